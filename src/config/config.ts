@@ -1,0 +1,97 @@
+import type { Aggregation } from '../model/aggregation.js';
+import type { ProfileSummary } from '../model/alert.js';
+import type { Channel } from '../model/channel.js';
+import type { Matcher } from '../model/matcher.js';
+import type { Pattern } from '../model/pattern.js';
+import type { TimeWindow } from '../model/window.js';
+
+/** A notifier plus a profile's overrides. */
+export interface Destination {
+  /** The notifier's name, and with overrides `<name>~<hash of them>`. Stored state is keyed by it. */
+  id: string;
+  notifier: string;
+  /** Under the settings' own names. May hold secrets. */
+  overrides?: Readonly<Record<string, unknown>>;
+  channel: Channel;
+}
+
+/** Each list holds only enabled notifiers, with this profile's overrides applied. */
+export interface Profile {
+  name: string;
+  /** Zero means no reminders. */
+  intervalMs: number;
+  destinations: readonly Destination[];
+  /** In order of `afterMs`. */
+  escalation: readonly { afterMs: number; destinations: readonly Destination[] }[];
+  fallback: readonly Destination[];
+  summary: ProfileSummary;
+}
+
+export interface Route {
+  name: string;
+  match: Matcher;
+  profile: string;
+  continue: boolean;
+  /** The name of a window. */
+  during?: string;
+}
+
+export interface Selection {
+  exact: ReadonlyMap<string, string>;
+  /** In the order written. */
+  patterns: readonly { pattern: Pattern; profile: string }[];
+}
+
+export interface Blacklist {
+  exact: ReadonlySet<string>;
+  patterns: readonly Pattern[];
+}
+
+export interface InhibitRule {
+  name: string;
+  source: Matcher;
+  target: Matcher;
+  /** Matcher fields. */
+  equal: readonly string[];
+}
+
+/** A bouncing check is announced once it has changed this often, over at least this long. */
+export interface FlapRule {
+  changes: number;
+  forMs: number;
+}
+
+/** The namespace at one moment, compiled. A malformed value counts as unset. */
+export interface Config {
+  /** `checks/enabled` */
+  checksEnabled: boolean;
+  /** Milliseconds by whole key: `checks/change-threshold`, `checks/node/<node>/change-threshold`, ... */
+  thresholds: ReadonlyMap<string, number>;
+  /** `checks/maintenance` */
+  maintenance: 'mute' | 'alert';
+  /** `checks/flap-notice` */
+  flapNotice?: FlapRule;
+  /** `single` is keyed by a check's path. */
+  blacklist: Readonly<Record<'nodes' | 'services' | 'checks' | 'status' | 'single', Blacklist>>;
+  selection: Readonly<Record<'services' | 'checks' | 'hosts' | 'status', Selection>>;
+  routes: readonly Route[];
+  windows: ReadonlyMap<string, TimeWindow>;
+  inhibitRules: readonly InhibitRule[];
+  /** Leaves out broken ones: the malformed, and those that name notifiers of which none is enabled. */
+  profiles: ReadonlyMap<string, Profile>;
+  /** Every configured notifier by name, enabled or not, with no overrides. */
+  notifiers: ReadonlyMap<string, Destination>;
+  /** Today's settings of a notifier under overrides that a profile once had. */
+  openChannel(notifier: string, overrides: Readonly<Record<string, unknown>>): Promise<Channel | undefined>;
+  /** `delivery/batch-window` */
+  batchWindowMs: number;
+  /** `external-url`, with no trailing slash. */
+  externalUrl?: string;
+  /** `heartbeat/url` (a secret, and maybe a reference to one) and `heartbeat/interval`. */
+  heartbeat?: { url: string; intervalMs: number };
+  /** `delivery/failing-after`: how long a notifier may fail before that is an alert. */
+  notifierFailingAfterMs: number;
+  aggregation: Aggregation;
+  /** The cleaned text of every set key, for sources that read their own: `events/`, `probes/`, `verify/`. */
+  values: ReadonlyMap<string, string>;
+}

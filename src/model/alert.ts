@@ -1,0 +1,46 @@
+import type { Check } from './check.js';
+
+export const ALERT_KINDS = ['problem', 'reminder', 'recovery', 'removed'] as const;
+export type AlertKind = (typeof ALERT_KINDS)[number];
+
+/** What a destination is told about a check. A recovery or a removal has the status `passing`. */
+export interface Alert extends Check {
+  id: string;
+  kind: AlertKind;
+  /** When the status began, in RFC 3339. */
+  since: string;
+  /** On a dead node's alert: the services that it took down. */
+  affectedServices?: readonly string[];
+  /** Set when the check is announced for bouncing, not for holding a status. */
+  flapping?: true;
+}
+
+/** The profile that chose the destination. Its overrides hold no secrets. */
+export interface ProfileSummary {
+  intervalMinutes: number;
+  notifList: Readonly<Record<string, boolean>>;
+  overrides: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
+}
+
+export interface NotificationItem {
+  alert: Alert;
+  /** When this change was confirmed, in epoch milliseconds. The same on every retry. */
+  at: number;
+  /** What the notifier asked to remember while this alert is open, such as a thread. */
+  memo?: string;
+  profile?: ProfileSummary;
+}
+
+/** One send: a single alert for an incident notifier, any number for a message notifier. */
+export interface Notification {
+  items: readonly NotificationItem[];
+  /** The same on every retry of the same alerts. */
+  idempotencyKey: string;
+  defaultDatacenter: string;
+  /** The dashboard's address, from `external-url`, with no trailing slash. */
+  externalUrl?: string;
+}
+
+export function alertUrl(externalUrl: string, id: string): string {
+  return `${externalUrl}/#/alerts/${id}`;
+}

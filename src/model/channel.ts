@@ -1,0 +1,51 @@
+import type { Notification } from './alert.js';
+
+/** How a send ended. Its text holds no secrets. */
+export type Outcome =
+  | {
+      ok: true;
+      /** The provider's answer, in short. */
+      answer: string;
+      /** By alert id: what to hand back with this alert's later notifications. */
+      memos?: Readonly<Record<string, string>>;
+      /** Faults that did not stop the send, such as a template that fell back to the built-in one. */
+      warnings?: readonly string[];
+    }
+  | {
+      ok: false;
+      error: string;
+      permanent: boolean;
+      retryAfterMs?: number;
+      /** The provider may have acted on it, as after a timeout or a broken connection. */
+      uncertain?: boolean;
+      /** What already went through, such as some of an email's recipients. Handed back on the retry. */
+      progress?: string;
+    };
+
+export interface SendOptions {
+  /** Asked just before bytes leave. False once another instance may have taken the job over. */
+  mayWrite?: () => boolean;
+  progress?: string;
+  /** Send nothing, and give what would be sent as the answer. */
+  dryRun?: boolean;
+}
+
+/** A notifier with its settings applied: all that routing and delivery know of a provider. */
+export interface Channel {
+  name: string;
+  type: string;
+  enabled: boolean;
+  /** Why it cannot send yet, such as a missing setting. */
+  notReady?: string;
+  /** It opens and closes incidents, as PagerDuty does. */
+  incident: boolean;
+  /** What shares one send. */
+  grouping: 'all' | 'node' | 'alert';
+  maxRetry?: number;
+  retryBaseMs?: number;
+  rateLimit?: { sends: number; perMs: number };
+  /** Never rejects, and ends within the notifier's timeout. */
+  send(notification: Notification, options?: SendOptions): Promise<Outcome>;
+  /** Present where the provider can be told of an acknowledgement. Ends as `send` does. */
+  acknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;
+}

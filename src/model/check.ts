@@ -1,0 +1,58 @@
+import { hash } from 'node:crypto';
+
+export const STATUSES = ['passing', 'warning', 'critical'] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** `serviceId` is empty for a check of the node itself. */
+export interface CheckIdentity {
+  datacenter: string;
+  node: string;
+  serviceId: string;
+  checkId: string;
+}
+
+/** One observation of a health check. */
+export interface Check extends CheckIdentity {
+  service: string;
+  check: string;
+  status: Status;
+  output: string;
+  notes: string;
+  tags: readonly string[];
+  labels: Readonly<Record<string, string>>;
+}
+
+export const NODE_HEALTH_CHECK = 'serfHealth';
+
+/** Url-safe and stable. Stored state is keyed by it, so the formula is part of the format. */
+export function alertId({ datacenter, node, serviceId, checkId }: CheckIdentity): string {
+  // Lengths keep the parts apart, whatever characters they hold.
+  const lengths = `${datacenter.length},${node.length},${serviceId.length},`;
+  return hash('sha256', lengths + datacenter + node + serviceId + checkId, 'hex').slice(0, 20);
+}
+
+export function parseStatus(text: unknown): Status | undefined {
+  if (text === 'passing' || text === 'warning' || text === 'critical') return text;
+  if (typeof text !== 'string') return undefined;
+  const word = text.trim().toLowerCase();
+  return word === 'unknown' ? 'warning' : STATUSES.find((status) => status === word);
+}
+
+export function severity(status: Status): number {
+  return STATUSES.indexOf(status);
+}
+
+export function worstStatus(statuses: Iterable<Status>): Status {
+  let worst: Status = 'passing';
+  for (const status of statuses) if (severity(status) > severity(worst)) worst = status;
+  return worst;
+}
+
+/** The check as configuration keys spell it. Never split one: the parts may hold slashes. */
+export function checkPath({ node, serviceId, checkId }: CheckIdentity): string {
+  return `${node}/${serviceId || '_'}/${checkId}`;
+}
+
+export function isMaintenance({ checkId }: CheckIdentity): boolean {
+  return checkId === '_node_maintenance' || checkId.startsWith('_service_maintenance:');
+}

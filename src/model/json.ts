@@ -1,0 +1,57 @@
+import { messageOf, UserError } from './errors.js';
+import { LIMITS } from './limits.js';
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decodeText(bytes: Buffer): string {
+  const [first, second] = bytes;
+  const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && Boolean(second));
+  const littleEndian = (first === 0xff && second === 0xfe) || (Boolean(first) && second === 0);
+  let text: string;
+  if (bytes.length % 2 === 1 || !(bigEndian || littleEndian)) text = bytes.toString('utf8');
+  else text = (bigEndian ? Buffer.from(bytes).swap16() : bytes).toString('utf16le');
+  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** `what` names the text in the error, as in "the request body". */
+export function parseJson(text: string, what: string): unknown {
+  if (nestsTooDeep(text)) throw new UserError(`${what} is nested deeper than ${LIMITS.nesting} levels`);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new UserError(`${what} is not valid JSON: ${withoutExcerpt(messageOf(error))}`);
+  }
+}
+
+/** V8 quotes the text around the fault, and that may be a secret. */
+function withoutExcerpt(message: string): string {
+  if (!message.endsWith('is not valid JSON')) return message;
+  return /^Unexpected token '.'/su.exec(message)?.[0] ?? 'unexpected text';
+}
+
+const [QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = [34, 92, 91, 93, 123, 125];
+
+/** Runs before parsing, because parsing megabytes of brackets takes gigabytes. */
+function nestsTooDeep(text: string): boolean {
+  let depth = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) at = endOfString(text, at);
+    else if (code === OPEN_LIST || code === OPEN_MAP) {
+      if (++depth > LIMITS.nesting) return true;
+    } else if (code === CLOSE_LIST || code === CLOSE_MAP) depth--;
+  }
+  return false;
+}
+
+function endOfString(text: string, start: number): number {
+  for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {
+    let backslashes = 0;
+    while (text.charCodeAt(end - 1 - backslashes) === BACKSLASH) backslashes++;
+    if (backslashes % 2 === 0) return end;
+  }
+  return text.length;
+}

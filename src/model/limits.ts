@@ -1,0 +1,30 @@
+const KIB = 1024;
+const MIB = KIB * KIB;
+
+export const LIMITS = {
+  checksBodyBytes: 128 * MIB,
+  bodyBytes: MIB,
+  valueBytes: 512 * KIB,
+  nameBytes: KIB,
+  outputBytes: 16 * KIB,
+  nesting: 64,
+} as const;
+
+export function describeSize(bytes: number): string {
+  return bytes >= MIB ? `${bytes / MIB} MiB` : `${bytes / KIB} KiB`;
+}
+
+export function exceedsBytes(text: string, limit: number): boolean {
+  // A UTF-16 unit takes at most three bytes, which spares measuring short text.
+  return text.length * 3 > limit && Buffer.byteLength(text) > limit;
+}
+
+/** Cuts text to `limit` bytes on a character boundary, saying how much was left out. */
+export function clipBytes(text: string, limit: number): string {
+  if (!exceedsBytes(text, limit)) return text;
+  const bytes = Buffer.from(text);
+  const note = (omitted: number) => `… (${omitted} more bytes)`;
+  let end = Math.max(0, limit - Buffer.byteLength(note(bytes.length)));
+  while (end > 0 && ((bytes[end] ?? 0) & 0xc0) === 0x80) end--;
+  return bytes.toString('utf8', 0, end) + note(bytes.length - end);
+}

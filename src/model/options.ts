@@ -1,0 +1,44 @@
+import type { LogLevel } from './service.js';
+
+export const ROLES = ['all', 'ingest', 'worker'] as const;
+export const WATCH_SCOPES = ['local', 'global'] as const;
+
+/** The flags of `tocsin start`, with defaults filled in. */
+export interface Options {
+  alertAddr: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  adminToken?: string;
+  ingestToken?: string;
+  readToken?: string;
+  privateStatus: boolean;
+  allowRemoteCommands: boolean;
+
+  redisUrl?: string;
+  /** A file of certificates to trust for `rediss://`. */
+  redisCa?: string;
+  dataDir: string;
+  namespace: string;
+  role: (typeof ROLES)[number];
+  configFile?: string;
+  logLevel: LogLevel;
+
+  watchChecks: boolean;
+  watchEvents: boolean;
+  /** Unset means on with `watchChecks` or `watchEvents`. */
+  consulKv?: boolean;
+  consulRegister: boolean;
+  /** Unset means `CONSUL_HTTP_ADDR`, then `localhost:8500`. */
+  consulAddr?: string;
+  /** One name, names with commas between, or `all`. Unset means the agent's own. */
+  consulDc?: string;
+  consulAclToken?: string;
+  nodeWatch: (typeof WATCH_SCOPES)[number];
+  serviceWatch: (typeof WATCH_SCOPES)[number];
+}
+
+/** The datacenter of input that names none. It is part of a check's identity, so only the flag sets it. */
+export function defaultDatacenter({ consulDc }: Pick<Options, 'consulDc'>): string {
+  const first = consulDc?.split(',')[0]?.trim();
+  return first && first !== 'all' ? first : 'dc1';
+}

@@ -1,0 +1,50 @@
+import type { Check, CheckIdentity, Status } from './check.js';
+
+export type Origin = 'consul' | 'webhook' | 'alertmanager' | 'probe' | 'derived' | 'self';
+
+/** A write that carries a fence is refused unless this Redis key still holds this value. */
+export interface Fence {
+  key: string;
+  value: string;
+}
+
+/** What a source saw. */
+export interface Report {
+  origin: Origin;
+  checks: readonly Check[];
+  /**
+   * Makes the report a complete listing, so that absence counts: of all this origin's checks in the
+   * datacenter or, with `snapshot`, of those last reported under that name.
+   */
+  complete?: { datacenter: string; snapshot?: string };
+  /** Checks known to be absent, in a report that is not complete. */
+  gone?: readonly CheckIdentity[];
+  /**
+   * Consul's index, for pushes that may overtake each other. `watch` names what was watched. A report
+   * is ignored where one with a higher index arrived moments before, unless it is `authoritative`.
+   */
+  order?: { watch: string; index: number; authoritative?: boolean };
+  fence?: Fence;
+}
+
+/** A check as tracking knows it. */
+export interface KnownCheck {
+  readonly id: string;
+  readonly origin: Origin;
+  /** The latest observation. */
+  readonly check: Check;
+  /** Missing from the last complete listing, and waiting to be removed. */
+  readonly absent?: true;
+  /** The status that has held for its threshold. `output` is set once the latest output no longer fits it. */
+  readonly confirmed?: { readonly status: Status; readonly since: number; readonly output?: string };
+}
+
+/** This instance's copy of all checks, at most a moment behind Redis. Removed checks are not in it. */
+export interface CheckView {
+  get(id: string): KnownCheck | undefined;
+  all(): Iterable<KnownCheck>;
+  onNode(datacenter: string, node: string): Iterable<KnownCheck>;
+  datacenters(): Iterable<string>;
+  /** Calls back, synchronously, for each change from any instance. Returns a function that unsubscribes. */
+  onChange(listener: (before: KnownCheck | undefined, after: KnownCheck | undefined) => void): () => void;
+}

@@ -1,0 +1,93 @@
+/** Schemas for values as people write them. Each takes the text of a key, or a value from inside JSON. */
+import { z } from 'zod';
+import { parseDuration } from './duration.js';
+import { messageOf } from './errors.js';
+import { parseJson } from './json.js';
+
+const TRUE_WORDS = new Set(['true', 't', '1', 'yes', 'y', 'on']);
+const FALSE_WORDS = new Set(['false', 'f', '0', 'no', 'n', 'off']);
+
+/** Strips surrounding space and literal quotes. Empty text, `None` and `null` mean unset. */
+export function cleanText(raw: string): string | undefined {
+  const text = unquote(raw.trim()).trim();
+  return text === '' || text === 'None' || text === 'null' ? undefined : text;
+}
+
+function unquote(text: string): string {
+  const quote = text[0];
+  if (text.length < 2 || (quote !== '"' && quote !== "'") || !text.endsWith(quote)) return text;
+  const inner = text.slice(1, -1);
+  if (quote === '"' && inner.includes('\\"')) {
+    try {
+      return String(JSON.parse(text));
+    } catch {
+      return text;
+    }
+  }
+  const wrapsJson = /^[[{].*[\]}]$/s.test(inner);
+  return wrapsJson || !inner.includes(quote) ? inner : text;
+}
+
+export function parseBoolean(value: unknown): boolean | undefined {
+  const word = String(value).trim().toLowerCase();
+  return TRUE_WORDS.has(word) ? true : FALSE_WORDS.has(word) ? false : undefined;
+}
+
+/** A schema from a function that gives `undefined` for what it cannot read. Errors never quote the value. */
+export function readWith<T>(expected: string, read: (value: string | number | boolean) => T | undefined) {
+  const error = `expected ${expected}`;
+  return z.union([z.string(), z.number(), z.boolean()], { error }).transform((value, context) => {
+    const result = read(value);
+    if (result === undefined) context.addIssue({ code: 'custom', message: error });
+    return result ?? z.NEVER;
+  });
+}
+
+export const text = readWith('text', String);
+
+export const flag = readWith('true or false', parseBoolean);
+
+export const wholeNumber = readWith('a whole number, zero or more', (value) =>
+  /^\d{1,15}$/.test(String(value).trim()) ? Number(value) : undefined,
+);
+
+/** Milliseconds. A bare number counts in `bareUnitMs`. */
+export function duration(bareUnitMs: number) {
+  return readWith('a number or a duration such as 500ms or 2h45m', (value) =>
+    parseDuration(String(value), bareUnitMs),
+  );
+}
+
+export const httpUrl = readWith('an http or https URL', (value) =>
+  /^https?:\/\//i.test(String(value)) && URL.canParse(String(value)) ? String(value) : undefined,
+);
+
+/** Takes JSON text as well as the value itself. */
+export function json<Schema extends z.ZodType>(schema: Schema) {
+  return z.preprocess((value, context) => {
+    if (typeof value !== 'string') return value;
+    try {
+      return parseJson(value, 'the value');
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: messageOf(error) });
+      return z.NEVER;
+    }
+  }, schema);
+}
+
+/** A JSON list, one bare item, or items with commas between. */
+export const textList = z.preprocess(
+  (value) =>
+    typeof value === 'string' && !value.trimStart().startsWith('[')
+      ? value.split(',').flatMap((item) => cleanText(item) ?? [])
+      : value,
+  json(z.array(text)),
+);
+
+/** One line that names each faulty field and its cause. */
+export function describeIssues(error: z.ZodError): string {
+  return error.issues
+    .slice(0, 5)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message))
+    .join('; ');
+}

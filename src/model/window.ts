@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { MINUTE } from './duration.js';
+import { readWith, textList } from './values.js';
+
+/** A weekly stretch of local time. One that crosses midnight belongs to the day on which it starts. */
+export interface TimeWindow {
+  isOpen(now: number): boolean;
+}
+
+const DAYS = ['sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday'];
+const MINUTES_IN_DAY = 24 * 60;
+
+function dayNumber(name: string): number {
+  const word = name.trim().toLowerCase();
+  return word.length < 3 ? -1 : DAYS.findIndex((day) => day.startsWith(word));
+}
+
+/** A day (`mon`, `Monday`) or a range of them (`mon-fri`, `fri-mon`). */
+function readDays(value: unknown): number[] | undefined {
+  const [first = -1, last = first, ...rest] = String(value).split(/[-:]/).map(dayNumber);
+  if (first < 0 || last < 0 || rest.length > 0) return undefined;
+  return Array.from({ length: ((last - first + 7) % 7) + 1 }, (_, step) => (first + step) % 7);
+}
+
+const timeOfDay = readWith('a time from 00:00 to 24:00', (value) => {
+  const match = /^(\d{1,2}):([0-5]\d)$/.exec(String(value).trim());
+  const minutes = match ? Number(match[1]) * 60 + Number(match[2]) : Infinity;
+  return minutes <= MINUTES_IN_DAY ? minutes : undefined;
+});
+
+const localTime = readWith('a time zone such as Europe/Berlin', (value) => {
+  try {
+    const fields = { weekday: 'short', hour: 'numeric', minute: 'numeric', hourCycle: 'h23' } as const;
+    return new Intl.DateTimeFormat('en-US', { ...fields, timeZone: String(value) });
+  } catch {
+    return undefined;
+  }
+});
+
+export const windowSchema = z
+  .strictObject({
+    days: textList
+      .transform((days): (string | number | boolean)[] => days)
+      .pipe(z.array(readWith('a day such as mon, or a range such as mon-fri', readDays)).min(1))
+      .prefault('sun-sat'),
+    from: timeOfDay.prefault('00:00'),
+    to: timeOfDay.prefault('24:00'),
+    timezone: localTime.prefault('UTC'),
+  })
+  .transform(({ days, from, to, timezone }): TimeWindow => {
+    const startDays = new Set(days.flat());
+    const compute = (now: number) => {
+      const parts = Object.fromEntries(timezone.formatToParts(now).map(({ type, value }) => [type, value]));
+      const day = dayNumber(parts.weekday ?? '');
+      const minute = Number(parts.hour) * 60 + Number(parts.minute);
+      if (from < to) return startDays.has(day) && minute >= from && minute < to;
+      return (startDays.has(day) && minute >= from) || (startDays.has((day + 6) % 7) && minute < to);
+    };
+    // Formatting is slow, and the answer changes only on the minute.
+    let last = { minute: NaN, open: false };
+    return {
+      isOpen(now) {
+        const minute = Math.floor(now / MINUTE);
+        if (minute !== last.minute) last = { minute, open: compute(now) };
+        return last.open;
+      },
+    };
+  });

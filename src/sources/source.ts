@@ -1,0 +1,28 @@
+import type { Aggregation } from '../model/aggregation.js';
+import type { Clock } from '../model/clock.js';
+import type { Options } from '../model/options.js';
+import type { CheckView, Report } from '../model/report.js';
+import type { Logger } from '../model/service.js';
+import type { Store } from '../store/store.js';
+
+/** The part of the configuration that sources may read. */
+export interface SourceSettings {
+  readonly current: { values: ReadonlyMap<string, string>; aggregation: Aggregation };
+  /** Returns a function that unsubscribes. */
+  onChange(listener: () => void): () => void;
+}
+
+/** Everything a source is given. It knows nothing of routing or delivery. */
+export interface SourceContext {
+  /**
+   * Resolves once the report is stored: true, or false if its fence or a newer push overruled it.
+   * Reporting an unchanged check writes nothing. Rejects with StoreUnavailableError while Redis is away.
+   */
+  submit(report: Report): Promise<boolean>;
+  checks: CheckView;
+  settings: SourceSettings;
+  store: Store;
+  options: Options;
+  clock: Clock;
+  log: Logger;
+}
