@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { STATUSES } from '../../model/check.js';
+import { LIMITS } from '../../model/limits.js';
+import { defaultDatacenter } from '../../model/options.js';
+import { readAlertmanagerPush } from '../../sources/alertmanager.js';
+import type { SourceContext } from '../../sources/source.js';
+import { readWebhookPush, type Push } from '../../sources/webhook.js';
+import { readJsonBody, route, type Route } from '../route.js';
+
+const name = z.string().max(LIMITS.nameBytes).optional();
+const labels = z.record(z.string(), z.string()).optional();
+
+const checkSchema = z.object({
+  status: z.enum(STATUSES),
+  check: name,
+  checkId: name,
+  datacenter: name,
+  node: name,
+  service: name,
+  serviceId: name,
+  output: z.string().optional(),
+  notes: z.string().optional(),
+  tags: z.array(z.string()).optional(),
+  labels,
+});
+
+const notificationSchema = z.looseObject({
+  alerts: z.array(z.looseObject({ status: z.enum(['firing', 'resolved']), labels, annotations: labels })),
+});
+
+const PUSH = {
+  method: 'POST',
+  access: 'ingest',
+  bodyLimit: LIMITS.checksBodyBytes,
+  response: z.object({
+    accepted: z.number(),
+    rejected: z.array(z.object({ index: z.number(), error: z.string() })),
+  }),
+} as const;
+
+export function webhookRoutes(context: SourceContext): Route[] {
+  const fallback = defaultDatacenter(context.options);
+  const store = async ({ report, rejected }: Push) => {
+    await context.submit(report);
+    return { accepted: report.checks.length, rejected };
+  };
+  return [
+    route({
+      ...PUSH,
+      path: '/v1/webhooks/check',
+      summary: 'Report the status of one check or a list of checks',
+      query: z.object({ dc: name, snapshot: name }),
+      rawBody: z.union([checkSchema, z.array(checkSchema)]),
+      handle: ({ bytes, query }) =>
+        store(readWebhookPush(readJsonBody(bytes), query.dc || fallback, query.snapshot)),
+    }),
+    route({
+      ...PUSH,
+      path: '/v1/webhooks/alertmanager',
+      summary: 'Take a notification from Alertmanager or Grafana',
+      query: z.object({ dc: name }),
+      rawBody: notificationSchema,
+      handle: ({ bytes, query }) => store(readAlertmanagerPush(readJsonBody(bytes), query.dc || fallback)),
+    }),
+  ];
+}
