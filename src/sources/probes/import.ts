@@ -1,0 +1,140 @@
+/** Turns Consul's check and service definition files into `probes/<id>` keys. */
+import { messageOf } from '../../model/errors.js';
+import { isRecord } from '../../model/json.js';
+import { formatAddress } from './address.js';
+import { parseProbe } from './definition.js';
+import { block, canonicalFields, foldName } from './fields.js';
+
+type Definition = Record<string, unknown>;
+
+const FIRST_SIDECAR_PORT = 21000;
+
+/** What cannot be imported is left out, and a warning gives the reason. */
+export function probeEntries(document: unknown): { entries: Map<string, string>; warnings: string[] } {
+  const file = new DefinitionFile();
+  for (const part of [document].flat()) file.read(part);
+  return { entries: file.entries, warnings: file.warnings };
+}
+
+function member(definition: unknown, name: string): unknown {
+  if (!isRecord(definition)) return undefined;
+  return Object.entries(definition).find(([key]) => foldName(key) === foldName(name))?.[1] ?? undefined;
+}
+
+function textOf(value: unknown): string | undefined {
+  return typeof value === 'number' || (typeof value === 'string' && value !== '') ? String(value) : undefined;
+}
+
+/** What stands under `check` and `checks`, or under `service` and `services`. */
+function listed(definition: unknown, singular: string): unknown[] {
+  return [member(definition, singular), member(definition, `${singular}s`)]
+    .flat()
+    .filter((item) => item !== undefined && !(isRecord(item) && Object.keys(item).length === 0));
+}
+
+interface Service {
+  id: string;
+  name: string;
+  tags: unknown;
+  meta: unknown;
+  checks: unknown[];
+}
+
+function serviceOf(definition: unknown, id: string, name: string, parent?: Service): Service {
+  const tags = member(definition, 'tags') ?? member(definition, 'tag') ?? parent?.tags;
+  const meta = block(member(definition, 'meta')) ?? parent?.meta;
+  return { id, name, tags, meta, checks: listed(definition, 'check') };
+}
+
+function boundTo({ id, name, tags, meta }: Service): Definition {
+  return canonicalFields({ service_id: id, service_name: name, tags, labels: meta });
+}
+
+class DefinitionFile {
+  readonly entries = new Map<string, string>();
+  readonly warnings: string[] = [];
+  private readonly services = new Map<unknown, Service>();
+  private nextSidecarPort = FIRST_SIDECAR_PORT;
+
+  read(document: unknown): void {
+    // The body of a service registration has no wrapper.
+    const bare = textOf(member(document, 'name')) !== undefined;
+    const services = bare ? [document] : listed(document, 'service');
+    const checks = bare ? [] : listed(document, 'check');
+    if (services.length + checks.length === 0) this.warnings.push('found no check or service definition');
+    const node = canonicalFields({
+      node: member(document, 'node_name'),
+      datacenter: member(document, 'datacenter'),
+    });
+    for (const service of services) this.readService(service, node);
+    for (const check of checks) this.readCheck(check, node);
+  }
+
+  private readService(definition: unknown, node: Definition): void {
+    const name = textOf(member(definition, 'name'));
+    if (name === undefined) return void this.warnings.push('a service is not imported: it has no name');
+    const service = serviceOf(definition, textOf(member(definition, 'id')) ?? name, name);
+    this.addService(service, node);
+    const sidecar = block(member(block(member(definition, 'connect')), 'sidecar_service'));
+    if (isRecord(sidecar)) this.addService(this.sidecarOf(service, sidecar), node);
+  }
+
+  private sidecarOf(parent: Service, definition: Definition): Service {
+    const name = textOf(member(definition, 'name')) ?? `${parent.name}-sidecar-proxy`;
+    const sidecar = serviceOf(definition, `${parent.id}-sidecar-proxy`, name, parent);
+    if (sidecar.checks.length > 0) return sidecar;
+    let port = Number(member(definition, 'port'));
+    if (!port) {
+      port = this.nextSidecarPort++;
+      this.warnings.push(
+        `${sidecar.id} names no port, and Consul assigns one as it starts; assuming ${port}`,
+      );
+    }
+    const host = textOf(member(block(member(definition, 'proxy')), 'local_service_address')) ?? '127.0.0.1';
+    sidecar.checks = [
+      { name: 'Connect Sidecar Listening', tcp: formatAddress({ host, port }), interval: '10s' },
+      {
+        name: `Connect Sidecar Aliasing ${parent.id}`,
+        alias_service: parent.id,
+        // To Consul, a service with no checks is healthy.
+        status: parent.checks.length === 0 ? 'passing' : undefined,
+      },
+    ];
+    return sidecar;
+  }
+
+  private addService(service: Service, node: Definition): void {
+    const { id, name, checks } = service;
+    this.services.set(id, service);
+    if (checks.length === 0) this.warnings.push(`service ${id} has no check of its own`);
+    for (const [index, check] of checks.entries()) {
+      this.readCheck(check, {
+        id: checks.length > 1 ? `service:${id}:${index + 1}` : `service:${id}`,
+        name: `Service '${name}' check`,
+        ...boundTo(service),
+        ...node,
+      });
+    }
+  }
+
+  private readCheck(check: unknown, defaults: Definition): void {
+    if (!isRecord(check)) return void this.warnings.push('a check is not imported: it is not an object');
+    const own = canonicalFields(check);
+    const service = this.services.get(own.service_id);
+    const { id: given, ...fields } = { ...defaults, ...(service && boundTo(service)), ...own };
+    const id = textOf(given) ?? textOf(fields.name);
+    if (id === undefined) return void this.warnings.push('a check is not imported: it has no id or name');
+    const key = `probes/${id}`;
+    const text = JSON.stringify(fields);
+    try {
+      if (parseProbe(id, text).fields.deregister_critical_service_after !== undefined) {
+        this.warnings.push(`${key}: deregister_critical_service_after has no effect on a probe`);
+      }
+    } catch (error) {
+      return void this.warnings.push(`${key} is not imported: ${messageOf(error)}`);
+    }
+    if (this.entries.has(key))
+      this.warnings.push(`${key} is defined twice; as in Consul, the last one stands`);
+    this.entries.set(key, text);
+  }
+}
