@@ -1,0 +1,78 @@
+/** A tree of keys in YAML, JSON or HCL, perhaps with flags of `tocsin start` at the top. */
+import { UserError } from '../../model/errors.js';
+import { isRecord } from '../../model/json.js';
+import type { Options } from '../../model/options.js';
+import { addKeys, relativeKey, type Pair } from './prefix.js';
+import { emptySource, valueText, type ConfigSource } from './source.js';
+
+const FLAG_NAMES: Record<keyof Options, string> = {
+  alertAddr: 'alert-addr',
+  tlsCert: 'tls-cert',
+  tlsKey: 'tls-key',
+  adminToken: 'admin-token',
+  ingestToken: 'ingest-token',
+  readToken: 'read-token',
+  privateStatus: 'private-status',
+  allowRemoteCommands: 'allow-remote-commands',
+  redisUrl: 'redis-url',
+  redisCa: 'redis-ca',
+  dataDir: 'data-dir',
+  namespace: 'namespace',
+  role: 'role',
+  configFile: 'config-file',
+  logLevel: 'log-level',
+  watchChecks: 'watch-checks',
+  watchEvents: 'watch-events',
+  consulKv: 'consul-kv',
+  consulRegister: 'consul-register',
+  consulAddr: 'consul-addr',
+  consulDc: 'consul-dc',
+  consulAclToken: 'consul-acl-token',
+  nodeWatch: 'node-watch',
+  serviceWatch: 'service-watch',
+};
+
+/** Keys whose value is a JSON object. Anywhere else, an object is a folder. */
+const HOLDS_JSON =
+  /^(?:(?:notif-profiles|windows|inhibit|services|probes)\/.+|notifiers\/[^/]+\/.+|routes|checks\/flap-notice)$/s;
+const SELECTION = /^notif-selection\/[^/]+$/;
+const REGEX_SIGNS = /[\^$*+?()[\]{}|\\]/;
+
+function flagName(key: string): string | undefined {
+  const name = key.replace(/^--/, '').replaceAll('_', '-').toLowerCase();
+  return Object.entries(FLAG_NAMES).find(([option, long]) => option === key || long === name)?.[1];
+}
+
+function* flatten(parent: string, name: string, value: unknown): Generator<Pair> {
+  const path = parent ? `${parent}/${name}` : name;
+  const key = relativeKey(path);
+  const blocks = [value].flat();
+  const isFolder = blocks.length > 0 && blocks.every(isRecord);
+  // Written as a whole key, a selection's map is the regex map, as it is in Consul.
+  if (!isFolder || HOLDS_JSON.test(key) || (SELECTION.test(key) && /.\/./.test(name))) {
+    // An empty top-level section sets nothing.
+    if (value !== null || key.includes('/')) yield [path, valueText(value)];
+    return;
+  }
+  const children = blocks.flatMap((block) => Object.entries(block));
+  const isPattern = ([child]: [string, unknown]) => SELECTION.test(key) && REGEX_SIGNS.test(child);
+  const patterns = children.filter(isPattern);
+  if (patterns.length > 0) yield [path, valueText(Object.fromEntries(patterns))];
+  // `web-1: {}` is a key with no value, as a blacklist wants.
+  if (children.length === 0 && /^checks\/blacklist\/.+\/./.test(key)) yield [path, ''];
+  for (const child of children) if (!isPattern(child)) yield* flatten(path.replace(/\/$/, ''), ...child);
+}
+
+export function readNested(document: Record<string, unknown>, syntax: string): ConfigSource {
+  const source = emptySource(`nested ${syntax}`);
+  const pairs: Pair[][] = [];
+  for (const [key, value] of Object.entries(document)) {
+    const flag = flagName(key);
+    if (!flag) pairs.push([...flatten('', key, value)]);
+    else if (typeof value === 'boolean') source.flags[flag] = value;
+    else if (typeof value !== 'object') source.flags[flag] = valueText(value);
+    else if (value !== null) throw new UserError(`${key} is a flag, and takes text, true or false`);
+  }
+  addKeys(source, pairs.flat());
+  return source;
+}

@@ -1,0 +1,58 @@
+import { UserError } from '../../model/errors.js';
+import type { ConfigSource } from './source.js';
+
+export type Pair = readonly [key: string, value: string];
+
+const ROOT = 'consul-alerts/';
+const PREFIX = `${ROOT}config/`;
+/** What consul-alerts itself writes beside its configuration. */
+const OLD_STATE = /^(?:leader$|reminders\/|checks\/(?!blacklist\/)(?!.*\/change-threshold$).*\/.*\/)/;
+
+/** The key under the prefix, however much of the prefix it was written with. */
+export function relativeKey(key: string): string {
+  return key.replace(/^\/*(?:(?:consul-alerts\/)?config(?:\/|$))?/, '');
+}
+
+function summary(what: string, keys: readonly string[]): string[] {
+  if (keys.length === 0) return [];
+  const sample = keys.slice(0, 3).join(', ') + (keys.length > 3 ? ', ...' : '');
+  return [`skipped ${keys.length} ${keys.length === 1 ? 'key' : 'keys'} ${what}: ${sample}`];
+}
+
+/**
+ * Adds the pairs that are configuration, and warns of the rest. A dump of a `wholeStore` may hold other
+ * applications' keys, so where some of its keys have the prefix, those without are not ours.
+ */
+export function addKeys(
+  { entries, warnings }: ConfigSource,
+  pairs: readonly Pair[],
+  { wholeStore, decode }: { wholeStore?: boolean; decode?: (key: string, value: string) => string } = {},
+): void {
+  const keyed = pairs.map(([key, value]): Pair => [key.trim().replace(/^\/+/, ''), value]);
+  const has = (prefix: string) => keyed.some(([key]) => key.startsWith(prefix));
+  // `consulate kv backup consul-alerts` leaves the folder's own name out.
+  const root = wholeStore && !has(ROOT) && has('config/') ? '' : ROOT;
+  const prefixed = wholeStore && has(root);
+  const oldState: string[] = [];
+  const foreign: string[] = [];
+
+  for (const [key, value] of keyed) {
+    if (key === '' || (key.endsWith('/') && value === '')) continue;
+    if (key.startsWith(root) && !key.startsWith(`${root}config/`)) {
+      const rest = key.slice(root.length);
+      if (OLD_STATE.test(rest)) oldState.push(key);
+      else warnings.push(`skipped ${key}: it is outside ${PREFIX}; did you mean ${PREFIX}${rest}?`);
+    } else if (prefixed && !key.startsWith(root)) foreign.push(key);
+    else {
+      const name = relativeKey(key);
+      const text = decode ? decode(key, value) : value;
+      if ((entries.get(name) ?? text) !== text)
+        throw new UserError(`${name} is set twice, to different values`);
+      entries.set(name, text);
+    }
+  }
+  warnings.push(
+    ...summary("of consul-alerts' own state", oldState),
+    ...summary(`outside ${PREFIX}`, foreign),
+  );
+}
