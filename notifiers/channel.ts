@@ -1,0 +1,133 @@
+/** Makes a channel of a notifier and its settings. The timeout, and the wording of outcomes, exist only here. */
+import type { Notification } from '../src/model/alert.js';
+import type { Channel, Outcome, SendOptions } from '../src/model/channel.js';
+import { formatDuration } from '../src/model/duration.js';
+import { messageOf } from '../src/model/errors.js';
+import type { Notifier, SendContext, SendResult, Settings, Values } from './contract.js';
+import { Attempt } from './kit/attempt.js';
+import { failureOf, SendError } from './kit/errors.js';
+import { redactor } from './kit/secrets.js';
+import { CLUSTER_NAME, COMMON_SETTINGS } from './kit/settings.js';
+import { oneLine, truncate } from './kit/text.js';
+import { readSettings, SettingValues, type RawSettings, type Resolved } from './kit/values.js';
+
+const OUTCOME_LIMIT = 500;
+
+type Action = (context: SendContext) => SendResult | Promise<SendResult>;
+
+export function ownSettings(notifier: Notifier | undefined): Settings {
+  return { ...CLUSTER_NAME, ...notifier?.settings };
+}
+
+/** Only the log is on unless it is turned off. */
+export function commonSettings(type: string): Settings {
+  return { ...COMMON_SETTINGS, enabled: { ...COMMON_SETTINGS.enabled, default: type === 'log' } };
+}
+
+function readCommon(name: string, type: string, raw: RawSettings) {
+  const { values, faults } = readSettings(commonSettings(type), raw);
+  const common = values as Values<typeof COMMON_SETTINGS>;
+  const policy = {
+    name,
+    type,
+    enabled: common.enabled,
+    maxRetry: common['max-retry'],
+    retryBaseMs: common['retry-base-interval'],
+    rateLimit: common['rate-limit'] ?? undefined,
+  };
+  return { policy, timeoutMs: common.timeout, faults };
+}
+
+/** A channel whose deliveries wait until its settings are mended. */
+export function unreadyChannel(name: string, type: string, raw: RawSettings, notReady: string): Channel {
+  const send = () => Promise.resolve<Outcome>({ ok: false, error: notReady, permanent: false });
+  return { ...readCommon(name, type, raw).policy, notReady, incident: false, grouping: 'all', send };
+}
+
+export function createChannel(name: string, type: string, notifier: Notifier, raw: RawSettings): Channel {
+  const { policy, timeoutMs, faults: commonFaults } = readCommon(name, type, raw);
+  const declared = ownSettings(notifier);
+  const settings = new SettingValues(declared, raw);
+  const faults = [...commonFaults, ...settings.faults];
+  const known = knownValues(settings);
+  const notReady = faults.length > 0 ? faults.join('; ') : notifier.notReady?.(known);
+
+  const sender =
+    (action: Action) =>
+    async (notification: Notification, options: SendOptions = {}) => {
+      try {
+        if (notReady) throw new SendError(notReady);
+        const resolved = settings.resolve();
+        const attempt = new Attempt(name, declared, resolved.values, notification, options);
+        return await run(action, attempt, resolved, timeoutMs);
+      } catch (error) {
+        return { ok: false, error: oneLine(messageOf(error)), permanent: false } satisfies Outcome;
+      }
+    };
+  const incident = notifier.incident === true;
+  return {
+    ...policy,
+    ...(notReady && { notReady }),
+    incident,
+    grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
+    send: sender(notifier.send.bind(notifier)),
+    ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
+  };
+}
+
+/** A reference that cannot be read here and now is no fault yet: it is the sending instance's to read. */
+function knownValues(settings: SettingValues): RawSettings {
+  try {
+    return settings.resolve().values;
+  } catch {
+    return settings.unresolved;
+  }
+}
+
+async function run(
+  action: Action,
+  attempt: Attempt,
+  resolved: Resolved,
+  timeoutMs: number,
+): Promise<Outcome> {
+  let timer: NodeJS.Timeout | undefined;
+  let result: SendResult | undefined;
+  try {
+    result = await new Promise<SendResult | undefined>((resolve, reject) => {
+      timer = setTimeout(() => {
+        const failure = { uncertain: attempt.inFlight, progress: attempt.progress };
+        reject(new SendError(`no answer within ${formatDuration(timeoutMs)}`, failure));
+        attempt.timeOut();
+      }, timeoutMs);
+      Promise.resolve(action(attempt)).then(resolve, reject);
+    });
+  } catch (error) {
+    if (attempt.previewed === undefined) {
+      const { permanent = false, uncertain = attempt.inFlight, ...rest } = failureOf(error);
+      const text = brief(messageOf(error), attempt, resolved);
+      const progress = attempt.progress === undefined ? {} : { progress: attempt.progress };
+      return { ok: false, error: text, permanent, ...(uncertain && { uncertain }), ...progress, ...rest };
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+  const { answer = 'sent', memos } = typeof result === 'string' ? { answer: result } : { ...result };
+  const { previewed, warnings } = attempt;
+  return {
+    ok: true,
+    answer: previewed === undefined ? brief(answer, attempt, resolved) : redact(previewed, attempt, resolved),
+    ...(memos && { memos }),
+    ...(warnings.length > 0 && { warnings: warnings.map((text) => brief(text, attempt, resolved)) }),
+  };
+}
+
+const BARE_STATUS = /^HTTP \d+$/;
+
+/** Secrets go first: once cut or reflowed, they would no longer be recognised. */
+function brief(text: string, attempt: Attempt, resolved: Resolved): string {
+  return BARE_STATUS.test(text) ? text : truncate(oneLine(redact(text, attempt, resolved)), OUTCOME_LIMIT);
+}
+
+function redact(text: string, { secrets }: Attempt, resolved: Resolved): string {
+  return resolved.redact(secrets.length > 0 ? redactor(secrets)(text) : text);
+}

@@ -1,0 +1,138 @@
+/** What a notifier implements, whether it is built in or a plug-in. Queues and retries are not its concern. */
+import type { z } from 'zod';
+import type { Notification, NotificationItem } from '../src/model/alert.js';
+import type { Channel } from '../src/model/channel.js';
+
+export type { Alert, Notification, NotificationItem } from '../src/model/alert.js';
+
+export interface Setting {
+  description: string;
+  /** Reads the text of a key, or a JSON value from a profile's overrides. Text if left out. */
+  schema?: z.ZodType;
+  /** As a user would write it. It goes through the schema. */
+  default?: string | number | boolean;
+  required?: boolean;
+  /** Kept out of answers, errors and dry runs. */
+  secret?: boolean;
+  /** Names a file or a command, so that only a local client may write it. */
+  privileged?: boolean;
+  /** Holds a template, or the path of one. */
+  template?: 'inline' | 'file';
+}
+
+/** By kebab-case key. */
+export type Settings = Readonly<Record<string, Setting>>;
+
+type ValueOf<S> = S extends { schema: z.ZodType } ? z.output<S['schema']> : string;
+type AlwaysSet = { required: true } | { default: unknown };
+
+/** Settings after validation, with defaults filled in and secret references resolved. */
+export type Values<S extends Settings> = {
+  readonly [Key in keyof S]: S[Key] extends AlwaysSet ? ValueOf<S[Key]> : ValueOf<S[Key]> | undefined;
+} & { readonly 'cluster-name': string };
+
+export interface HttpRequest {
+  url: string;
+  /** POST if left out. */
+  method?: string;
+  /** Their values count as secrets. */
+  headers?: Readonly<Record<string, string>>;
+  /** Sent as `application/json`. */
+  json?: unknown;
+  body?: string | Uint8Array;
+  /** Of `body`; `application/json` if left out. */
+  contentType?: string;
+  /** Gives back a reply of any status, for a provider with its own rules on what is worth retrying. */
+  anyStatus?: boolean;
+}
+
+export interface HttpReply {
+  status: number;
+  /** By lower-case name. */
+  headers: Readonly<Record<string, string | string[] | undefined>>;
+  text: string;
+  /** The body's fields, or none if it is not a JSON object. */
+  json(): Record<string, unknown>;
+  /** The status and the body, fit to be a send's answer. */
+  summary: string;
+}
+
+export interface RenderOptions {
+  /** `html`, or a function applied to every piece of a check's text. The template's own text is kept. */
+  escape?: 'html' | ((text: string) => string);
+  /** The provider's limit. Outputs are shortened first, then the list of alerts, saying what was left out. */
+  limit?: number;
+  /** What `limit` counts; characters if left out. */
+  unit?: 'characters' | 'bytes';
+  /** What a Go template's dot is: consul-alerts' TemplateData (the default) or the first alert's Message. */
+  goData?: 'batch' | 'message';
+}
+
+export interface SendContext<V = Readonly<Record<string, unknown>>> {
+  /** The notifier's name in the configuration. */
+  readonly name: string;
+  readonly settings: V;
+  readonly notification: Notification;
+  /** The first item, and with the grouping `alert` the only one. */
+  readonly item: NotificationItem;
+  /** The `progress` of the error that ended the last attempt. */
+  readonly progress: string | undefined;
+  readonly dryRun: boolean;
+  /** Aborts at the notifier's timeout. */
+  readonly signal: AbortSignal;
+
+  /** Throws on anything but a 2xx reply. A dry run ends here, showing the request. */
+  http(request: HttpRequest): Promise<HttpReply>;
+  /** For sending by other means than `http`: call it first. A dry run ends here, showing the text. */
+  preview(describe: () => string): void;
+  /** Call it right before bytes leave by other means. Throws if they no longer may. */
+  beginWrite(): void;
+
+  /** One line that names what changed: from `subject-template`, or built in. */
+  subject(options?: RenderOptions): string;
+  /** From `body-template` or `template`, or else from `templates/<builtIn>.hbs` (`message` by default). */
+  body(options?: RenderOptions & { builtIn?: string }): string;
+  /** Renders the user's template under a key. Gives nothing if it is unset, or fails (with a warning). */
+  userTemplate(key: string, options?: RenderOptions): string | undefined;
+  /** Renders `templates/<name>.hbs`. */
+  builtInTemplate(name: string, options?: RenderOptions): string;
+
+  /** Reports a fault that does not stop the send. */
+  warn(text: string): void;
+  /** Keeps a secret that is not a setting, such as a session token, out of the outcome. */
+  hide(secret: string): void;
+}
+
+/** The provider's answer. A memo comes back as `item.memo` for as long as that alert is open. */
+export type SendResult = string | { answer: string; memos?: Readonly<Record<string, string>> };
+
+/** Properties of a thrown error. Without them it is retried. */
+export interface Failure {
+  permanent?: boolean;
+  retryAfterMs?: number;
+  /** The provider may have acted on the request. */
+  uncertain?: boolean;
+  /** What already went through. It comes back as `context.progress`. */
+  progress?: string;
+}
+
+export interface Notifier<S extends Settings = Settings, V = Readonly<Record<string, unknown>>> {
+  description?: string;
+  settings?: S;
+  /** It opens and closes incidents, so it gets each alert alone and at once. */
+  incident?: boolean;
+  /** What shares one send of a message notifier; `all` if left out. */
+  grouping?(settings: V): Channel['grouping'];
+  /** For rules between settings: why it cannot send yet. */
+  notReady?(settings: V): string | undefined;
+  send(context: SendContext<V>): SendResult | Promise<SendResult>;
+  acknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
+}
+
+/** The context of a notifier with these settings. */
+export type ContextOf<S extends Settings> = SendContext<Values<S>>;
+
+/** Infers the types of a notifier's settings from their schemas. */
+export function defineNotifier<const S extends Settings>(notifier: Notifier<S, Values<S>>): Notifier {
+  return notifier;
+}

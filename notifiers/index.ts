@@ -1,0 +1,106 @@
+/** All that the rest of Tocsin uses of the notifiers. */
+import type { Channel } from '../src/model/channel.js';
+import { messageOf } from '../src/model/errors.js';
+import { commonSettings, createChannel, ownSettings, unreadyChannel } from './channel.js';
+import type { Setting, Settings } from './contract.js';
+import { readSettingFile } from './kit/files.js';
+import { COMMON_SETTINGS, MESSAGE_TEMPLATES } from './kit/settings.js';
+import { compileTemplate } from './kit/templates.js';
+import { oneLine } from './kit/text.js';
+import { holdsReference, isUnset, parseSetting, type RawSettings } from './kit/values.js';
+import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
+import { NOTIFIERS } from './registry.js';
+
+export { httpDispatcher } from './kit/http.js';
+export { noteReferences, resolveSecret, scriptEnvironment } from './kit/secrets.js';
+
+const PLUGIN = 'plugin';
+
+export const NOTIFIER_TYPES: readonly string[] = [...NOTIFIERS.keys(), PLUGIN];
+
+export interface SettingDescription {
+  key: string;
+  description: string;
+  default: string | number | boolean | undefined;
+  required: boolean;
+  secret: boolean;
+  privileged: boolean;
+}
+
+export function notifierType(name: string, { type, module }: RawSettings): string {
+  if (typeof type === 'string' && type !== '') return type.toLowerCase();
+  return isUnset(module) ? name : PLUGIN;
+}
+
+/** Never rejects: whatever keeps the notifier from sending is in `notReady`. */
+export async function openChannel(name: string, settings: RawSettings): Promise<Channel> {
+  const type = notifierType(name, settings);
+  const unready = (reason: string) => unreadyChannel(name, type, settings, oneLine(reason));
+  const notifier = NOTIFIERS.get(type);
+  if (notifier) return createChannel(name, type, notifier, settings);
+  if (type !== PLUGIN) return unready(unknownType(type));
+  const { module } = settings;
+  if (typeof module !== 'string' || module === '') return unready('module is not set');
+  try {
+    return createChannel(name, type, await loadPlugin(module), settings);
+  } catch (error) {
+    return unready(`cannot load the plug-in ${module}: ${messageOf(error)}`);
+  }
+}
+
+function unknownType(type: string): string {
+  return `unknown notifier type "${type}"; set type to one of ${NOTIFIER_TYPES.join(', ')}`;
+}
+
+function declaredSettings(type: string): Settings {
+  const plugin = type === PLUGIN && { ...PLUGIN_SETTINGS, ...MESSAGE_TEMPLATES };
+  return { ...commonSettings(type), ...ownSettings(NOTIFIERS.get(type)), ...plugin };
+}
+
+/** An unknown type has only the common settings. A plug-in's own are known only once it is opened. */
+export function settingsOf(type: string): SettingDescription[] {
+  return Object.entries(declaredSettings(type)).map(([key, setting]) => ({
+    key,
+    description: setting.description,
+    default: setting.default,
+    required: setting.required === true,
+    secret: setting.secret === true,
+    privileged: setting.privileged === true,
+  }));
+}
+
+export function describeNotifier(type: string): string | undefined {
+  return type === PLUGIN ? 'Sends through an ES module of your own.' : NOTIFIERS.get(type)?.description;
+}
+
+/**
+ * What is wrong with a value, without quoting it. Unknown keys and secret references pass. `others` are the
+ * notifier's other settings, of which `template-language` matters.
+ */
+export function checkSetting(
+  type: string,
+  key: string,
+  value: unknown,
+  others: RawSettings = {},
+): string | undefined {
+  const settings = declaredSettings(type);
+  const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
+  if (!setting || isUnset(value)) return undefined;
+  if (!(key in COMMON_SETTINGS) && holdsReference(setting, value)) return undefined;
+  const { value: parsed, error } = parseSetting(setting, value);
+  if (error || typeof parsed !== 'string') return error;
+  if (key === 'type' && !NOTIFIER_TYPES.includes(parsed.toLowerCase())) return unknownType(parsed);
+  return setting.template && checkTemplate(setting, parsed, others['template-language']);
+}
+
+function checkTemplate({ template }: Setting, value: string, language: unknown): string | undefined {
+  let source: string | undefined;
+  try {
+    source = template === 'file' ? readSettingFile(value) : value;
+    compileTemplate(source, typeof language === 'string' ? language.toLowerCase() : undefined);
+    return undefined;
+  } catch (error) {
+    // A file that is not here may well be on the instances that send.
+    return source === undefined ? undefined : messageOf(error);
+  }
+}

@@ -1,0 +1,46 @@
+import { isRecord } from '../../src/model/json.js';
+import type { Failure, HttpReply } from '../contract.js';
+
+/** Quote a provider's reply whole: the channel takes secrets out of it first, and then shortens it. */
+export class SendError extends Error {
+  constructor(message: string, failure: Failure = {}) {
+    super(message);
+    Object.assign(this, { uncertain: false }, failure);
+  }
+}
+
+/** Reads by shape, so that a plug-in can throw any error with these properties. */
+export function failureOf(error: unknown): Failure {
+  if (!isRecord(error)) return {};
+  const { permanent, retryAfterMs, uncertain, progress } = error;
+  return {
+    ...(permanent === true && { permanent }),
+    ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
+    ...(typeof uncertain === 'boolean' && { uncertain }),
+    ...(typeof progress === 'string' && { progress }),
+  };
+}
+
+/** The error for a reply: 408, 429 and 5xx are retried, unless `overrides` knows better. */
+export function replyError(reply: HttpReply, overrides: Failure = {}): SendError {
+  const { status, summary, headers } = reply;
+  const redirect = status >= 300 && status < 400;
+  return new SendError(redirect ? `HTTP ${status}: redirects are not followed; set the final URL` : summary, {
+    permanent: status < 500 && status !== 408 && status !== 429,
+    retryAfterMs: parseRetryAfter(headers['retry-after']),
+    // A gateway that gave up cannot say what the server behind it did.
+    uncertain: status === 502 || status === 504,
+    ...overrides,
+  });
+}
+
+export function isSuccess({ status }: HttpReply): boolean {
+  return status >= 200 && status < 300;
+}
+
+function parseRetryAfter(header: string | string[] | undefined): number | undefined {
+  const text = (Array.isArray(header) ? header[0] : header)?.trim();
+  if (!text) return undefined;
+  const ms = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
+  return Number.isFinite(ms) ? Math.max(0, Math.ceil(ms)) : undefined;
+}

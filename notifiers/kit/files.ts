@@ -1,0 +1,16 @@
+import { readFileSync, statSync } from 'node:fs';
+import { messageOf, UserError } from '../../src/model/errors.js';
+import { decodeText } from '../../src/model/json.js';
+import { describeSize, LIMITS } from '../../src/model/limits.js';
+
+/** Reads a file that a setting names. A pipe or a device would block the process, so it is refused. */
+export function readSettingFile(path: string): string {
+  try {
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new Error('not a regular file');
+    if (stats.size > LIMITS.valueBytes) throw new Error(`larger than ${describeSize(LIMITS.valueBytes)}`);
+    return decodeText(readFileSync(path));
+  } catch (error) {
+    throw new UserError(`cannot read ${path}: ${messageOf(error).replace(/^E[A-Z]+: ([^,]+),.*/s, '$1')}`);
+  }
+}

@@ -1,0 +1,63 @@
+import type HandlebarsPackage from 'handlebars';
+import { messageOf, UserError } from '../../src/model/errors.js';
+import { isRecord } from '../../src/model/json.js';
+import { lazyPackage } from './lazy.js';
+import { oneLine, truncate } from './text.js';
+
+export interface Template {
+  render(data: unknown, escape: 'text' | 'html'): string;
+}
+
+const asText = (value: unknown) => (typeof value === 'string' ? value : (JSON.stringify(value) ?? ''));
+
+/** Handlebars passes one more argument than the template wrote, so an optional one is checked by its type. */
+const HELPERS = {
+  eq: (left: unknown, right: unknown) => left === right,
+  upper: (value: unknown) => asText(value).toUpperCase(),
+  lower: (value: unknown) => asText(value).toLowerCase(),
+  trim: (value: unknown) => asText(value).trim(),
+  oneLine: (value: unknown) => oneLine(asText(value)),
+  json: (value: unknown) => JSON.stringify(value ?? null),
+  join: (list: unknown, separator: unknown) =>
+    Array.isArray(list) ? list.join(typeof separator === 'string' ? separator : ', ') : '',
+  truncate: (value: unknown, limit: unknown) =>
+    truncate(asText(value), typeof limit === 'number' ? limit : 200),
+  indent: (value: unknown) => asText(value).trimEnd().replace(/^/gm, '  '),
+};
+
+const OPTIONS = {
+  knownHelpers: { ...Object.fromEntries(Object.keys(HELPERS).map((name) => [name, true])), log: false },
+  knownHelpersOnly: true,
+};
+// Stating the default keeps Handlebars from printing a complaint of its own.
+const RUNTIME = { helpers: HELPERS, allowProtoPropertiesByDefault: false, allowProtoMethodsByDefault: false };
+
+const handlebars = lazyPackage<typeof HandlebarsPackage>('handlebars');
+
+/** Throws a UserError that names the fault and its line. */
+export function compileHandlebars(source: string): Template {
+  try {
+    // `compile` waits for the first render before it looks at the source.
+    handlebars().precompile(source, { ...OPTIONS });
+  } catch (error) {
+    throw new UserError(`Handlebars template, ${describeFault(error)}`);
+  }
+  const text = handlebars().compile(source, { ...OPTIONS, noEscape: true });
+  const html = handlebars().compile(source, { ...OPTIONS });
+  return { render: (data, escape) => (escape === 'html' ? html : text)(data, RUNTIME) };
+}
+
+/** Leaves out the excerpt of the source that Handlebars quotes, which may hold a secret. */
+function describeFault(error: unknown): string {
+  const message = messageOf(error);
+  const line = isRecord(error) && typeof error.lineNumber === 'number' ? error.lineNumber : undefined;
+  if (line !== undefined) {
+    const fault = message.replace(/^You specified.* the (unknown helper)/, '$1').replace(/ - \d+:\d+$/, '');
+    return `line ${line}: ${fault}`;
+  }
+  const [, parsedLine] = /^(?:Parse|Lexical) error on line (\d+)/.exec(message) ?? [];
+  if (!parsedLine) return oneLine(message);
+  const found = /got '(\w+)'$/.exec(message)?.[1];
+  const fault = found === 'EOF' ? 'a block or a {{ is never closed' : 'a malformed or unexpected {{ }} tag';
+  return `line ${parsedLine}: ${fault}`;
+}

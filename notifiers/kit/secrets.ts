@@ -1,0 +1,85 @@
+import { UserError } from '../../src/model/errors.js';
+import { isRecord } from '../../src/model/json.js';
+import { readSettingFile } from './files.js';
+
+const REFERENCE = /\$\{(env|file):([^}]{1,4096})\}/g;
+const HIDDEN = '[hidden]';
+/** Hiding shorter text would garble every message, and so give the text away. */
+const SHORTEST_SECRET = 4;
+const SHORTEST_PATH_SECRET = 8;
+const OWN_SECRET = /^(TOCSIN_.*(TOKEN|REDIS_URL)|CONSUL_HTTP_(TOKEN|AUTH))$/;
+
+const referencedVariables = new Set<string>();
+
+/** Whether the value holds `${env:NAME}` or `${file:PATH}`. Such variables are kept from scripts from then on. */
+export function noteReferences(value: unknown): boolean {
+  const references = stringsIn(value).flatMap((text) => [...text.matchAll(REFERENCE)]);
+  for (const [, kind, name = ''] of references) if (kind === 'env') referencedVariables.add(name.trim());
+  return references.length > 0;
+}
+
+/** Replaces each `${env:NAME}` and `${file:PATH}` in the text. Throws a UserError if one cannot be read. */
+export function resolveSecret(text: string, onSecret?: (secret: string) => void): string {
+  return text.replace(REFERENCE, (_, kind: string, name: string) => {
+    const secret = (kind === 'env' ? readVariable(name.trim()) : readSettingFile(name.trim())).trim();
+    if (!secret) throw new UserError(`${kind === 'env' ? 'the variable' : 'the file'} ${name} is empty`);
+    onSecret?.(secret);
+    return secret;
+  });
+}
+
+function readVariable(name: string): string {
+  referencedVariables.add(name);
+  const value = process.env[name];
+  if (typeof value !== 'string') throw new UserError(`the variable ${name} is not set`);
+  return value;
+}
+
+/** This process's environment, less Tocsin's own tokens and the variables that settings refer to. */
+export function scriptEnvironment(): NodeJS.ProcessEnv {
+  const isSecret = (name: string) => OWN_SECRET.test(name) || referencedVariables.has(name);
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSecret(name)));
+}
+
+export function stringsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value];
+  return Array.isArray(value) || isRecord(value) ? Object.values(value).flatMap(stringsIn) : [];
+}
+
+/** Gives a function that hides these secrets, their telling parts, and the encodings in which they get echoed. */
+export function redactor(secrets: readonly string[]): (text: string) => string {
+  const forms = [...new Set(secrets.flatMap(partsOf).flatMap(encodingsOf))].sort(
+    (a, b) => b.length - a.length,
+  );
+  return (text) => forms.reduce((rest, form) => rest.replaceAll(form, HIDDEN), text);
+}
+
+function partsOf(secret: string): string[] {
+  const parts = /^https?:\/\//i.test(secret) && URL.canParse(secret) ? urlSecrets(new URL(secret)) : [secret];
+  const credentials = /^\w+ (\S+)$/.exec(secret)?.[1] ?? '';
+  return [...parts, credentials].filter((part) => part.length >= SHORTEST_SECRET);
+}
+
+/** The host stays visible, since an error is of little use without it. */
+function urlSecrets({ pathname, search, searchParams, username, password }: URL): string[] {
+  const pieces = [...pathname.split('/'), ...searchParams.values()];
+  const telling = pieces.filter((piece) => piece.length >= SHORTEST_PATH_SECRET);
+  const parts = [(pathname + search).slice(1), pathname.slice(1), password || username, ...telling];
+  return [...parts, ...parts.map(percentDecode)];
+}
+
+export function percentDecode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function encodingsOf(secret: string): string[] {
+  const bytes = Buffer.from(secret);
+  const inJson = JSON.stringify(secret).slice(1, -1);
+  const inForm = new URLSearchParams({ s: secret }).toString().slice(2);
+  const inUrl = encodeURIComponent(bytes.toString());
+  return [secret, inJson, inJson.replaceAll('/', '\\/'), inUrl, inForm, bytes.toString('base64')];
+}

@@ -1,0 +1,85 @@
+/** Settings and schemas that several notifiers share. */
+import { z } from 'zod';
+import { parseDuration, SECOND } from '../../src/model/duration.js';
+import { duration, flag, httpUrl, json, readWith, text, wholeNumber } from '../../src/model/values.js';
+import type { Settings } from '../contract.js';
+
+/** One of these words, in any letter case. */
+export function oneOf<const Word extends string>(...words: Word[]) {
+  return readWith(`one of ${words.join(', ')}`, (value) =>
+    words.find((word) => word.toLowerCase() === String(value).toLowerCase()),
+  );
+}
+
+const MANAGED_HEADER = /^(content-length|transfer-encoding|connection|keep-alive|upgrade|expect)$/i;
+
+/** A JSON object of HTTP headers. */
+export const headerMap = json(
+  z.record(
+    z.string(),
+    text.refine((value) => /^[\t\x20-\x7e]*$/.test(value), 'expected one line of ASCII text'),
+    { error: 'expected a JSON object of header names and values' },
+  ),
+).refine(
+  (headers) =>
+    Object.keys(headers).every((name) => /^[\w!#$%&'*+.^`|~-]+$/.test(name) && !MANAGED_HEADER.test(name)),
+  'a header name is malformed, or one that Tocsin sets itself, such as Content-Length',
+);
+
+/** `api-url`, for a notifier whose vendor's host is built in. */
+export function apiUrl(vendorUrl: string, description = "The API's address, for another region or a relay.") {
+  return { schema: httpUrl, default: vendorUrl, description };
+}
+
+export const TEMPLATE_LANGUAGE = {
+  'template-language': {
+    schema: oneOf('auto', 'handlebars', 'go'),
+    default: 'auto',
+    description: "The language of this notifier's templates: auto, handlebars or go.",
+  },
+} as const satisfies Settings;
+
+/** The keys behind `context.subject()` and `context.body()`. */
+export const MESSAGE_TEMPLATES = {
+  'subject-template': { template: 'inline', description: 'A template for the subject or first line.' },
+  'body-template': { template: 'inline', description: 'A template for the body. It wins over template.' },
+  template: { template: 'file', privileged: true, description: 'The path of a template file for the body.' },
+  ...TEMPLATE_LANGUAGE,
+} as const satisfies Settings;
+
+const rateLimit = readWith('sends per period such as 60/1m, or a number per second', (value) => {
+  if (/^(0|off)$/i.test(String(value))) return null;
+  const [, count, period = '1s'] = /^(\d*\.?\d+)\s*(?:\/\s*(\S+))?$/.exec(String(value)) ?? [];
+  const perMs = parseDuration(/^\d/.test(period) ? period : `1${period}`, SECOND);
+  const rate = Number(count);
+  if (!perMs || !(rate > 0)) return undefined;
+  const sends = Math.max(1, Math.floor(rate));
+  return { sends, perMs: Math.ceil((perMs * sends) / rate) };
+});
+
+/** What the pipeline reads, whatever the notifier. These take no secret references. */
+export const COMMON_SETTINGS = {
+  enabled: { schema: flag, default: false, description: 'Whether the notifier is used.' },
+  type: { description: 'The kind of notifier, where its name is not that already.' },
+  timeout: {
+    schema: duration(SECOND).refine((ms) => ms > 0 && ms <= 3600 * SECOND, 'expected more than 0, up to 1h'),
+    default: '10s',
+    description: 'How long one send may take.',
+  },
+  'max-retry': {
+    schema: wholeNumber,
+    description: 'How often to retry a failed send. Unset, it is retried for 24 hours.',
+  },
+  'retry-base-interval': {
+    schema: duration(SECOND),
+    description: 'The wait before the first retry: 1s, or 30s where max-retry is set.',
+  },
+  'rate-limit': {
+    schema: rateLimit,
+    description: 'At most so many sends: 60/1m, or a bare number per second. Unset, there is no limit.',
+  },
+} as const satisfies Settings;
+
+export const CLUSTER_NAME = {
+  'cluster-name': { default: 'Consul Alerts', description: 'What messages call this installation.' },
+} as const satisfies Settings;

@@ -1,0 +1,96 @@
+import type { Alert, Notification } from '../../src/model/alert.js';
+import { severity } from '../../src/model/check.js';
+import { formatDuration, SECOND } from '../../src/model/duration.js';
+import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './alerts.js';
+import { oneLine, truncate } from './text.js';
+
+type Escape = (text: string) => string;
+
+const NAMED_IN_SUBJECT = 3;
+const REMOVED_COLOR = '#546e7a';
+
+/** Puts the worst first, so that a message which has to be cut loses the least. */
+export function worstFirst(notification: Notification): Notification {
+  const rank = ({ status, kind }: Alert) => severity(status) * 2 + (kind === 'reminder' ? 0 : 1);
+  return { ...notification, items: notification.items.toSorted((a, b) => rank(b.alert) - rank(a.alert)) };
+}
+
+/** The notification with each output cut to `outputLimit`, and all of the checks' text escaped. */
+export function prepareText(notification: Notification, outputLimit: number, escape: Escape): Notification {
+  const name = (text: string) => escape(oneLine(text));
+  const prepare = (alert: Alert): Alert => ({
+    ...alert,
+    datacenter: name(alert.datacenter),
+    node: name(alert.node),
+    serviceId: name(alert.serviceId),
+    service: name(alert.service),
+    checkId: name(alert.checkId),
+    check: name(alert.check),
+    output: escape(truncate(alert.output, outputLimit)),
+    notes: escape(truncate(alert.notes, outputLimit)),
+    tags: alert.tags.map(name),
+    labels: Object.fromEntries(
+      Object.entries(alert.labels).map(([key, value]) => [name(key), escape(value)]),
+    ),
+    ...(alert.affectedServices && { affectedServices: alert.affectedServices.map(name) }),
+  });
+  return {
+    ...notification,
+    items: notification.items.map((item) => ({ ...item, alert: prepare(item.alert) })),
+  };
+}
+
+function stateOf({ kind, status, flapping }: Alert): string {
+  if (kind === 'recovery') return 'RECOVERED';
+  if (kind === 'removed') return 'REMOVED';
+  if (flapping) return 'FLAPPING';
+  return `${kind === 'reminder' ? 'STILL ' : ''}${status.toUpperCase()}`;
+}
+
+function titleOf(alert: Alert, { defaultDatacenter }: Notification): string {
+  const check = alert.check || alert.checkId;
+  const service = alert.service || alert.serviceId;
+  const namesService = check.split(/[\s'":,()]+/).includes(service);
+  const what = service && !namesService ? `${service}: ${check}` : check;
+  const datacenter = alert.datacenter === defaultDatacenter ? '' : ` (${alert.datacenter})`;
+  return `${what}${alert.node && ` on ${alert.node}`}${datacenter}`;
+}
+
+/** What a Handlebars template sees. `listed` is how many of the alerts it gets. */
+export function templateData(notification: Notification, cluster: string, listed: number) {
+  const all = notification.items.map(({ alert, at }) => {
+    const since = Date.parse(alert.since);
+    return {
+      ...alert,
+      state: stateOf(alert),
+      title: titleOf(alert, notification),
+      closed: isClosing(alert),
+      color: alert.kind === 'removed' ? REMOVED_COLOR : STATUS_COLORS[alert.status],
+      sinceText: Number.isNaN(since)
+        ? ''
+        : `${new Date(since).toISOString().slice(0, 19).replace('T', ' ')} UTC`,
+      duration: !isClosing(alert) && at - since >= SECOND ? formatDuration(at - since) : '',
+      url: linkTo(alert, notification),
+    };
+  });
+  const counts = { critical: 0, warning: 0, recovered: 0, removed: 0 };
+  for (const { kind, status } of all) {
+    counts[status !== 'passing' ? status : kind === 'removed' ? 'removed' : 'recovered']++;
+  }
+  return {
+    cluster,
+    status: overallStatus(notification),
+    alerts: all.slice(0, listed),
+    alert: all[0],
+    total: all.length,
+    several: all.length > 1,
+    omitted: Math.max(0, all.length - listed),
+    counts,
+    tally: Object.entries(counts)
+      .flatMap(([word, count]) => (count > 0 ? `${count} ${word}` : []))
+      .join(', '),
+    leading: all.slice(0, NAMED_IN_SUBJECT),
+    others: Math.max(0, all.length - NAMED_IN_SUBJECT),
+    externalUrl: notification.externalUrl,
+  };
+}

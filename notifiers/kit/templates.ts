@@ -1,0 +1,94 @@
+import { existsSync, readFileSync } from 'node:fs';
+import type { Notification } from '../../src/model/alert.js';
+import type { RenderOptions } from '../contract.js';
+import { compileGoTemplate, goMessage, goTemplateData } from './go-template/index.js';
+import { compileHandlebars, type Template } from './handlebars.js';
+import { prepareText, templateData, worstFirst } from './template-data.js';
+import { truncate } from './text.js';
+
+export interface Compiled extends Template {
+  language: 'handlebars' | 'go';
+  /** Only built-in templates are sure to say that alerts were left out. */
+  mayOmit?: boolean;
+}
+
+const CACHED_TEMPLATES = 200;
+const SHORTEST_OUTPUT = 100;
+/** The part of a message's limit that outputs may take. */
+const OUTPUT_SHARE = 0.7;
+
+const HANDLEBARS_TAG = /\{\{~?(?:[#!>^]|\/\w)/;
+const GO_ACTION = /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with)\b)|(?:^|[\s(|])[.$](?![./])/;
+
+/** Blocks mark Handlebars; a leading dot, a variable or a keyword marks Go. */
+export function detectLanguage(source: string): Compiled['language'] {
+  if (HANDLEBARS_TAG.test(source)) return 'handlebars';
+  const actions = source
+    .split('{{')
+    .slice(1)
+    .map((rest) => rest.split('}}', 1)[0] ?? '');
+  return actions.some((action) => GO_ACTION.test(action.replace(/"[^"]*"/g, '""'))) ? 'go' : 'handlebars';
+}
+
+const userTemplates = new Map<string, Compiled>();
+
+/** Throws a UserError that names the construct and its line. */
+export function compileTemplate(source: string, forced: unknown): Compiled {
+  const language = forced === 'go' || forced === 'handlebars' ? forced : detectLanguage(source);
+  let compiled = userTemplates.get(source);
+  if (compiled?.language !== language) {
+    const template = language === 'go' ? compileGoTemplate(source) : compileHandlebars(source);
+    compiled = { language, render: (data, escape) => template.render(data, escape) };
+    if (userTemplates.size >= CACHED_TEMPLATES) userTemplates.clear();
+    userTemplates.set(source, compiled);
+  }
+  return compiled;
+}
+
+const builtIns = new Map<string, Compiled>();
+
+export function builtIn(name: string): Compiled {
+  let compiled = builtIns.get(name);
+  if (!compiled) {
+    // The compiled code lies one folder deeper, in dist/.
+    const places = ['../..', '../../..'].map(
+      (root) => new URL(`${root}/templates/${name}.hbs`, import.meta.url),
+    );
+    const file = places.find((place) => existsSync(place));
+    if (!file) throw new Error(`the built-in template ${name} is missing`);
+    compiled = { ...compileHandlebars(readFileSync(file, 'utf8')), language: 'handlebars', mayOmit: true };
+    builtIns.set(name, compiled);
+  }
+  return compiled;
+}
+
+/** Renders within the limit: outputs share what room there is, then the least urgent alerts are only counted. */
+export function renderTemplate(
+  template: Compiled,
+  notification: Notification,
+  cluster: string,
+  { escape, limit = Infinity, unit, goData }: RenderOptions = {},
+): string {
+  const sorted = worstFirst(notification);
+  const escapeText = typeof escape === 'function' ? escape : (text: string) => text;
+  const render = (listed: number, outputLimit: number) => {
+    const prepared = prepareText(sorted, Math.max(SHORTEST_OUTPUT, Math.floor(outputLimit)), escapeText);
+    const [first] = prepared.items;
+    let data: unknown;
+    if (template.language === 'handlebars') data = templateData(prepared, cluster, listed);
+    else data = goData === 'message' && first ? goMessage(first) : goTemplateData(prepared, cluster);
+    const text = template.render(data, escape === 'html' ? 'html' : 'text');
+    return template.mayOmit ? text.trim() : text;
+  };
+  let listed = sorted.items.length;
+  let outputLimit = (limit * OUTPUT_SHARE) / listed;
+  for (;;) {
+    const text = render(listed, outputLimit);
+    const room = limit / (unit === 'bytes' ? Buffer.byteLength(text) : text.length);
+    if (room >= 1) return text;
+    const shrink = Math.min(room, 0.8);
+    if (outputLimit > SHORTEST_OUTPUT) outputLimit *= shrink;
+    else if (template.mayOmit && listed > 1) listed = Math.max(1, Math.floor(listed * Math.min(room, 0.95)));
+    else return truncate(text, limit, unit);
+  }
+}
