@@ -1,0 +1,52 @@
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { UserError } from '../model/errors.js';
+import { DEFAULT_ALERT_ADDR } from './client.js';
+import { register as start } from './commands/start.js';
+import { prepareFlags } from './flags.js';
+
+/** In the order that the help lists them. */
+const COMMANDS: ((program: Command) => void)[] = [
+  start,
+  describeWatch,
+];
+
+const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };
+
+/** Only for the help. main.ts runs this command without loading commander. */
+function describeWatch(program: Command): void {
+  program
+    .command('watch')
+    .description('pass the input of a Consul watch to the daemon')
+    .argument('<checks|event>', 'the type of the watch')
+    .option('--alert-addr <address>', "the daemon's host:port or URL", DEFAULT_ALERT_ADDR)
+    .option('--token <token>', 'an access token, if the daemon asks for one');
+}
+
+export function buildProgram(): Command {
+  const program = new Command('tocsin')
+    .description('Turns health-check state changes into notifications that arrive.')
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: () => undefined });
+  for (const register of COMMANDS) register(program);
+  return program;
+}
+
+function asOneLine({ message }: CommanderError): string {
+  return message
+    .replace(/^error: /, '')
+    .replace(/^(unknown option '[^=]+)=.*'/s, "$1'") // The value of a mistyped flag may be a token.
+    .replaceAll('\n', ' ');
+}
+
+export async function runProgram(args: readonly string[]): Promise<void> {
+  const program = buildProgram();
+  try {
+    await program.parseAsync(prepareFlags(program, args), { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode !== 0 && error.code !== 'commander.help') throw new UserError(asOneLine(error));
+    process.exitCode = error.exitCode;
+  }
+}

@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startApp } from '../app.js';
+import type { Options } from '../model/options.js';
+import type { Logger } from '../model/service.js';
+import { startEmbeddedRedis } from '../store/embedded/server.js';
+import { daemonUrl } from './client.js';
+import { createLog, type Log } from './logging.js';
+
+const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
+const DRAIN_LIMIT_MS = 25_000;
+/** A terminal signals npm and its child alike, and npm passes its signal on, so one Ctrl-C can come twice. */
+const ECHO_MS = 1000;
+const LOG_LIMIT_MS = 2000;
+
+/** Resolves on the first request to stop. A later one ends the process at once. */
+export function stopRequested(): Promise<string> {
+  return new Promise((resolve) => {
+    let firstAt: number | undefined;
+    const onSignal = (signal: string) => {
+      firstAt ??= performance.now();
+      if (performance.now() - firstAt > ECHO_MS) process.exit(1);
+      resolve(signal);
+    };
+    for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+  });
+}
+
+/** Starts the app, with an embedded Redis under it unless the options name one. */
+export async function startDaemon(options: Options, log: Logger, initialConfig?: Map<string, string>) {
+  const redis = options.redisUrl
+    ? { url: options.redisUrl, stop: async () => {} }
+    : await startEmbeddedRedis(options.dataDir, log);
+  try {
+    const app = await startApp({ ...options, redisUrl: redis.url }, { log, initialConfig });
+    return { url: app.url, stop: () => app.stop().finally(() => redis.stop()) };
+  } catch (error) {
+    await redis.stop();
+    throw error;
+  }
+}
+
+function announce(url: string, options: Options, log: Log): void {
+  const { role, namespace, redisUrl, dataDir, adminToken, ingestToken, readToken } = options;
+  log.info({ url, role, namespace, ...(!redisUrl && { dataDir }) }, `Tocsin is listening on ${url}`);
+  if (role === 'worker') return;
+  const login = adminToken || ingestToken || readToken ? ` -H "Authorization: Bearer $TOKEN"` : '';
+  const body = JSON.stringify({ node: 'web-1', check: 'disk', status: 'critical' });
+  log.info({}, `Report a failure: curl${login} ${daemonUrl(url).origin}/v1/webhooks/check -d '${body}'`);
+}
+
+/** Runs the daemon until it is told to stop, then ends the process. */
+export async function serve(options: Options, initialConfig?: Map<string, string>): Promise<void> {
+  const log = createLog(options.logLevel);
+  const stopping = stopRequested();
+  const daemon = await startDaemon(options, log, initialConfig).finally(() => log.flush());
+  announce(daemon.url, options, log);
+
+  log.info({ signal: await stopping }, 'stopping');
+  const drained = await Promise.race([daemon.stop().then(() => true), sleep(DRAIN_LIMIT_MS, false)]);
+  if (drained) log.info({}, 'stopped');
+  else log.warn({}, 'stopped with work in flight, which resumes at the next start');
+  log.flush();
+  const written = [process.stdout, process.stderr].map(
+    (stream) => new Promise((done) => stream.write('', done)),
+  );
+  await Promise.race([Promise.all(written), sleep(LOG_LIMIT_MS)]);
+  // A plug-in may have left a timer or a socket open.
+  process.exit(drained ? 0 : 1);
+}
