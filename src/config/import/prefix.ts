@@ -1,10 +1,10 @@
 import { UserError } from '../../model/errors.js';
+import { isFolder, KEY_PREFIX } from '../names.js';
 import type { ConfigSource } from './source.js';
 
 export type Pair = readonly [key: string, value: string];
 
 const ROOT = 'consul-alerts/';
-const PREFIX = `${ROOT}config/`;
 /** What consul-alerts itself writes beside its configuration. */
 const OLD_STATE = /^(?:leader$|reminders\/|checks\/(?!blacklist\/)(?!.*\/change-threshold$).*\/.*\/)/;
 
@@ -37,11 +37,11 @@ export function addKeys(
   const foreign: string[] = [];
 
   for (const [key, value] of keyed) {
-    if (key === '' || (key.endsWith('/') && value === '')) continue;
+    if (key === '' || isFolder(key, value)) continue;
     if (key.startsWith(root) && !key.startsWith(`${root}config/`)) {
       const rest = key.slice(root.length);
       if (OLD_STATE.test(rest)) oldState.push(key);
-      else warnings.push(`skipped ${key}: it is outside ${PREFIX}; did you mean ${PREFIX}${rest}?`);
+      else warnings.push(`skipped ${key}: it is outside ${KEY_PREFIX}; did you mean ${KEY_PREFIX}${rest}?`);
     } else if (prefixed && !key.startsWith(root)) foreign.push(key);
     else {
       const name = relativeKey(key);
@@ -53,6 +53,6 @@ export function addKeys(
   }
   warnings.push(
     ...summary("of consul-alerts' own state", oldState),
-    ...summary(`outside ${PREFIX}`, foreign),
+    ...summary(`outside ${KEY_PREFIX}`, foreign),
   );
 }

@@ -1,0 +1,102 @@
+/** The routes of Consulate: the latest status of chosen checks as one HTTP code. */
+import type { FastifyReply } from 'fastify';
+import { z } from 'zod';
+import { verifyCode } from '../../config/verify-codes.js';
+import { messageOf } from '../../model/errors.js';
+import { readSourceHealth, type SourceHealth } from '../../sources/consul/freshness.js';
+import type { SourceContext } from '../../sources/source.js';
+import { route, type Route } from '../route.js';
+import { version } from './health.js';
+import { checksInScope, failure, judge, resultSchema, scopeOf, type Verdict } from './verify-verdict.js';
+
+const word = z.string().optional();
+const querySchema = z.object({ pretty: word, verbose: word, status: word, node: word, dc: word });
+type Query = z.output<typeof querySchema>;
+
+const SELECTORS = [
+  { path: 'checks/id', field: 'checkId', missing: 'with CheckID' },
+  { path: 'checks/name', field: 'check', missing: 'with CheckName' },
+  { path: 'service/id', field: 'serviceId', missing: 'for services with ServiceId' },
+  { path: 'service/name', field: 'service', missing: 'for services with ServiceName' },
+] as const;
+
+const STATUS_ROUTE = { method: 'GET', access: 'status', query: querySchema } as const;
+
+function sendJson(reply: FastifyReply, code: number, body: object, { pretty }: Query): FastifyReply {
+  const text = JSON.stringify(body, undefined, pretty === undefined ? undefined : 4);
+  return reply.code(code).type('application/json; charset=utf-8').send(text);
+}
+
+export function verifyRoutes({ checks, settings, store }: SourceContext): Route[] {
+  let reading: Promise<SourceHealth[]> | undefined;
+
+  /** Requests that overlap share one round trip. */
+  function sourceHealth(): Promise<SourceHealth[]> {
+    return (reading ??= readSourceHealth(store).finally(() => (reading = undefined)));
+  }
+
+  async function verdictOf(query: Query, decide: (scope: ReturnType<typeof scopeOf>) => Verdict) {
+    let sources: SourceHealth[];
+    try {
+      sources = await sourceHealth();
+    } catch (error) {
+      return failure('unavailable', messageOf(error));
+    }
+    const scope = scopeOf(sources, query);
+    const stale = sources.find(
+      ({ stale, datacenter }) => stale && datacenter === (scope.datacenter ?? datacenter),
+    );
+    if (!stale) return decide(scope);
+    return failure('unavailable', `${stale.name}: ${stale.error ?? 'Consul has not answered yet'}`);
+  }
+
+  async function answer(query: Query, reply: FastifyReply, decide: Parameters<typeof verdictOf>[1]) {
+    const { outcome, result } = await verdictOf(query, decide);
+    return sendJson(reply, verifyCode(settings.current.values, outcome), result, query);
+  }
+
+  return [
+    route({
+      ...STATUS_ROUTE,
+      path: '/about',
+      summary: 'Give the version',
+      handle({ query, reply }) {
+        const unknown = { Revision: '', Branch: '', BuildUser: '', BuildDate: '', GoVersion: '' };
+        return sendJson(reply, 200, { Version: version, ...unknown, NodeVersion: process.version }, query);
+      },
+    }),
+    route({
+      ...STATUS_ROUTE,
+      path: '/health',
+      summary: 'Tell whether Redis answers and the view of Consul is fresh',
+      response: resultSchema,
+      handle: ({ query, reply }) =>
+        answer(query, reply, () => ({ outcome: 'success', result: { Status: 'Ok' } })),
+    }),
+    route({
+      ...STATUS_ROUTE,
+      path: '/verify/checks',
+      summary: 'Verify all checks',
+      response: resultSchema,
+      handle: ({ query, reply }) =>
+        answer(query, reply, (scope) => judge(checksInScope(checks, scope), query, 'No checks')),
+    }),
+    ...SELECTORS.map(({ path, field, missing }) =>
+      route({
+        ...STATUS_ROUTE,
+        // A wildcard, because IDs and names may hold slashes.
+        path: `/verify/${path}/*`,
+        summary: `Verify the checks ${missing} as given`,
+        response: resultSchema,
+        handle({ query, params, reply }) {
+          const wanted = params['*'] ?? '';
+          const spellings = [wanted, wanted.replace(/\/$/, '')].filter(Boolean);
+          return answer(query, reply, (scope) => {
+            const chosen = checksInScope(checks, scope, (check) => spellings.includes(check[field]));
+            return judge(chosen, query, `No checks ${missing}: ${wanted}`);
+          });
+        },
+      }),
+    ),
+  ];
+}
