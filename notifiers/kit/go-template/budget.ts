@@ -22,7 +22,7 @@ export class Budget {
   escape(text: string, escape: (text: string) => string): string {
     this.spend(text.length / CHARACTERS_PER_STEP);
     const escaped = escape(text);
-    this.spend(Math.max(0, escaped.length - text.length) / 8);
+    this.spend(Math.max(0, escaped.length - text.length) / 2);
     return escaped;
   }
 }

@@ -67,8 +67,7 @@ class Evaluator {
   private statement(statement: Statement, dot: unknown): Jump {
     switch (statement.kind) {
       case 'text':
-        this.output += this.budget.text(statement.text);
-        this.html?.follow(statement.text);
+        this.text(statement.text);
         return undefined;
       case 'action':
         this.action(statement.pipeline, dot);
@@ -86,6 +85,12 @@ class Evaluator {
         return jump;
       }
     }
+  }
+
+  private text(text: string): void {
+    const { html, budget } = this;
+    budget.text(text);
+    this.output += html ? budget.escape(text, (raw) => html.follow(raw)) : text;
   }
 
   private action(pipeline: Pipeline, dot: unknown): void {

@@ -25,9 +25,13 @@ export class HtmlContext {
   /** The last few characters, for finding the end of a comment or of a script. */
   private recent = '';
 
-  /** Takes the template's own text. */
-  follow(html: string): void {
-    for (const character of html) this.step(character);
+  /** Takes the template's own text, and escapes each `<` that opens no tag, lest a value make it one. */
+  follow(html: string): string {
+    return html.replace(/<(?![a-z!]|\/[a-z])|.[^<]*/gis, (piece) => {
+      if (piece === '<' && this.state === 'text') return '&lt;';
+      for (const character of piece) this.step(character);
+      return piece;
+    });
   }
 
   /** `escaper` is the function that the pipeline ended in. Its work is not repeated. */
@@ -85,9 +89,7 @@ export class HtmlContext {
   }
 
   private stepInTagName(character: string): void {
-    if (this.element === '' && !/[a-z/!]/i.test(character)) {
-      if (character !== '<') this.state = 'text';
-    } else if (isSpace(character) || character === '>') this.stepInTag(character);
+    if (isSpace(character) || character === '>') this.stepInTag(character);
     else {
       this.element = extend(this.element, character);
       if (this.element === '!--') this.state = 'comment';
