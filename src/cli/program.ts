@@ -1,27 +1,17 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../model/errors.js';
-import { DEFAULT_ALERT_ADDR } from './client.js';
 import { register as start } from './commands/start.js';
+import { register as watch } from './commands/watch.js';
 import { prepareFlags } from './flags.js';
 
 /** In the order that the help lists them. */
 const COMMANDS: ((program: Command) => void)[] = [
   start,
-  describeWatch,
+  watch,
 ];
 
 const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };
-
-/** Only for the help. main.ts runs this command without loading commander. */
-function describeWatch(program: Command): void {
-  program
-    .command('watch')
-    .description('pass the input of a Consul watch to the daemon')
-    .argument('<checks|event>', 'the type of the watch')
-    .option('--alert-addr <address>', "the daemon's host:port or URL", DEFAULT_ALERT_ADDR)
-    .option('--token <token>', 'an access token, if the daemon asks for one');
-}
 
 export function buildProgram(): Command {
   const program = new Command('tocsin')

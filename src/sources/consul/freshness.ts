@@ -66,7 +66,14 @@ export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
         : ageMs > STALE_AFTER_MS
           ? 'Consul has not answered lately'
           : undefined;
-      return { name, datacenter, agentNode, lastReadAt, stale: stale || Boolean(lapse), error: lapse ?? error };
+      return {
+        name,
+        datacenter,
+        agentNode,
+        lastReadAt,
+        stale: stale || Boolean(lapse),
+        error: lapse ?? error,
+      };
     })
     .sort((a, b) => a.name.localeCompare(b.name));
 }

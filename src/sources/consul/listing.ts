@@ -3,11 +3,7 @@ import { parseStatus, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { isRecord } from '../../model/json.js';
 import { clipBytes, describeSize, exceedsBytes, LIMITS } from '../../model/limits.js';
-
-export interface Rejection {
-  index: number;
-  error: string;
-}
+import { NO_LABELS, NO_TAGS, type Rejection } from '../entries.js';
 
 /** One instance of a service, as a service watch lists it. */
 export interface Instance {
@@ -31,12 +27,14 @@ export interface Listing {
 export type DatacenterNamer = (named?: string) => string;
 
 const MOST_REJECTIONS_NAMED = 100;
-const NO_TAGS: readonly string[] = Object.freeze([]);
-const NO_LABELS = Object.freeze({});
 const NAME_FIELDS = ['Node', 'CheckID', 'Name', 'ServiceID', 'ServiceName'] as const;
 const NAME_LIMIT = describeSize(LIMITS.nameBytes);
 
-export function reject(list: Pick<Listing, 'rejected' | 'rejectedCount'>, index: number, error: string): void {
+export function reject(
+  list: Pick<Listing, 'rejected' | 'rejectedCount'>,
+  index: number,
+  error: string,
+): void {
   if (list.rejectedCount++ < MOST_REJECTIONS_NAMED) list.rejected.push({ index, error });
 }
 

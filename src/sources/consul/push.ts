@@ -33,7 +33,8 @@ export function reportOfPush(listing: Listing, push: Push, known: Pick<CheckView
   const report: Report = { origin: 'consul', checks: listing.checks };
   if (scope && listing.rejectedCount === 0) report.complete = scope;
   else report.gone = goneFrom(listing, known);
-  if (index) report.order = { watch: scope ? watchName(scope) : partialWatchName(listing, datacenter), index };
+  if (index)
+    report.order = { watch: scope ? watchName(scope) : partialWatchName(listing, datacenter), index };
   return report;
 }
 

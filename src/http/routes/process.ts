@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { UserError } from '../../model/errors.js';
+import { describeSize, LIMITS } from '../../model/limits.js';
+import { DatacenterNames } from '../../sources/consul/datacenters.js';
+import { acceptEvents } from '../../sources/consul/events/accept.js';
+import { parseEvents } from '../../sources/consul/events/event.js';
+import { isName, namedDatacenter, parseListing, type Listing } from '../../sources/consul/listing.js';
+import { reportOfPush } from '../../sources/consul/push.js';
+import type { SourceContext } from '../../sources/source.js';
+import { readJsonBody, route, type Route } from '../route.js';
+
+const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
+
+const receipt = z.object({
+  accepted: z.number(),
+  rejected: z
+    .array(z.object({ index: z.number(), error: z.string() }))
+    .describe('The first 100 bad entries.'),
+});
+
+function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejected'>, what: string): void {
+  const [first] = rejected;
+  if (accepted === 0 && first) throw new UserError(`no usable ${what}: entry ${first.index}: ${first.error}`);
+}
+
+/** The routes that Consul's watches push to. */
+export function processRoutes(context: SourceContext): Route[] {
+  const names = new DatacenterNames(context);
+  return [
+    route({
+      method: 'POST',
+      path: '/v1/process/checks',
+      access: 'ingest',
+      summary: "Take a Consul checks watch, a service watch or an agent's map of checks",
+      bodyLimit: LIMITS.checksBodyBytes,
+      query: z.object({
+        dc: name.optional().describe('The datacenter of the checks.'),
+        snapshot: name
+          .optional()
+          .describe('Makes the push complete for the checks last pushed under this name.'),
+      }),
+      rawBody: z.union([z.array(z.looseObject({})), z.record(z.string(), z.looseObject({}))]),
+      response: receipt,
+      async handle({ query, bytes, request }) {
+        const body = readJsonBody(bytes);
+        const dc = query.dc || undefined;
+        const named = namedDatacenter(body);
+        if (dc) await names.refresh();
+        else if (named) await names.learnFromServicePush(named.name, named.nodes);
+        // An empty list does not show its shape, so it settles nothing.
+        else
+          await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamedPush());
+
+        const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));
+        refuseIfUnusable(listing.checks.length, listing, 'check');
+        const push = {
+          datacenter: names.nameOf(dc ?? named?.name),
+          snapshot: query.snapshot || undefined,
+          index: request.headers['x-consul-index']?.toString(),
+        };
+        await context.submit(reportOfPush(listing, push, context.checks));
+        return { accepted: listing.checks.length, rejected: listing.rejected };
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/process/events',
+      access: 'ingest',
+      summary: 'Take a Consul event watch, and run the handlers for each new event',
+      rawBody: z.array(z.looseObject({ ID: z.string() })),
+      response: receipt,
+      async handle({ bytes }) {
+        const list = parseEvents(readJsonBody(bytes));
+        refuseIfUnusable(list.events.length, list, 'event');
+        await acceptEvents(context, list.events, 'push');
+        return { accepted: list.events.length, rejected: list.rejected };
+      },
+    }),
+  ];
+}

@@ -1,0 +1,111 @@
+/** Where Consul is and how to speak to it, from our flags and the variables that Consul's own tools read. */
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import type { RequestOptions } from 'node:https';
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import { unescape } from 'node:querystring';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { messageOf, UserError } from '../../model/errors.js';
+import { decodeText } from '../../model/json.js';
+import type { Options } from '../../model/options.js';
+import { parseBoolean } from '../../model/values.js';
+
+export interface Endpoint {
+  /** The address for messages, without credentials. */
+  label: string;
+  secure: boolean;
+  /** For an agent behind a reverse proxy. No trailing slash. */
+  pathPrefix: string;
+  connection: RequestOptions;
+  token?: string;
+}
+
+type Environment = Readonly<Record<string, string | undefined>>;
+
+const DEFAULT_PORT = 8500;
+const SOCKET_SCHEME = 'unix://';
+
+export function resolveEndpoint(
+  options: Pick<Options, 'consulAddr' | 'consulAclToken'>,
+  env: Environment,
+): Endpoint {
+  const address = options.consulAddr?.trim() || env.CONSUL_HTTP_ADDR?.trim() || 'localhost';
+  const token = readToken(options.consulAclToken, env);
+  const auth = env.CONSUL_HTTP_AUTH || undefined;
+  if (address.startsWith(SOCKET_SCHEME)) {
+    const connection = { socketPath: address.slice(SOCKET_SCHEME.length), auth };
+    return { label: address, secure: false, pathPrefix: '', connection, token };
+  }
+
+  const hasScheme = address.includes('://');
+  const url = URL.parse(hasScheme ? address : `http://${address}`);
+  if (!url || !/^https?:$/.test(url.protocol)) {
+    throw new UserError('bad --consul-addr or CONSUL_HTTP_ADDR: expected host:port, a URL or unix://<path>');
+  }
+  const secure = url.protocol === 'https:' || parseBoolean(env.CONSUL_HTTP_SSL) === true;
+  // URL drops a port that is its scheme's own.
+  const schemePort = url.protocol === 'https:' ? 443 : 80;
+  const port = Number(url.port) || (hasScheme || /:80\/?$/.test(address) ? schemePort : DEFAULT_PORT);
+  return {
+    label: `${secure ? 'https' : 'http'}://${url.hostname}:${port}`,
+    secure,
+    pathPrefix: url.pathname.replace(/\/+$/, ''),
+    connection: {
+      hostname: url.hostname.replace(/^\[|\]$/g, ''),
+      port,
+      auth: url.username ? unescape(`${url.username}:${url.password}`) : auth,
+      ...(secure && readTls(env)),
+    },
+    token,
+  };
+}
+
+function readToken(flag: string | undefined, env: Environment): string | undefined {
+  const token = (
+    flag ||
+    readNamedFile(env, 'CONSUL_HTTP_TOKEN_FILE')?.trim() ||
+    env.CONSUL_HTTP_TOKEN
+  )?.trim();
+  if (token && !/^[ -~]+$/.test(token)) throw new UserError('the Consul ACL token must be one line of ASCII');
+  return token || undefined;
+}
+
+function readTls(env: Environment): RequestOptions {
+  const authorities = [readNamedFile(env, 'CONSUL_CACERT'), readNamedFile(env, 'CONSUL_CAPATH')];
+  if (authorities.some((pem) => pem !== undefined && !pem.includes('CERTIFICATE-----'))) {
+    throw new UserError('CONSUL_CACERT or CONSUL_CAPATH holds no PEM certificate');
+  }
+  const files: SecureContextOptions = {
+    ca: authorities.filter(Boolean).join('\n') || undefined,
+    cert: readNamedFile(env, 'CONSUL_CLIENT_CERT'),
+    key: readNamedFile(env, 'CONSUL_CLIENT_KEY'),
+  };
+  if (!files.cert !== !files.key) throw new UserError('set both CONSUL_CLIENT_CERT and CONSUL_CLIENT_KEY');
+  try {
+    createSecureContext(files);
+  } catch (error) {
+    throw new UserError(`bad CONSUL_CLIENT_CERT or CONSUL_CLIENT_KEY: ${messageOf(error)}`);
+  }
+  const name = env.CONSUL_TLS_SERVER_NAME;
+  return {
+    ...files,
+    rejectUnauthorized: parseBoolean(env.CONSUL_HTTP_SSL_VERIFY) !== false,
+    ...(name && !isIP(name) && { servername: name }),
+  };
+}
+
+/** The text of the file that a variable names, or of all the files in that folder. */
+function readNamedFile(env: Environment, variable: string): string | undefined {
+  const path = env[variable];
+  if (!path) return undefined;
+  const isFolder = (file: string) => statSync(file).isDirectory();
+  try {
+    const files = isFolder(path) ? readdirSync(path).map((name) => join(path, name)) : [path];
+    return files
+      .filter((file) => !isFolder(file))
+      .map((file) => decodeText(readFileSync(file)))
+      .join('\n');
+  } catch (error) {
+    throw new UserError(`cannot read ${variable}: ${messageOf(error)}`);
+  }
+}

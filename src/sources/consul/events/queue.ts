@@ -1,0 +1,16 @@
+import { flag, textList } from '../../../model/values.js';
+import type { SourceSettings } from '../../source.js';
+import type { ConsulEvent } from './event.js';
+
+export const EVENT_QUEUE = 'consul-events';
+
+export interface EventJob {
+  handler: string;
+  event: ConsulEvent;
+}
+
+/** None while `events/enabled` is false. */
+export function eventHandlers({ current: { values } }: SourceSettings): string[] {
+  if (flag.safeParse(values.get('events/enabled')).data === false) return [];
+  return [...new Set(textList.safeParse(values.get('events/handlers')).data)];
+}

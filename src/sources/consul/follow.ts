@@ -1,0 +1,138 @@
+/** Consul's blocking queries, run by whichever instance holds a lease. */
+import { hash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MINUTE, SECOND } from '../../model/duration.js';
+import { messageOf, StoreUnavailableError } from '../../model/errors.js';
+import type { Fence } from '../../model/report.js';
+import type { Service } from '../../model/service.js';
+import { withLease, type Lease } from '../../store/lease.js';
+import type { SourceContext } from '../source.js';
+import {
+  ConsulError,
+  isFilteredByAcls,
+  type ConsulClient,
+  type ConsulReply,
+  type ConsulRequest,
+} from './client.js';
+
+export interface Pace {
+  /** How long Consul may hold a query. */
+  waitMs: number;
+  /** How much longer it may stay silent before the request counts as hung. */
+  patienceMs: number;
+  /** Between reads. */
+  gapMs: number;
+  /** Between reads when Consul does not block, and so has to be polled. */
+  pollMs: number;
+  longestBackoffMs: number;
+  /** How long reads may fail before another instance, whose agent may be well, gets a turn. */
+  yieldAfterMs: number;
+}
+
+export const PACE: Pace = {
+  waitMs: 30 * SECOND,
+  patienceMs: 10 * SECOND,
+  gapMs: 100,
+  pollMs: SECOND,
+  longestBackoffMs: 5 * SECOND,
+  yieldAfterMs: 15 * SECOND,
+};
+
+export interface ConsulContext extends SourceContext {
+  consul: ConsulClient;
+  pace: Pace;
+}
+
+export interface Query {
+  /** Names the lease, and the query in logs. */
+  name: string;
+  /** May throw a ConsulError, which counts as a failed read. */
+  request(): ConsulRequest;
+  /** The event list's index is a hash, which may go down as well as up. */
+  indexIsHash?: boolean;
+  /** If this throws, Consul is read afresh. `changed` is false for a reply that it has already taken. */
+  onReply(reply: ConsulReply, changed: boolean, lease: Lease): Promise<void>;
+  /** Called from the second failed read in a row: the first may be no more than a closed connection. */
+  onFailure?(error: ConsulError, fence: Fence): Promise<void>;
+}
+
+/** An unchanged reply is taken again this often, in case Redis lost a write in a failover. */
+const RETAKE_AFTER_MS = 5 * MINUTE;
+const LONGEST_TURN_MS = 5 * MINUTE;
+
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => undefined);
+}
+
+export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): number {
+  return Math.min(gapMs * 2 ** failures, longestBackoffMs) * (0.75 + Math.random() / 4);
+}
+
+export function follow(context: ConsulContext, query: Query): Service {
+  const { store, log, consul, pace } = context;
+  const watch = query.name;
+  let turnMs = pace.yieldAfterMs;
+  let lastFault: string | undefined;
+
+  const noteFault = (error: unknown) => {
+    // The store reports its own outages.
+    if (error instanceof StoreUnavailableError || messageOf(error) === lastFault) return;
+    lastFault = messageOf(error);
+    log.warn({ watch, cause: lastFault }, 'a Consul watch is failing');
+  };
+
+  return withLease(store, watch, log, async (lease) => {
+    const { signal, fence } = lease;
+    let index: string | undefined;
+    let taken = { digest: '', at: 0 };
+    let failures = 0;
+    let lastGoodAt = performance.now();
+
+    while (!signal.aborted) {
+      try {
+        const reply = await consul.send(blocking(query.request(), index, pace), signal);
+        const digest = `${hash('sha1', reply.bytes)} ${isFilteredByAcls(reply)}`;
+        const changed = digest !== taken.digest || performance.now() - taken.at > RETAKE_AFTER_MS;
+        await query.onReply(reply, changed, lease);
+        if (changed) taken = { digest, at: performance.now() };
+        if (lastFault !== undefined) log.info({ watch }, 'a Consul watch works again');
+        [failures, lastFault, turnMs] = [0, undefined, pace.yieldAfterMs];
+
+        const next = nextIndex(index, reply.headers['x-consul-index'], query.indexIsHash);
+        const didNotBlock = !changed && next === index && performance.now() - lastGoodAt < pace.waitMs / 2;
+        index = next;
+        lastGoodAt = performance.now();
+        await pause(didNotBlock ? pace.pollMs : pace.gapMs, signal);
+      } catch (error) {
+        if (signal.aborted) return;
+        [index, taken] = [undefined, { digest: '', at: 0 }];
+        if (++failures === 1) lastGoodAt = performance.now();
+        else {
+          noteFault(error);
+          if (error instanceof ConsulError) await query.onFailure?.(error, fence).catch(noteFault);
+        }
+        if (error instanceof ConsulError && performance.now() - lastGoodAt > turnMs) {
+          turnMs = Math.min(turnMs * 2, LONGEST_TURN_MS);
+          throw new Error(`${error.message}; another instance may try`, { cause: error });
+        }
+        await pause(backoffMs(pace, failures), signal);
+      }
+    }
+  });
+}
+
+function blocking(request: ConsulRequest, index: string | undefined, { waitMs }: Pace): ConsulRequest {
+  if (index === undefined) return request;
+  // Consul adds up to a sixteenth to the wait.
+  const blocksForMs = waitMs + waitMs / 16;
+  const wait = waitMs % SECOND === 0 ? `${waitMs / SECOND}s` : `${waitMs}ms`;
+  return { ...request, query: { ...request.query, index, wait }, blocksForMs };
+}
+
+/** Text throughout, because an index may need all 64 bits. Undefined starts over with a plain read. */
+function nextIndex(last: string | undefined, header: unknown, isHash = false): string | undefined {
+  if (typeof header !== 'string' || !/^\d{1,20}$/.test(header)) return undefined;
+  // Zero would never block.
+  const index = BigInt(header) === 0n ? '1' : header;
+  return !isHash && last !== undefined && BigInt(index) < BigInt(last) ? undefined : index;
+}

@@ -1,0 +1,56 @@
+import type { Service } from '../../model/service.js';
+import type { SourceContext } from '../source.js';
+import { ConsulClient, listOf } from './client.js';
+import { resolveEndpoint } from './endpoint.js';
+import { acceptEvents } from './events/accept.js';
+import { parseEvents } from './events/event.js';
+import { follow, PACE, type ConsulContext } from './follow.js';
+import { mirrorKv, type MirrorConfig } from './kv-mirror.js';
+import { registerWithConsul } from './register.js';
+import { watchChecks } from './watch-checks.js';
+
+/**
+ * Starts all that the Consul flags ask for. Consul need not be up. `ready` never rejects: it resolves once
+ * the configuration has been copied from Consul's KV store, or an attempt has failed.
+ */
+export function startConsul(
+  source: SourceContext,
+  mirrorConfig: MirrorConfig,
+  pace = PACE,
+): Service & { ready: Promise<void> } {
+  const { options } = source;
+  const consul = new ConsulClient(resolveEndpoint(options, process.env), pace.patienceMs);
+  const context: ConsulContext = { ...source, consul, pace };
+
+  const mirrors = options.consulKv ?? (options.watchChecks || options.watchEvents);
+  const mirror = mirrors ? mirrorKv(context, mirrorConfig) : undefined;
+  // Asked anew at Consul's first answer: if Consul was down at the start, `ready` came with no copy.
+  let firstAnswer: Promise<void> | undefined;
+  const configured = async () => (firstAnswer ??= mirror?.settled());
+
+  const services = [
+    mirror,
+    options.watchChecks ? watchChecks(context, configured) : undefined,
+    options.watchEvents ? watchEvents(context, configured) : undefined,
+    options.consulRegister ? registerWithConsul(context) : undefined,
+  ];
+  return {
+    ready: mirror?.settled() ?? Promise.resolve(),
+    async stop() {
+      await Promise.all(services.map(async (service) => service?.stop()));
+      consul.close();
+    },
+  };
+}
+
+function watchEvents(context: ConsulContext, configured: () => Promise<void>): Service {
+  return follow(context, {
+    name: 'consul-events',
+    request: () => ({ path: '/v1/event/list' }),
+    indexIsHash: true,
+    async onReply(reply, changed) {
+      await configured();
+      if (changed) await acceptEvents(context, parseEvents(listOf(reply)).events, 'read');
+    },
+  });
+}

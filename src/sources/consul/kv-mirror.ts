@@ -1,0 +1,98 @@
+/** Copies `consul-alerts/config/` from Consul's KV store into the configuration. */
+import { SECOND } from '../../model/duration.js';
+import { decodeText, isRecord } from '../../model/json.js';
+import type { Fence } from '../../model/report.js';
+import type { Service } from '../../model/service.js';
+import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
+import { listedDatacenters } from './datacenters.js';
+import { follow, pause, type ConsulContext } from './follow.js';
+
+export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence: Fence) => Promise<void>;
+
+export interface KvMirror extends Service {
+  /** Resolves once some instance has made a copy, or has failed to since the call. Never rejects. */
+  settled(): Promise<void>;
+}
+
+/** How much of the prefix a copy holds. A read that ACLs may have cut short never replaces a fuller copy. */
+const Extent = { none: 0, part: 1, whole: 2 } as const;
+
+const PREFIX = 'consul-alerts/config/';
+const LONGEST_SETTLE_MS = 25 * SECOND;
+/** Within this time every instance has loaded a change to the configuration. */
+const SPREAD_MS = SECOND;
+
+export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): KvMirror {
+  const { store, log, options, pace } = context;
+  const stateKey = store.key('consul:kv');
+  const stopping = new AbortController();
+  let hasCopy = false;
+
+  async function copy(reply: ConsulReply, fence: Fence): Promise<void> {
+    const rows = reply.status === 404 ? [] : listOf(reply);
+    const filtered = isFilteredByAcls(reply);
+    const extent = rows.length === 0 ? Extent.none : filtered ? Extent.part : Extent.whole;
+    const mayBeDenied =
+      filtered || (rows.length === 0 && reply.headers['x-consul-default-acl-policy'] !== 'allow');
+    const kept = Number(await store.run((redis) => redis.hget(stateKey, 'extent')));
+    if (mayBeDenied && extent < kept) {
+      throw new ConsulError(`ACLs may be hiding ${PREFIX}, so the last good copy stays in use`);
+    }
+    if (filtered) log.warn({}, `ACLs hide keys under ${PREFIX}`);
+    const entries = readEntries(rows);
+    await mirrorConfig(entries, fence);
+    await store.run((redis) => redis.hset(stateKey, 'extent', extent));
+    hasCopy = true;
+    log.debug({ keys: entries.size }, "copied the configuration from Consul's KV store");
+  }
+
+  const watch = follow(context, {
+    name: 'consul-kv',
+    request: () => ({
+      path: `/v1/kv/${PREFIX}`,
+      query: { recurse: '', dc: listedDatacenters(options)[0] },
+      mayBeMissing: true,
+    }),
+    async onReply(reply, changed, { fence }) {
+      if (changed) await copy(reply, fence);
+    },
+    async onFailure() {
+      await store.run((redis) => redis.hincrby(stateKey, 'failures', 1));
+    },
+  });
+
+  return {
+    async settled() {
+      const { signal } = stopping;
+      const deadline = performance.now() + LONGEST_SETTLE_MS;
+      let failuresBefore: string | undefined;
+      while (!hasCopy && !signal.aborted && performance.now() < deadline) {
+        const state = await store.run((redis) => redis.hgetall(stateKey)).catch(() => undefined);
+        if (state?.extent !== undefined) {
+          if (failuresBefore !== undefined && !hasCopy) await pause(SPREAD_MS, signal);
+          return;
+        }
+        const failures = state && (state.failures ?? '0');
+        failuresBefore ??= failures;
+        if (failures !== undefined && failures !== failuresBefore) return;
+        await pause(pace.gapMs / 4, signal);
+      }
+    },
+    stop() {
+      stopping.abort();
+      return watch.stop();
+    },
+  };
+}
+
+function readEntries(rows: readonly unknown[]): Map<string, string> {
+  const entries = new Map<string, string>();
+  for (const row of rows) {
+    if (!isRecord(row) || typeof row.Key !== 'string')
+      throw new ConsulError("Consul's answer is not a list of keys");
+    // A folder has no value.
+    if (typeof row.Value !== 'string' || !row.Key.startsWith(PREFIX)) continue;
+    entries.set(row.Key.slice(PREFIX.length), decodeText(Buffer.from(row.Value, 'base64')));
+  }
+  return entries;
+}
