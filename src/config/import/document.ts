@@ -11,9 +11,15 @@ export interface Document {
 const COMMENTS = /^\s*(?:#|\/\/).*$/gm;
 const HCL_START = /^(?:\/\*|(?:[\w.-]+|"[^"\n]*")(?:\s*[={]|[ \t]+"|[ \t]+[\w-]+[ \t]*\{))/;
 
+/** Undoes what copying from a web page adds, and keeps every line in its place. */
+function withoutPasteMarks(text: string): string {
+  const unfenced = /^\s*```/.test(text) ? text.replace(/^```.*$/gm, '') : text;
+  return unfenced.replace(/^[ \u00a0]*(?:[\w./-]+:\u00a0)?/gm, (start) => start.replaceAll('\u00a0', ' '));
+}
+
 /** Goes by content, since standard input has no extension and exports are saved under any. */
 export async function parseDocument(bytes: Buffer, name: string): Promise<Document> {
-  const text = decodeText(bytes).replace(/\r\n?/g, '\n');
+  const text = withoutPasteMarks(decodeText(bytes).replace(/\r\n?/g, '\n'));
   const undecodable = text.search(/[\0\uFFFD]/);
   if (undecodable !== -1) throw faultAt(text, undecodable, 'not UTF-8 or UTF-16 text; save it as UTF-8');
 

@@ -53,5 +53,8 @@ export function readKvDump(rows: readonly unknown[]): ConfigSource {
 
   const source = emptySource(format);
   addKeys(source, pairs, { wholeStore: true, decode: encoded ? decodeValue : undefined });
+  if (source.entries.size === 0 && source.warnings.length > 0) {
+    throw new UserError(`no configuration found; ${source.warnings.slice(0, 3).join('; ')}`);
+  }
   return source;
 }

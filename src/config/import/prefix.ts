@@ -1,4 +1,5 @@
 import { UserError } from '../../model/errors.js';
+import { KEY_TABLE } from '../keys.js';
 import { isFolder, KEY_PREFIX } from '../names.js';
 import type { ConfigSource } from './source.js';
 
@@ -7,6 +8,8 @@ export type Pair = readonly [key: string, value: string];
 const ROOT = 'consul-alerts/';
 /** What consul-alerts itself writes beside its configuration. */
 const OLD_STATE = /^(?:leader$|reminders\/|checks\/(?!blacklist\/)(?!.*\/change-threshold$).*\/.*\/)/;
+
+const SECTIONS = new Set(KEY_TABLE.map(({ pattern }) => pattern.split('/')[0]));
 
 /** The key under the prefix, however much of the prefix it was written with. */
 export function relativeKey(key: string): string {
@@ -32,7 +35,10 @@ export function addKeys(
   const has = (prefix: string) => keyed.some(([key]) => key.startsWith(prefix));
   // `consulate kv backup consul-alerts` leaves the folder's own name out.
   const root = wholeStore && !has(ROOT) && has('config/') ? '' : ROOT;
-  const prefixed = wholeStore && has(root);
+  const prefixed = has(root);
+  const isOurs = (key: string) =>
+    key.startsWith(ROOT) ||
+    ((!prefixed || key.startsWith(root)) && SECTIONS.has(relativeKey(key).split('/')[0]));
   const oldState: string[] = [];
   const foreign: string[] = [];
 
@@ -42,7 +48,7 @@ export function addKeys(
       const rest = key.slice(root.length);
       if (OLD_STATE.test(rest)) oldState.push(key);
       else warnings.push(`skipped ${key}: it is outside ${KEY_PREFIX}; did you mean ${KEY_PREFIX}${rest}?`);
-    } else if (prefixed && !key.startsWith(root)) foreign.push(key);
+    } else if (wholeStore && !isOurs(key)) foreign.push(key);
     else {
       const name = relativeKey(key);
       const text = decode ? decode(key, value) : value;
