@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
 import { LIMITS } from '../../model/limits.js';
 import { defaultDatacenter } from '../../model/options.js';
+import { protectFromCleanup } from '../../sources/alertmanager-cleanup.js';
 import { readAlertmanagerPush } from '../../sources/alertmanager.js';
 import type { SourceContext } from '../../sources/source.js';
 import { readWebhookPush, type Push } from '../../sources/webhook.js';
@@ -60,7 +61,11 @@ export function webhookRoutes(context: SourceContext): Route[] {
       summary: 'Take a notification from Alertmanager or Grafana',
       query: z.object({ dc: name }),
       rawBody: notificationSchema,
-      handle: ({ bytes, query }) => store(readAlertmanagerPush(readJsonBody(bytes), query.dc || fallback)),
+      async handle({ bytes, query }) {
+        const push = readAlertmanagerPush(readJsonBody(bytes), query.dc || fallback);
+        await protectFromCleanup(context, push.report.checks);
+        return store(push);
+      },
     }),
   ];
 }
