@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../model/errors.js';
+import { register as probe } from './commands/probe.js';
 import { register as start } from './commands/start.js';
 import { register as watch } from './commands/watch.js';
 import { prepareFlags } from './flags.js';
@@ -9,6 +10,7 @@ import { prepareFlags } from './flags.js';
 const COMMANDS: ((program: Command) => void)[] = [
   start,
   watch,
+  probe,
 ];
 
 const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };

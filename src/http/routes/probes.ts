@@ -1,0 +1,77 @@
+import type { FastifyReply } from 'fastify';
+import { z } from 'zod';
+import { parseStatus, STATUSES, type Status } from '../../model/check.js';
+import { UserError } from '../../model/errors.js';
+import { isRecord } from '../../model/json.js';
+import type { ProbeService } from '../../sources/probe-loader.js';
+import { readJsonBody, route, type Route } from '../route.js';
+
+const VERBS = { pass: 'passing', warn: 'warning', fail: 'critical' } as const;
+
+export function probeRoutes(probes: ProbeService): Route[] {
+  /** Consul's clients expect its replies: an empty body, or an error in plain text. */
+  async function beat(reply: FastifyReply, id: string, status: Status, output: string) {
+    if (await probes.heartbeat(id, status, output)) return reply.send();
+    return refuse(reply, 500, `CheckID ${JSON.stringify(id)} does not have associated TTL`);
+  }
+
+  // The paths end in a wildcard because those clients leave a slash in an id as it is.
+  const verbRoutes = Object.entries(VERBS).map(([verb, status]) =>
+    route({
+      method: ['PUT', 'POST'],
+      path: `/v1/agent/check/${verb}/*`,
+      access: 'ingest',
+      summary: `Send a TTL probe a heartbeat that says ${status}`,
+      query: z.object({ note: z.string().default('') }),
+      handle: ({ params, query, reply }) => beat(reply, params['*'] ?? '', status, query.note),
+    }),
+  );
+
+  return [
+    ...verbRoutes,
+    route({
+      method: ['PUT', 'POST'],
+      path: '/v1/agent/check/update/*',
+      access: 'ingest',
+      summary: 'Send a TTL probe a heartbeat with a status and output',
+      rawBody: z.object({ Status: z.enum(STATUSES), Output: z.string().optional() }),
+      handle({ params, bytes, reply }) {
+        const body = readJsonBody(bytes);
+        const fields = new Map(
+          Object.entries(isRecord(body) ? body : {}).map(([key, value]) => [key.toLowerCase(), value]),
+        );
+        const status = parseStatus(fields.get('status'));
+        if (!status) return refuse(reply, 400, 'Invalid check status: expected passing, warning or critical');
+        const output = fields.get('output') ?? '';
+        return beat(
+          reply,
+          params['*'] ?? '',
+          status,
+          typeof output === 'string' ? output : JSON.stringify(output),
+        );
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/probes/:id/run',
+      access: 'admin',
+      summary: 'Run a probe now, and return the result without recording it',
+      response: z.object({
+        id: z.string(),
+        kind: z.string(),
+        status: z.enum(STATUSES),
+        output: z.string(),
+        durationMs: z.number(),
+      }),
+      async handle({ params: { id = '' } }) {
+        const run = await probes.run(id);
+        if (!run) throw new UserError(`no probe is configured under probes/${id}`, 404);
+        return run;
+      },
+    }),
+  ];
+}
+
+function refuse(reply: FastifyReply, code: number, reason: string): FastifyReply {
+  return reply.code(code).type('text/plain; charset=utf-8').send(reason);
+}

@@ -1,0 +1,20 @@
+import { runCommand } from '../../../model/command.js';
+import type { Command, Probe } from '../definition.js';
+import { critical } from '../result.js';
+import { CAPTURE_BYTES, type Checker } from './kind.js';
+import { commandResult } from './verdict.js';
+
+export function scriptChecker({ command, timeoutMs }: Probe<'script'>): Checker {
+  return commandChecker('Script', command, timeoutMs);
+}
+
+export function commandChecker(subject: string, [command, ...args]: Command, timeoutMs: number): Checker {
+  return {
+    subject,
+    async check({ signal }) {
+      const ended = await runCommand({ command, args, timeoutMs, signal, maxOutputBytes: CAPTURE_BYTES });
+      if (ended.code !== null) return commandResult(ended.code, ended.output);
+      return critical(`${subject}: killed by ${ended.signal}\n${ended.output}`.trimEnd());
+    },
+  };
+}

@@ -1,0 +1,93 @@
+/**
+ * Any instance stores a heartbeat, and the lease holder watches the deadline. Each report is fenced by the
+ * heartbeat that it was drawn from, so an expiry cannot land on top of a newer heartbeat.
+ */
+import type { Status } from '../../../model/check.js';
+import { formatDuration, SECOND } from '../../../model/duration.js';
+import { clipBytes } from '../../../model/limits.js';
+import type { Service } from '../../../model/service.js';
+import { probeKeys } from '../../probe-records.js';
+import type { SourceContext } from '../../source.js';
+import { checkOf, type Entry } from '../catalog.js';
+import { Chore } from '../chore.js';
+import { critical, type Result } from '../result.js';
+
+/** With no status, it marks when the wait for the first one began. */
+interface Heartbeat {
+  at: number;
+  status?: Status;
+  output?: string;
+}
+
+const AWAITING = 'No heartbeat yet';
+
+/** KEYS: the heartbeat, the set of ids. ARGV: the id, a heartbeat, and whether it replaces. Returns what stands. */
+const STORE = `
+local standing = ARGV[3] == 'keep' and redis.call('GET', KEYS[1])
+if standing then return standing end
+redis.call('SET', KEYS[1], ARGV[2])
+redis.call('SADD', KEYS[2], ARGV[1])
+return ARGV[2]`;
+
+async function put({ store }: SourceContext, id: string, heartbeat: Heartbeat, mode: 'keep' | 'replace') {
+  const keys = probeKeys(store);
+  const key = keys.heartbeat(id);
+  const value = await store.script(STORE, [key, keys.heartbeats], [id, JSON.stringify(heartbeat), mode]);
+  return { key, value: String(value) };
+}
+
+export async function takeHeartbeat(
+  probe: Entry<'ttl'>,
+  told: Result,
+  context: SourceContext,
+): Promise<void> {
+  const result = { status: told.status, output: clipBytes(told.output, probe.outputBytes) };
+  const fence = await put(context, probe.id, { at: context.clock.now(), ...result }, 'replace');
+  await context.submit({ origin: 'probe', checks: [checkOf(probe, result)], fence });
+}
+
+export async function readHeartbeat(probe: Entry<'ttl'>, { store, clock }: SourceContext): Promise<Result> {
+  const text = await store.run((redis) => redis.get(probeKeys(store).heartbeat(probe.id)));
+  const result = text === null ? undefined : resultAt(clock.now(), JSON.parse(text) as Heartbeat, probe);
+  return result ?? critical(AWAITING);
+}
+
+export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Service {
+  const { clock } = context;
+  const first = { at: clock.now() + (probe.fields.initial_delay ?? 0) };
+  let cancel: (() => void) | undefined;
+
+  const looking: Chore = new Chore(async () => {
+    const now = clock.now();
+    const fence = await put(context, probe.id, { at: Math.max(first.at, now) }, 'keep');
+    const heartbeat = JSON.parse(fence.value) as Heartbeat;
+    const result = resultAt(now, heartbeat, probe);
+    if (result) await context.submit({ origin: 'probe', checks: [checkOf(probe, result)], fence });
+    // Past the deadline it looks ever more rarely, for a heartbeat that crossed with the expiry.
+    const left = heartbeat.at + probe.ttlMs - now;
+    cancel?.();
+    cancel = clock.at(
+      now + Math.min(probe.ttlMs, left > 0 ? left : Math.max(SECOND, -left)),
+      looking.request,
+    );
+  }, context.log);
+
+  looking.request();
+  return {
+    async stop() {
+      await looking.stop();
+      cancel?.();
+    },
+  };
+}
+
+function resultAt(now: number, heartbeat: Heartbeat, probe: Entry<'ttl'>): Result | undefined {
+  if (now >= heartbeat.at + probe.ttlMs) {
+    const last = heartbeat.output ? `. The last one said: ${heartbeat.output}` : '';
+    return critical(
+      clipBytes(`TTL expired: no heartbeat for ${formatDuration(probe.ttlMs)}${last}`, probe.outputBytes),
+    );
+  }
+  const { status = probe.fields.status, output = AWAITING } = heartbeat;
+  return status && { status, output };
+}

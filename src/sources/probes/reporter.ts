@@ -1,0 +1,66 @@
+import type { Check } from '../../model/check.js';
+import type { Fence } from '../../model/report.js';
+import { probeKeys } from '../probe-records.js';
+import type { SourceContext } from '../source.js';
+import { Chore } from './chore.js';
+
+const GATHER_MS = 50;
+
+/** KEYS: the fence, the progress hash. ARGV: the fence's value, then ids and their progress. */
+const SAVE_PROGRESS = `
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+for i = 2, #ARGV, 2 do redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1]) end
+return 1`;
+
+/** Gathers results into few submits. While Redis is away it keeps the latest of each probe. */
+export class Reporter {
+  private readonly checks = new Map<string, Check>();
+  private readonly progress = new Map<string, string>();
+  private readonly chore: Chore;
+  private writing: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly context: SourceContext,
+    private readonly fence: Fence,
+  ) {
+    this.chore = new Chore(() => this.flush(), context.log, GATHER_MS);
+  }
+
+  report(check: Check): void {
+    this.checks.set(check.checkId, check);
+    this.chore.request();
+  }
+
+  save(id: string, progress: string): void {
+    this.progress.set(id, progress);
+    this.chore.request();
+  }
+
+  /** Resolves once all that was handed in so far is stored, or overruled by the fence. */
+  flush(): Promise<void> {
+    const write = () => this.write();
+    return (this.writing = this.writing.then(write, write));
+  }
+
+  async stop(): Promise<void> {
+    await this.chore.stop();
+    // What cannot be stored now is made good by the next run.
+    await this.flush().catch(() => undefined);
+  }
+
+  /** Results go first: progress that was saved without its result would skip a run that nobody heard of. */
+  private async write(): Promise<void> {
+    const { context, fence } = this;
+    const [checks, progress] = [new Map(this.checks), new Map(this.progress)];
+    if (checks.size > 0) await context.submit({ origin: 'probe', checks: [...checks.values()], fence });
+    dropWritten(this.checks, checks);
+    if (progress.size === 0) return;
+    const keys = [fence.key, probeKeys(context.store).progress];
+    await context.store.script(SAVE_PROGRESS, keys, [fence.value, ...[...progress].flat()]);
+    dropWritten(this.progress, progress);
+  }
+}
+
+function dropWritten<T>(pending: Map<string, T>, written: ReadonlyMap<string, T>): void {
+  for (const [id, value] of written) if (pending.get(id) === value) pending.delete(id);
+}

@@ -1,0 +1,86 @@
+/** Runs a probe of any scheduled kind, so that whatever it does ends as a result within its timeout. */
+import { formatDuration } from '../../model/duration.js';
+import { messageOf } from '../../model/errors.js';
+import { clipBytes } from '../../model/limits.js';
+import type { Options } from '../../model/options.js';
+import type { Kind, Probe } from './definition.js';
+import type { HostSlots } from './host-slots.js';
+import type { Attempt, Checker } from './kinds/kind.js';
+import { critical, type Result } from './result.js';
+import { Secrets } from './secrets.js';
+
+export type ScheduledKind = Exclude<Kind, 'ttl' | 'alias'>;
+
+export class Runner {
+  private checker?: Checker;
+
+  constructor(
+    private readonly probe: Probe<ScheduledKind>,
+    private readonly slots: HostSlots,
+    private readonly options: Options,
+  ) {}
+
+  /** Never rejects. Once `stop` has aborted, the result means nothing. */
+  async run(stop: AbortSignal): Promise<Result> {
+    const secrets = new Secrets();
+    let result: Result;
+    try {
+      const checker = (this.checker ??= await openChecker(this.probe, this.options));
+      result = await this.slots.run(this.probe, () => this.attempt(checker, secrets, stop));
+    } catch (error) {
+      result = critical(messageOf(error));
+    }
+    return {
+      status: result.status,
+      output: clipBytes(secrets.hideIn(result.output), this.probe.outputBytes),
+    };
+  }
+
+  close(): void {
+    this.checker?.close?.();
+  }
+
+  private async attempt(checker: Checker, secrets: Secrets, stop: AbortSignal): Promise<Result> {
+    stop.throwIfAborted();
+    const { timeoutMs } = this.probe;
+    const ending = new AbortController();
+    const attempt: Attempt = { signal: ending.signal, secrets };
+    const end = () => ending.abort();
+    const timer = setTimeout(end, timeoutMs);
+    stop.addEventListener('abort', end);
+    try {
+      return await new Promise<Result>((resolve, reject) => {
+        ending.signal.addEventListener('abort', () =>
+          reject(new Error(`timed out after ${formatDuration(timeoutMs)}`)),
+        );
+        checker.check(attempt).then(resolve, reject);
+      });
+    } catch (error) {
+      return critical(`${checker.subject}: ${messageOf(error)}`);
+    } finally {
+      clearTimeout(timer);
+      stop.removeEventListener('abort', end);
+    }
+  }
+}
+
+async function openChecker(probe: Probe<ScheduledKind>, options: Options): Promise<Checker> {
+  switch (probe.kind) {
+    case 'http':
+      return (await import('./kinds/http.js')).httpChecker(probe);
+    case 'tcp':
+      return (await import('./kinds/tcp.js')).tcpChecker(probe);
+    case 'grpc':
+      return (await import('./kinds/grpc.js')).grpcChecker(probe);
+    case 'script':
+      return (await import('./kinds/script.js')).scriptChecker(probe);
+    case 'docker':
+      return (await import('./kinds/docker.js')).dockerChecker(probe);
+    case 'ssh':
+      return (await import('./kinds/ssh.js')).sshChecker(probe);
+    case 'query':
+      return (await import('./kinds/query.js')).queryChecker(probe, options);
+    case 'module':
+      return (await import('./kinds/module.js')).moduleChecker(probe);
+  }
+}

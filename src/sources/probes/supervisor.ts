@@ -1,0 +1,83 @@
+/** One term of the lease: keeps what runs in line with what is configured. */
+import { once } from 'node:events';
+import type { KnownCheck } from '../../model/report.js';
+import type { Service } from '../../model/service.js';
+import type { Lease } from '../../store/lease.js';
+import { forgetProbes, isLiveProbeCheck, probeKeys } from '../probe-records.js';
+import type { SourceContext } from '../source.js';
+import type { Catalog, Entry } from './catalog.js';
+import { Chore } from './chore.js';
+import type { HostSlots } from './host-slots.js';
+import { watchAlias } from './kinds/alias.js';
+import { watchDeadline } from './kinds/ttl.js';
+import { Reporter } from './reporter.js';
+import { scheduleProbe } from './schedule.js';
+
+const STARTS_AT_ONCE = 10;
+const START_STEP_MS = 100;
+/** Longer than a change of configuration takes to reach every instance. */
+const STRAY_GRACE_MS = 6000;
+
+export async function supervise(
+  context: SourceContext,
+  catalog: () => Catalog,
+  slots: HostSlots,
+  { fence, signal }: Lease,
+): Promise<void> {
+  const { store, checks, log } = context;
+  const reporter = new Reporter(context, fence);
+  const active = new Map<string, { probe: Entry; service: Service }>();
+
+  const enabled = (id: string) => {
+    const probe = catalog().get(id);
+    return probe?.fields.disabled ? undefined : probe;
+  };
+  const isStray = (known: KnownCheck) =>
+    isLiveProbeCheck(known) && enabled(known.check.checkId)?.alertId !== known.id;
+
+  async function retire(keeps: (probe: Entry) => boolean): Promise<void> {
+    const retired = [...active.values()].filter(({ probe }) => !keeps(probe));
+    for (const { probe } of retired) active.delete(probe.id);
+    await Promise.all(retired.map(({ service }) => service.stop()));
+  }
+
+  async function launch(): Promise<void> {
+    const waiting = [...catalog().values()].filter(({ id, fields }) => !fields.disabled && !active.has(id));
+    if (waiting.length === 0) return;
+    const ids = waiting.map(({ id }) => id);
+    const saved = await store.run((redis) => redis.hmget(probeKeys(store).progress, ids));
+    let started = 0;
+    const stagger = () => Math.floor(started++ / STARTS_AT_ONCE) * START_STEP_MS;
+    const start = (probe: Entry, progress?: string) => {
+      if (probe.kind === 'ttl') return watchDeadline(probe, context);
+      if (probe.kind === 'alias') return watchAlias(probe, context, catalog, reporter);
+      return scheduleProbe(probe, { context, reporter, slots, stagger, saved: progress });
+    };
+    for (const [index, probe] of signal.aborted ? [] : waiting.entries()) {
+      active.set(probe.id, { probe, service: start(probe, saved[index] ?? undefined) });
+    }
+  }
+
+  const reconciling = new Chore(async () => {
+    await retire((probe) => enabled(probe.id) === probe);
+    // A result that landed after its check was reported gone would bring the check back.
+    await reporter.flush();
+    await forgetProbes(store, (id) => enabled(id)?.kind);
+    const gone = [...checks.all()].filter(isStray).map(({ check }) => check);
+    if (gone.length > 0) await context.submit({ origin: 'probe', checks: [], gone, fence });
+    await launch();
+  }, log);
+
+  // An instance that has not yet heard of a deletion may still take a heartbeat.
+  const sweeping = new Chore(reconciling.request, log, STRAY_GRACE_MS);
+  const subscriptions = [
+    context.settings.onChange(reconciling.request),
+    checks.onChange((_before, after) => after && isStray(after) && sweeping.request()),
+  ];
+  reconciling.request();
+
+  if (!signal.aborted) await once(signal, 'abort');
+  for (const unsubscribe of subscriptions) unsubscribe();
+  await Promise.all([retire(() => false), sweeping.stop(), reconciling.stop()]);
+  await reporter.stop();
+}
