@@ -2,12 +2,14 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { verifyCode } from '../../config/verify-codes.js';
-import { messageOf } from '../../model/errors.js';
+import { StoreUnavailableError } from '../../model/errors.js';
+import { ConsulError } from '../../sources/consul/client.js';
 import { readSourceHealth, type SourceHealth } from '../../sources/consul/freshness.js';
 import type { SourceContext } from '../../sources/source.js';
 import { route, type Route } from '../route.js';
 import { version } from './health.js';
-import { checksInScope, failure, judge, resultSchema, scopeOf, type Verdict } from './verify-verdict.js';
+import { checksInScope, ownAgent, scopeOf, staleness, type Scope } from './verify-scope.js';
+import { failure, judge, resultSchema, type Verdict } from './verify-verdict.js';
 
 const word = z.string().optional();
 const querySchema = z.object({ pretty: word, verbose: word, status: word, node: word, dc: word });
@@ -20,6 +22,7 @@ const SELECTORS = [
   { path: 'service/name', field: 'service', missing: 'for services with ServiceName' },
 ] as const;
 
+const NOT_READ_YET = 'Consul has not answered yet';
 const STATUS_ROUTE = { method: 'GET', access: 'status', query: querySchema } as const;
 
 function sendJson(reply: FastifyReply, code: number, body: object, { pretty }: Query): FastifyReply {
@@ -27,7 +30,16 @@ function sendJson(reply: FastifyReply, code: number, body: object, { pretty }: Q
   return reply.code(code).type('application/json; charset=utf-8').send(text);
 }
 
-export function verifyRoutes({ checks, settings, store }: SourceContext): Route[] {
+/** Freshness keeps only the words of an error, so they must tell a garbled answer from none. */
+function consulFailure(error: string): Verdict {
+  return failure(
+    /^Consul's answer is|checks cannot be read/.test(error) ? 'unprocessable' : 'unavailable',
+    error,
+  );
+}
+
+export function verifyRoutes({ checks, settings, store, options }: SourceContext): Route[] {
+  const askAgent = options.watchChecks ? ownAgent(options) : undefined;
   let reading: Promise<SourceHealth[]> | undefined;
 
   /** Requests that overlap share one round trip. */
@@ -35,22 +47,21 @@ export function verifyRoutes({ checks, settings, store }: SourceContext): Route[
     return (reading ??= readSourceHealth(store).finally(() => (reading = undefined)));
   }
 
-  async function verdictOf(query: Query, decide: (scope: ReturnType<typeof scopeOf>) => Verdict) {
-    let sources: SourceHealth[];
+  async function verdictOf(query: Query, decide: (scope: Scope) => Verdict): Promise<Verdict> {
     try {
-      sources = await sourceHealth();
+      const [sources, agent] = await Promise.all([sourceHealth(), askAgent?.()]);
+      if (agent && sources.length === 0) return failure('unavailable', NOT_READ_YET);
+      const scope = scopeOf(sources, agent, query);
+      const stale = staleness(sources, scope);
+      return stale ? consulFailure(stale.error ?? NOT_READ_YET) : decide(scope);
     } catch (error) {
-      return failure('unavailable', messageOf(error));
+      if (error instanceof StoreUnavailableError) return failure('unavailable', error.message);
+      if (error instanceof ConsulError) return consulFailure(error.message);
+      throw error;
     }
-    const scope = scopeOf(sources, query);
-    const stale = sources.find(
-      ({ stale, datacenter }) => stale && datacenter === (scope.datacenter ?? datacenter),
-    );
-    if (!stale) return decide(scope);
-    return failure('unavailable', `${stale.name}: ${stale.error ?? 'Consul has not answered yet'}`);
   }
 
-  async function answer(query: Query, reply: FastifyReply, decide: Parameters<typeof verdictOf>[1]) {
+  async function answer(query: Query, reply: FastifyReply, decide: (scope: Scope) => Verdict) {
     const { outcome, result } = await verdictOf(query, decide);
     return sendJson(reply, verifyCode(settings.current.values, outcome), result, query);
   }
