@@ -48,8 +48,7 @@ export function processRoutes(context: SourceContext): Route[] {
         if (dc) await names.refresh();
         else if (named) await names.learnFromServicePush(named.name, named.nodes);
         // An empty list does not show its shape, so it settles nothing.
-        else
-          await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamedPush());
+        else await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamed());
 
         const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));
         refuseIfUnusable(listing.checks.length, listing, 'check');

@@ -42,7 +42,7 @@ export class DatacenterNames {
     await this.settle('', '');
   }
 
-  async learnFromUnnamedPush(): Promise<void> {
+  async learnFromUnnamed(): Promise<void> {
     if (this.trackedAs === undefined) await this.settle(this.fallback, '');
   }
 

@@ -7,8 +7,10 @@ export interface SourceHealth {
   /** `consul:<datacenter>`, with a suffix where only part of the datacenter is watched. */
   name: string;
   datacenter: string;
-  /** The node of the agent that is read, where it is known and in this datacenter. */
+  /** The node of this instance's agent or, if it watches none, of the watcher's. Only in the agent's datacenter. */
   agentNode?: string;
+  /** The source is a local watch, and says nothing of any node but `agentNode`. */
+  local?: true;
   /** When Consul last confirmed the view, by Redis's clock. Until it has, when watching began. */
   lastReadAt: number;
   stale: boolean;
@@ -16,7 +18,7 @@ export interface SourceHealth {
   error?: string;
 }
 
-type Source = Pick<SourceHealth, 'name' | 'datacenter' | 'agentNode'>;
+type Source = Pick<SourceHealth, 'name' | 'datacenter' | 'agentNode' | 'local'>;
 
 interface Stored extends Omit<SourceHealth, 'name'> {
   /** The key of the watcher's lease. */
@@ -34,7 +36,6 @@ local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
 const RECORD = `${NOW}
 if redis.call('GET', KEYS[2]) ~= ARGV[1] then return 0 end
-if ARGV[3] == '' then return redis.call('HDEL', KEYS[1], ARGV[2]) end
 local source = cjson.decode(ARGV[3])
 local before = cjson.decode(redis.call('HGET', KEYS[1], ARGV[2]) or '{}')
 source.lastReadAt = source.stale and before.lastReadAt or now
@@ -55,36 +56,49 @@ for at = 1, #fields, 2 do
 end
 return rows`;
 
-/** Every source that some instance watches, or did within the last 15 minutes. One round trip. */
-export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
-  const rows = (await store.script(READ, [store.key(KEY)], [])) as [string, string, number, number][];
-  return rows
-    .map(([name, text, ageMs, watched]) => {
-      const { datacenter, agentNode, lastReadAt, stale, error } = JSON.parse(text) as Stored;
-      const lapse = !watched
-        ? 'no instance is watching Consul'
-        : ageMs > STALE_AFTER_MS
-          ? 'Consul has not answered lately'
-          : undefined;
-      return {
-        name,
-        datacenter,
-        agentNode,
-        lastReadAt,
-        stale: stale || Boolean(lapse),
-        error: lapse ?? error,
-      };
-    })
-    .sort((a, b) => a.name.localeCompare(b.name));
+const ownAgents = new WeakMap<Store, { datacenter: string; node?: string }>();
+
+/** Another instance may hold the lease, but "the local node" is still our own agent's. */
+export function noteOwnAgent(store: Store, datacenter: string, node: string | undefined): void {
+  ownAgents.set(store, { datacenter, node });
 }
 
-/** Notes the outcome of a read or, given none, that the source no longer exists. */
+/**
+ * Every source that some instance watches, or did within the last 15 minutes. Those of this instance's
+ * agent come first. One round trip.
+ */
+export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
+  const rows = (await store.script(READ, [store.key(KEY)], [])) as [string, string, number, number][];
+  const own = ownAgents.get(store);
+  const sources = rows.map(([name, text, ageMs, watched]): SourceHealth => {
+    const { datacenter, agentNode, local, lastReadAt, stale, error } = JSON.parse(text) as Stored;
+    const silence = ageMs > STALE_AFTER_MS && !stale ? 'Consul has not answered lately' : undefined;
+    const lapse = watched ? silence : 'no instance is watching Consul';
+    return {
+      name,
+      datacenter,
+      agentNode: !local && datacenter === own?.datacenter ? own.node : agentNode,
+      local,
+      lastReadAt,
+      stale: stale || lapse !== undefined,
+      error: lapse ?? error,
+    };
+  });
+  const rank = ({ agentNode }: SourceHealth) => (agentNode !== undefined && agentNode === own?.node ? 0 : 1);
+  return sources.sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
+}
+
 export async function recordSourceHealth(
   store: Store,
   fence: Fence,
-  { name, datacenter, agentNode }: Source,
-  outcome?: Pick<SourceHealth, 'stale' | 'error'>,
+  { name, datacenter, agentNode, local }: Source,
+  outcome: Pick<SourceHealth, 'stale' | 'error'>,
 ): Promise<void> {
-  const text = outcome ? JSON.stringify({ datacenter, agentNode, ...outcome, lease: fence.key }) : '';
+  const text = JSON.stringify({ datacenter, agentNode, local, ...outcome, lease: fence.key });
   await store.script(RECORD, [store.key(KEY), fence.key], [fence.value, name, text]);
+}
+
+/** An instance that still watches the source records it again at its next read. */
+export async function forgetSource(store: Store, name: string): Promise<void> {
+  await store.run((redis) => redis.hdel(store.key(KEY), name));
 }

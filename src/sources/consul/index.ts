@@ -48,8 +48,9 @@ function watchEvents(context: ConsulContext, configured: () => Promise<void>): S
     name: 'consul-events',
     request: () => ({ path: '/v1/event/list' }),
     indexIsHash: true,
-    async onReply(reply, changed) {
+    async onReply(reply, changed, { signal }) {
       await configured();
+      signal.throwIfAborted();
       if (changed) await acceptEvents(context, parseEvents(listOf(reply)).events, 'read');
     },
   });

@@ -18,7 +18,7 @@ export interface KvMirror extends Service {
 const Extent = { none: 0, part: 1, whole: 2 } as const;
 
 const PREFIX = 'consul-alerts/config/';
-const LONGEST_SETTLE_MS = 25 * SECOND;
+const LONGEST_SETTLE_MS = 15 * SECOND;
 /** Within this time every instance has loaded a change to the configuration. */
 const SPREAD_MS = SECOND;
 
@@ -65,16 +65,18 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
     async settled() {
       const { signal } = stopping;
       const deadline = performance.now() + LONGEST_SETTLE_MS;
-      let failuresBefore: string | undefined;
+      let failuresBefore: number | undefined;
       while (!hasCopy && !signal.aborted && performance.now() < deadline) {
         const state = await store.run((redis) => redis.hgetall(stateKey)).catch(() => undefined);
         if (state?.extent !== undefined) {
           if (failuresBefore !== undefined && !hasCopy) await pause(SPREAD_MS, signal);
           return;
         }
-        const failures = state && (state.failures ?? '0');
-        failuresBefore ??= failures;
-        if (failures !== undefined && failures !== failuresBefore) return;
+        if (state) {
+          const failures = Number(state.failures ?? 0);
+          // The first to fail may have begun before the call.
+          if (failures > (failuresBefore ??= failures) + 1) return;
+        }
         await pause(pace.gapMs / 4, signal);
       }
     },

@@ -3,6 +3,7 @@ import type { Check } from '../../model/check.js';
 import type { Options } from '../../model/options.js';
 import type { Agent } from './agent.js';
 import { ConsulError, type ConsulRequest } from './client.js';
+import { watchesAllDatacenters } from './datacenters.js';
 import type { DatacenterNamer } from './listing.js';
 
 /** One blocking query on checks. */
@@ -12,6 +13,7 @@ export interface Target {
   /** As it is tracked. */
   datacenter: string;
   agentNode?: string;
+  local?: true;
   /** Set where the target covers only part of the datacenter. */
   snapshot?: string;
   keeps?: (check: Check) => boolean;
@@ -33,7 +35,7 @@ const KINDS = {
 };
 
 export function planTargets(
-  { nodeWatch, serviceWatch }: Pick<Options, 'nodeWatch' | 'serviceWatch'>,
+  { nodeWatch, serviceWatch, consulDc }: Pick<Options, 'nodeWatch' | 'serviceWatch' | 'consulDc'>,
   { agent, datacenters }: Survey,
   nameOf: DatacenterNamer,
 ): Target[] {
@@ -52,7 +54,11 @@ export function planTargets(
     const part = kind ? [kind] : [];
     const keeps = kind && KINDS[kind];
     const path = '/v1/health/state/any';
-    if (datacenters.length === 0) return [{ ...target(known?.datacenter, part, { path }), keeps }];
+    if (datacenters.length === 0) {
+      // With `all`, checks go under their datacenter's own name, so none may be read before it is known.
+      const request = agent instanceof ConsulError && watchesAllDatacenters({ consulDc }) ? agent : { path };
+      return [{ ...target(known?.datacenter, part, request), keeps }];
+    }
     return datacenters.map(({ name, retired }) => ({
       ...target(name, part, { path, query: { dc: name } }),
       keeps,
@@ -71,6 +77,7 @@ export function planTargets(
     const request = { path: `/v1/health/node/${encodeURIComponent(known.node)}` };
     return {
       ...target(known.datacenter, [kind ?? 'checks', known.node], request),
+      local: true,
       keeps: kind && KINDS[kind],
     };
   };

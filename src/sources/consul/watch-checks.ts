@@ -6,6 +6,7 @@ import { identifyAgent, readDatacenters, type Agent } from './agent.js';
 import { ConsulError } from './client.js';
 import { DatacenterNames, listedDatacenters, watchesAllDatacenters } from './datacenters.js';
 import { backoffMs, pause, type ConsulContext } from './follow.js';
+import { forgetSource, noteOwnAgent } from './freshness.js';
 import { planTargets, type Survey, type Target } from './targets.js';
 import { watchTarget } from './watch-target.js';
 
@@ -15,7 +16,7 @@ const STOP_AFTER_MS = RETIRE_AFTER_MS + 10 * MINUTE;
 
 /** No check is submitted before `configured` resolves. */
 export function watchChecks(context: ConsulContext, configured: () => Promise<void>): Service {
-  const { consul, options, clock, pace, log } = context;
+  const { consul, store, options, clock, pace, log } = context;
   const stopping = new AbortController();
   const { signal } = stopping;
   const names = new DatacenterNames(context);
@@ -34,7 +35,10 @@ export function watchChecks(context: ConsulContext, configured: () => Promise<vo
       if (!(error instanceof ConsulError)) throw error;
       fault = error;
     }
-    await (agent ? names.learnFromAgent(agent.datacenter) : names.refresh());
+    if (agent) {
+      await names.learnFromAgent(agent.datacenter);
+      noteOwnAgent(store, names.nameOf(agent.datacenter), agent.node);
+    } else await (watchesAllDatacenters(options) ? names.refresh() : names.learnFromUnnamed());
     const federation = [...unlistedSince].map(([name, since]) => ({
       name,
       retired: since !== undefined && clock.now() - since >= RETIRE_AFTER_MS,
@@ -67,6 +71,7 @@ export function watchChecks(context: ConsulContext, configured: () => Promise<vo
     for (const [name, { service }] of watches) {
       if (targets.some((target) => target.name === name)) continue;
       await service.stop();
+      await forgetSource(store, name);
       watches.delete(name);
     }
   }

@@ -3,7 +3,7 @@ import type { Fence, Report } from '../../model/report.js';
 import type { Service } from '../../model/service.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { follow, type ConsulContext } from './follow.js';
-import { readSourceHealth, recordSourceHealth } from './freshness.js';
+import { forgetSource, readSourceHealth, recordSourceHealth } from './freshness.js';
 import { parseListing, type Listing } from './listing.js';
 import { endedMaintenance } from './maintenance.js';
 import { parseIndex, watchName } from './push.js';
@@ -77,7 +77,7 @@ export function watchTarget(
     const { datacenter, snapshot } = target;
     await submit({ origin: 'consul', checks: [], complete: { datacenter, snapshot }, fence });
     await submit({ origin: 'self', checks: [], gone: [ownCheck(target, 'passing', '')], fence });
-    await recordSourceHealth(store, fence, target);
+    await forgetSource(store, target.name);
   }
 
   return follow(context, {
@@ -87,8 +87,9 @@ export function watchTarget(
       if (request instanceof ConsulError) throw request;
       return request;
     },
-    async onReply(reply, changed, { fence }) {
+    async onReply(reply, changed, { fence, signal }) {
       await configured();
+      signal.throwIfAborted();
       if (changed) verdict = await take(reply, fence);
       await publish(verdict, fence);
     },
