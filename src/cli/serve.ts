@@ -4,7 +4,7 @@ import type { Options } from '../model/options.js';
 import type { Logger } from '../model/service.js';
 import { startEmbeddedRedis } from '../store/embedded/server.js';
 import { daemonUrl } from './client.js';
-import { createLog, type Log } from './logging.js';
+import { createLog } from './logging.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 const DRAIN_LIMIT_MS = 25_000;
@@ -39,13 +39,16 @@ export async function startDaemon(options: Options, log: Logger, initialConfig?:
   }
 }
 
-function announce(url: string, options: Options, log: Log): void {
+/** Prints at every log level, because whoever starts the daemon needs its address. */
+function announce(url: string, options: Options): void {
+  const log = createLog('info');
   const { role, namespace, redisUrl, dataDir, adminToken, ingestToken, readToken } = options;
   log.info({ url, role, namespace, ...(!redisUrl && { dataDir }) }, `Tocsin is listening on ${url}`);
   if (role === 'worker') return;
   const login = adminToken || ingestToken || readToken ? ` -H "Authorization: Bearer $TOKEN"` : '';
   const body = JSON.stringify({ node: 'web-1', check: 'disk', status: 'critical' });
   log.info({}, `Report a failure: curl${login} ${daemonUrl(url).origin}/v1/webhooks/check -d '${body}'`);
+  log.info({}, 'A failure is announced once it has held for the change threshold, 60 s by default');
 }
 
 /** Runs the daemon until it is told to stop, then ends the process. */
@@ -53,7 +56,7 @@ export async function serve(options: Options, initialConfig?: Map<string, string
   const log = createLog(options.logLevel);
   const stopping = stopRequested();
   const daemon = await startDaemon(options, log, initialConfig).finally(() => log.flush());
-  announce(daemon.url, options, log);
+  announce(daemon.url, options);
 
   log.info({ signal: await stopping }, 'stopping');
   const drained = await Promise.race([daemon.stop().then(() => true), sleep(DRAIN_LIMIT_MS, false)]);

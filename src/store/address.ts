@@ -26,8 +26,9 @@ export type RedisAddress = {
 );
 
 const SCHEME = /^(?:redis(?<tls>s)?(?:\+(?<mode>sentinel|cluster))?|(?<socket>(?:redis\+)?unix))$/i;
-// The URL class cannot read a list of hosts. Credentials run to the last `@`, so few need escaping.
-const PARTS = /^(?<scheme>[^:/]+):\/\/(?:(?<login>.*)@)?(?<hosts>[^/?]*)(?<path>[^?]*)(?:\?(?<query>.*))?$/s;
+// The URL class cannot read a list of hosts. Credentials run to the last `@` before the parameters.
+const PARTS =
+  /^(?<scheme>[^:/]+):\/\/(?:(?<login>(?:(?!\?sentinel-|\?db=).)*)@)?(?<hosts>[^/?]*)(?<path>[^?]*)(?:\?(?<query>.*))?$/s;
 const ENDPOINT = /^(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
 const PARAMETERS = ['db', 'sentinel-username', 'sentinel-password'];
 const [REDIS_PORT, SENTINEL_PORT] = [6379, 26379];
