@@ -95,18 +95,16 @@ async function run(
   try {
     result = await new Promise<SendResult | undefined>((resolve, reject) => {
       timer = setTimeout(() => {
-        const failure = { uncertain: attempt.inFlight, progress: attempt.progress };
-        reject(new SendError(`no answer within ${formatDuration(timeoutMs)}`, failure));
+        reject(
+          new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain: attempt.inFlight }),
+        );
         attempt.timeOut();
       }, timeoutMs);
       Promise.resolve(action(attempt)).then(resolve, reject);
     });
   } catch (error) {
     if (attempt.previewed === undefined) {
-      const { permanent = false, uncertain = attempt.inFlight, ...rest } = failureOf(error);
-      const text = brief(messageOf(error), attempt, resolved);
-      const progress = attempt.progress === undefined ? {} : { progress: attempt.progress };
-      return { ok: false, error: text, permanent, ...(uncertain && { uncertain }), ...progress, ...rest };
+      return failed(error, attempt, resolved);
     }
   } finally {
     clearTimeout(timer);
@@ -118,6 +116,20 @@ async function run(
     answer: previewed === undefined ? brief(answer, attempt, resolved) : redact(previewed, attempt, resolved),
     ...(memos && { memos }),
     ...(warnings.length > 0 && { warnings: warnings.map((text) => brief(text, attempt, resolved)) }),
+  };
+}
+
+function failed(error: unknown, attempt: Attempt, resolved: Resolved): Outcome {
+  const { permanent = false, uncertain = attempt.inFlight, retryAfterMs } = failureOf(error);
+  const { progress } = attempt;
+  return {
+    ok: false,
+    error: brief(messageOf(error), attempt, resolved),
+    permanent,
+    ...(retryAfterMs !== undefined && { retryAfterMs }),
+    // With progress, some of the message has arrived.
+    ...((uncertain || progress !== undefined) && { uncertain: true }),
+    ...(progress !== undefined && { progress }),
   };
 }
 

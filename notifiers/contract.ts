@@ -66,6 +66,8 @@ export interface RenderOptions {
   unit?: 'characters' | 'bytes';
   /** What a Go template's dot is: consul-alerts' TemplateData (the default) or the first alert's Message. */
   goData?: 'batch' | 'message';
+  /** Renders only these, for a send that is split into several messages. */
+  items?: readonly NotificationItem[];
 }
 
 export interface SendContext<V = Readonly<Record<string, unknown>>> {
@@ -75,7 +77,7 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   readonly notification: Notification;
   /** The first item, and with the grouping `alert` the only one. */
   readonly item: NotificationItem;
-  /** The `progress` of the error that ended the last attempt. */
+  /** What an earlier attempt at this send gave to `saveProgress`. */
   readonly progress: string | undefined;
   readonly dryRun: boolean;
   /** Aborts at the notifier's timeout. */
@@ -87,6 +89,8 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   preview(describe: () => string): void;
   /** Call it right before bytes leave by other means. Throws if they no longer may. */
   beginWrite(): void;
+  /** Notes what has gone through, so that a retry can leave it out. */
+  saveProgress(progress: string): void;
 
   /** One line that names what changed: from `subject-template`, or built in. */
   subject(options?: RenderOptions): string;
@@ -112,8 +116,6 @@ export interface Failure {
   retryAfterMs?: number;
   /** The provider may have acted on the request. */
   uncertain?: boolean;
-  /** What already went through. It comes back as `context.progress`. */
-  progress?: string;
 }
 
 export interface Notifier<S extends Settings = Settings, V = Readonly<Record<string, unknown>>> {

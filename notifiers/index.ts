@@ -12,7 +12,7 @@ import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
 import { NOTIFIERS } from './registry.js';
 
 export { httpDispatcher } from './kit/http.js';
-export { noteReferences, resolveSecret, scriptEnvironment } from './kit/secrets.js';
+export { blankedVariables, noteReferences, resolveSecret } from './kit/secrets.js';
 
 const PLUGIN = 'plugin';
 

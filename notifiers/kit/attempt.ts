@@ -19,6 +19,7 @@ export class Attempt implements SendContext, Exchange {
   inFlight = false;
   /** What a dry run would have sent. */
   previewed?: string;
+  progress: string | undefined;
   private timedOut = false;
   private readonly cancels: (() => void)[] = [];
   private controller?: AbortController;
@@ -29,16 +30,14 @@ export class Attempt implements SendContext, Exchange {
     readonly settings: RawSettings,
     readonly notification: Notification,
     private readonly options: SendOptions,
-  ) {}
+  ) {
+    this.progress = options.progress;
+  }
 
   get item(): NotificationItem {
     const [first] = this.notification.items;
     if (!first) throw new SendError('there is no alert to send', { permanent: true });
     return first;
-  }
-
-  get progress(): string | undefined {
-    return this.options.progress;
   }
 
   get dryRun(): boolean {
@@ -86,6 +85,10 @@ export class Attempt implements SendContext, Exchange {
       throw new SendError('not sent: another instance may have taken this delivery over');
     }
     this.inFlight = true;
+  };
+
+  readonly saveProgress = (progress: string): void => {
+    this.progress = progress;
   };
 
   readonly subject = ({ limit = SUBJECT_LIMIT, unit, ...options }: RenderOptions = {}): string => {

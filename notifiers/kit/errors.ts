@@ -12,12 +12,11 @@ export class SendError extends Error {
 /** Reads by shape, so that a plug-in can throw any error with these properties. */
 export function failureOf(error: unknown): Failure {
   if (!isRecord(error)) return {};
-  const { permanent, retryAfterMs, uncertain, progress } = error;
+  const { permanent, retryAfterMs, uncertain } = error;
   return {
     ...(permanent === true && { permanent }),
     ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
     ...(typeof uncertain === 'boolean' && { uncertain }),
-    ...(typeof progress === 'string' && { progress }),
   };
 }
 

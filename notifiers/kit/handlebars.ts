@@ -35,7 +35,7 @@ const RUNTIME = { helpers: HELPERS, allowProtoPropertiesByDefault: false, allowP
 const handlebars = lazyPackage<typeof HandlebarsPackage>('handlebars');
 
 /** Throws a UserError that names the fault and its line. */
-export function compileHandlebars(source: string): Template {
+export function compileHandlebars(source: string, partials: Readonly<Record<string, string>>): Template {
   try {
     // `compile` waits for the first render before it looks at the source.
     handlebars().precompile(source, { ...OPTIONS });
@@ -44,7 +44,14 @@ export function compileHandlebars(source: string): Template {
   }
   const text = handlebars().compile(source, { ...OPTIONS, noEscape: true });
   const html = handlebars().compile(source, { ...OPTIONS });
-  return { render: (data, escape) => (escape === 'html' ? html : text)(data, RUNTIME) };
+  const runtime = (options: CompileOptions) => {
+    const compiled = Object.entries(partials).map(
+      ([name, partial]) => [name, handlebars().compile(partial, options)] as const,
+    );
+    return { ...RUNTIME, partials: Object.fromEntries(compiled) };
+  };
+  const [forText, forHtml] = [runtime({ noEscape: true }), runtime({})];
+  return { render: (data, escape) => (escape === 'html' ? html(data, forHtml) : text(data, forText)) };
 }
 
 /** Leaves out the excerpt of the source that Handlebars quotes, which may hold a secret. */

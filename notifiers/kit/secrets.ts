@@ -7,7 +7,6 @@ const HIDDEN = '[hidden]';
 /** Hiding shorter text would garble every message, and so give the text away. */
 const SHORTEST_SECRET = 4;
 const SHORTEST_PATH_SECRET = 8;
-const OWN_SECRET = /^(TOCSIN_.*(TOKEN|REDIS_URL)|CONSUL_HTTP_(TOKEN|AUTH))$/;
 
 const referencedVariables = new Set<string>();
 
@@ -35,10 +34,11 @@ function readVariable(name: string): string {
   return value;
 }
 
-/** This process's environment, less Tocsin's own tokens and the variables that settings refer to. */
-export function scriptEnvironment(): NodeJS.ProcessEnv {
-  const isSecret = (name: string) => OWN_SECRET.test(name) || referencedVariables.has(name);
-  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSecret(name)));
+/** To lay over a script's environment: it empties every variable that a setting refers to. */
+export function blankedVariables(): Record<string, string> {
+  return Object.fromEntries(
+    [...referencedVariables].filter((name) => name in process.env).map((name) => [name, '']),
+  );
 }
 
 export function stringsIn(value: unknown): string[] {

@@ -30,6 +30,18 @@ export function detectLanguage(source: string): Compiled['language'] {
   return actions.some((action) => GO_ACTION.test(action.replace(/"[^"]*"/g, '""'))) ? 'go' : 'handlebars';
 }
 
+function readBuiltIn(name: string): string {
+  // The compiled code lies one folder deeper, in dist/.
+  const places = ['../..', '../../..'].map(
+    (root) => new URL(`${root}/templates/${name}.hbs`, import.meta.url),
+  );
+  const file = places.find((place) => existsSync(place));
+  if (!file) throw new Error(`the built-in template ${name} is missing`);
+  return readFileSync(file, 'utf8');
+}
+
+const partials = () => ({ details: readBuiltIn('details') });
+
 const userTemplates = new Map<string, Compiled>();
 
 /** Throws a UserError that names the construct and its line. */
@@ -37,7 +49,7 @@ export function compileTemplate(source: string, forced: unknown): Compiled {
   const language = forced === 'go' || forced === 'handlebars' ? forced : detectLanguage(source);
   let compiled = userTemplates.get(source);
   if (compiled?.language !== language) {
-    const template = language === 'go' ? compileGoTemplate(source) : compileHandlebars(source);
+    const template = language === 'go' ? compileGoTemplate(source) : compileHandlebars(source, partials());
     compiled = { language, render: (data, escape) => template.render(data, escape) };
     if (userTemplates.size >= CACHED_TEMPLATES) userTemplates.clear();
     userTemplates.set(source, compiled);
@@ -50,13 +62,7 @@ const builtIns = new Map<string, Compiled>();
 export function builtIn(name: string): Compiled {
   let compiled = builtIns.get(name);
   if (!compiled) {
-    // The compiled code lies one folder deeper, in dist/.
-    const places = ['../..', '../../..'].map(
-      (root) => new URL(`${root}/templates/${name}.hbs`, import.meta.url),
-    );
-    const file = places.find((place) => existsSync(place));
-    if (!file) throw new Error(`the built-in template ${name} is missing`);
-    compiled = { ...compileHandlebars(readFileSync(file, 'utf8')), language: 'handlebars', mayOmit: true };
+    compiled = { ...compileHandlebars(readBuiltIn(name), partials()), language: 'handlebars', mayOmit: true };
     builtIns.set(name, compiled);
   }
   return compiled;
@@ -67,9 +73,9 @@ export function renderTemplate(
   template: Compiled,
   notification: Notification,
   cluster: string,
-  { escape, limit = Infinity, unit, goData }: RenderOptions = {},
+  { escape, limit = Infinity, unit, goData, items = notification.items }: RenderOptions = {},
 ): string {
-  const sorted = worstFirst(notification);
+  const sorted = worstFirst({ ...notification, items });
   const escapeText = typeof escape === 'function' ? escape : (text: string) => text;
   const render = (listed: number, outputLimit: number) => {
     const prepared = prepareText(sorted, Math.max(SHORTEST_OUTPUT, Math.floor(outputLimit)), escapeText);

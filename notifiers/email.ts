@@ -1,0 +1,163 @@
+import { hash } from 'node:crypto';
+import { isIPv6 } from 'node:net';
+import { z } from 'zod';
+import { flag, readWith, textList, wholeNumber } from '../src/model/values.js';
+import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
+import { SendError } from './kit/errors.js';
+import { readSettingFile } from './kit/files.js';
+import { MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
+import { sendMail, type SmtpServer } from './kit/smtp.js';
+import { oneLine } from './kit/text.js';
+
+const PART_BYTES = 1024 * 1024;
+
+const smtpHost = readWith('a host name, with a port if you like', (value) => {
+  const text = String(value);
+  if (isIPv6(text)) return { host: text, port: undefined, implicitTls: false };
+  const [, scheme, host, port] =
+    /^(?:(smtps?):\/\/)?(\[[\da-f:.]+\]|[^\s:/@]+)(?::(\d{1,5}))?\/?$/i.exec(text) ?? [];
+  if (!host || Number(port) > 65535) return undefined;
+  const implicitTls = scheme?.toLowerCase() === 'smtps';
+  return { host: host.replace(/^\[|\]$/g, ''), port: Number(port) || undefined, implicitTls };
+});
+
+const mailbox = z.string().transform((text, context) => {
+  const [, name = '', address = text.trim()] = /^([^<>]*)<([^<>]*)>\s*$/.exec(text) ?? [];
+  if (!/^[^\s<>@,;]+(@[^\s<>@,;]+)?$/.test(address)) {
+    context.addIssue({ code: 'custom', message: 'expected a mail address such as oncall@example.com' });
+  }
+  return { name: oneLine(name).replace(/^"|"$/g, ''), address };
+});
+
+const settings = {
+  url: { schema: smtpHost, required: true, description: "The SMTP server's host name." },
+  port: {
+    schema: wholeNumber.refine((port) => port <= 65535, 'expected a port, up to 65535'),
+    description: "The server's port. Unset, it is 25, or 465 with implicit TLS.",
+  },
+  username: { description: 'The name to log in with. Unset, there is no login.' },
+  password: { secret: true, description: 'The password to log in with.' },
+  'sender-alias': { default: 'Consul Alerts', description: "The sender's name." },
+  'sender-email': { schema: mailbox, required: true, description: "The sender's address." },
+  receivers: {
+    schema: textList.pipe(z.array(mailbox)),
+    required: true,
+    description: 'The addresses to send to: a JSON list, or with commas between.',
+  },
+  'one-per-alert': { schema: flag, default: false, description: 'Send a mail for each alert.' },
+  'one-per-node': {
+    schema: flag,
+    default: false,
+    description: 'Send a mail for each node. one-per-alert wins.',
+  },
+  tls: {
+    schema: oneOf('auto', 'starttls', 'implicit', 'none'),
+    default: 'auto',
+    description:
+      'auto (implicit on port 465, else STARTTLS where offered), starttls (required), implicit or none.',
+  },
+  'ca-file': {
+    privileged: true,
+    description: "A PEM file of certificates to trust in place of the system's.",
+  },
+  'tls-skip-verify': { schema: flag, default: false, description: 'Accept any certificate.' },
+  'allow-insecure-auth': {
+    schema: flag,
+    default: false,
+    description: 'Send the password to another machine even without TLS.',
+  },
+  ...MESSAGE_TEMPLATES,
+  'text-template': {
+    template: 'inline',
+    description: 'A template for the plain-text part. The body is HTML.',
+  },
+} as const satisfies Settings;
+
+type Context = ContextOf<typeof settings>;
+
+function serverOf(values: Values<typeof settings>): SmtpServer {
+  const { url, username, password = '', 'ca-file': caFile } = values;
+  const tls = url.implicitTls && values.tls === 'auto' ? 'implicit' : values.tls;
+  return {
+    host: url.host,
+    port: values.port || (url.port ?? (tls === 'implicit' ? 465 : 25)),
+    tls,
+    ca: caFile && readSettingFile(caFile),
+    verify: !values['tls-skip-verify'],
+    login: username ? { user: username, pass: password } : undefined,
+    allowInsecureAuth: values['allow-insecure-auth'],
+  };
+}
+
+function mailOf(context: Context) {
+  const { name, settings, notification } = context;
+  const { 'sender-email': sender, receivers } = settings;
+  const asText = { limit: PART_BYTES, unit: 'bytes' } as const;
+  const asHtml = { ...asText, escape: 'html' } as const;
+  const ownHtml = context.userTemplate('body-template', asHtml) ?? context.userTemplate('template', asHtml);
+  const subject = context.subject();
+  const id = hash('sha256', JSON.stringify([notification.idempotencyKey, name, receivers])).slice(0, 32);
+  const thread = notification.items.length === 1 ? context.item.memo : undefined;
+  return {
+    from: { name: sender.name || oneLine(settings['sender-alias']), address: sender.address },
+    to: receivers,
+    subject,
+    html: ownHtml ?? context.builtInTemplate('email', asHtml),
+    // Built-in text beside the user's HTML could show what they chose to leave out.
+    text:
+      context.userTemplate('text-template', asText) ??
+      (ownHtml === undefined ? `${subject}\n\n${context.builtInTemplate('message', asText)}\n` : undefined),
+    // The same on every retry, so that mail systems can drop a repeat.
+    messageId: `<${id}@${/@([\w.-]+)$/.exec(sender.address)?.[1] ?? 'tocsin.invalid'}>`,
+    inReplyTo: thread,
+    references: thread,
+    headers: { 'Auto-Submitted': 'auto-generated' },
+  };
+}
+
+export const email = defineNotifier({
+  description: 'Sends mail through an SMTP server, with an HTML and a text part.',
+  settings,
+  grouping: (values) => (values['one-per-alert'] ? 'alert' : values['one-per-node'] ? 'node' : 'all'),
+  notReady({ receivers, username, password }) {
+    if (receivers.length === 0) return 'receivers is empty';
+    return username && !password ? 'password is not set' : undefined;
+  },
+  async send(context) {
+    const server = serverOf(context.settings);
+    const mail = mailOf(context);
+    const addresses = [...new Set(mail.to.map(({ address }) => address))];
+    context.preview(() => {
+      const head = [`From: ${mail.from.name} <${mail.from.address}>`, `To: ${addresses.join(', ')}`];
+      const parts = [mail.text && `--- text\n${mail.text}`, `--- html\n${mail.html}`].filter(Boolean);
+      return [`SMTP ${server.host}:${server.port}`, ...head, `Subject: ${mail.subject}`, '', ...parts].join(
+        '\n',
+      );
+    });
+
+    const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
+    const composed = new MailComposer(mail).compile();
+    // The envelope has the addresses as the server will name them, with international domains encoded.
+    const { from, to: everyone } = composed.getEnvelope();
+    const reached = JSON.parse(context.progress ?? '[]') as string[];
+    const to = everyone.filter((address) => !reached.includes(address));
+    if (to.length === 0) return 'every receiver has it already';
+    const result = await sendMail(
+      server,
+      { from: from || mail.from.address, to },
+      await composed.build(),
+      context,
+    );
+
+    reached.push(...result.accepted);
+    if (reached.length > 0) context.saveProgress(JSON.stringify(reached));
+    const refusals = result.refused.map(({ recipient, response }) => `${recipient} was refused: ${response}`);
+    const permanent = result.refused.every((refusal) => refusal.permanent);
+    if (!permanent || reached.length === 0) throw new SendError(refusals.join('; '), { permanent });
+    for (const refusal of refusals) context.warn(refusal);
+    const { items } = context.notification;
+    const memos =
+      items.length === 1 ? { [context.item.alert.id]: mail.references ?? mail.messageId } : undefined;
+    return { answer: result.response || `sent to ${reached.join(', ')}`, memos };
+  },
+});

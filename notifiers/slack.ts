@@ -1,0 +1,152 @@
+import { hash } from 'node:crypto';
+import type { FetchFunction, IncomingWebhookSendArguments } from '@slack/webhook';
+import { flag, httpUrl } from '../src/model/values.js';
+import { defineNotifier } from './contract.js';
+import type { ContextOf, HttpReply, NotificationItem, SendResult, Settings } from './contract.js';
+import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './kit/alerts.js';
+import { replyError } from './kit/errors.js';
+import { joinUrl } from './kit/http.js';
+import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
+import { worstFirst } from './kit/template-data.js';
+import { escapeAngles } from './kit/text.js';
+
+/** Slack may split a message of more than 4,000 characters, and cuts an attachment near 8,000 bytes. */
+const BODY_LIMIT = 3700;
+const ATTACHMENT_BYTES = 7000;
+const MOST_ATTACHMENTS = 20;
+const TRANSIENT = /^(rate_?limited|request_timeout|service_unavailable|(fatal|internal|rollup)_error)$/;
+
+const settings = {
+  url: { schema: httpUrl, secret: true, description: 'The address of an incoming webhook.' },
+  'api-token': {
+    secret: true,
+    description:
+      "A bot token with chat:write, in place of url. Later news of an alert goes into its problem's thread.",
+  },
+  channel: { description: "Where to post. A token needs it; an app's webhook ignores it." },
+  username: { description: 'The name to post under.' },
+  'icon-url': { description: 'The address of an image to post with.' },
+  'icon-emoji': { description: 'An emoji to post with, such as :ghost:.' },
+  detailed: { schema: flag, default: false, description: 'Show each alert as a coloured attachment.' },
+  'api-url': apiUrl('https://slack.com/api', "The Web API's address, used with api-token."),
+  ...MESSAGE_TEMPLATES,
+} as const satisfies Settings;
+
+type Context = ContextOf<typeof settings>;
+type Items = readonly NotificationItem[];
+
+/** Formatting is on for users' templates, where a backtick in a check's text would end their code span. */
+const escapeFormatted = (text: string) => escapeAngles(text).replaceAll('`', "'");
+
+function messageOf(context: Context, items: Items): IncomingWebhookSendArguments & { mrkdwn: boolean } {
+  const { channel, username, 'icon-url': icon_url, 'icon-emoji': icon_emoji, detailed } = context.settings;
+  const sender = { channel, username, icon_url, icon_emoji, unfurl_links: false, unfurl_media: false };
+  const formatted = { items, escape: escapeFormatted, limit: BODY_LIMIT };
+  const own = context.userTemplate('body-template', formatted) ?? context.userTemplate('template', formatted);
+  const mrkdwn = own !== undefined;
+  const subject = context.subject({ items, escape: mrkdwn ? escapeFormatted : escapeAngles });
+  if (!detailed) {
+    const body = own ?? context.builtInTemplate('message', { ...formatted, escape: escapeAngles });
+    return { ...sender, mrkdwn, text: `${subject}\n${body}` };
+  }
+  const color = STATUS_COLORS[overallStatus({ ...context.notification, items })];
+  const attachments = mrkdwn
+    ? [{ color, fallback: subject, text: own, mrkdwn_in: ['text' as const] }]
+    : attachmentsOf(context, items);
+  return { ...sender, mrkdwn, text: subject, attachments };
+}
+
+function attachmentsOf(context: Context, all: Items) {
+  const { items } = worstFirst({ ...context.notification, items: all });
+  const shown = items.slice(0, MOST_ATTACHMENTS);
+  const limit = Math.floor(Math.min(ATTACHMENT_BYTES, (2 * ATTACHMENT_BYTES) / shown.length));
+  const attachments = shown.map((item) => {
+    const options = { items: [item], escape: escapeAngles };
+    const title = context.builtInTemplate('slack-title', { ...options, limit: 250 });
+    return {
+      color: STATUS_COLORS[item.alert.status],
+      fallback: title,
+      title,
+      title_link: linkTo(item.alert, context.notification),
+      text: context.builtInTemplate('slack-attachment', { ...options, limit, unit: 'bytes' }),
+      mrkdwn_in: [],
+    };
+  });
+  const rest = `… and ${items.length - shown.length} more.`;
+  return items.length > shown.length ? [...attachments, { fallback: rest, text: rest }] : attachments;
+}
+
+/** For a refusal that came as a 200. A web page is from something in between, which may yet give way. */
+function refusal(reply: HttpReply, code: unknown): Error {
+  const permanent = !TRANSIENT.test(String(code)) && !reply.text.trimStart().startsWith('<');
+  return replyError(reply, { permanent, uncertain: code === 'fatal_error' || code === 'internal_error' });
+}
+
+async function postToWebhook(context: Context, url: string): Promise<string> {
+  const { IncomingWebhook, IncomingWebhookRequestError } = await import('@slack/webhook');
+  // The SDK's own transport knows neither proxies nor Retry-After.
+  const fetch: FetchFunction = async (_, { body, headers } = {}) => {
+    const reply = await context.http({ url, headers, body: typeof body === 'string' ? body : '' });
+    const { ok, success, error = reply.text.trim() } = reply.json();
+    if (ok !== true && success !== true && !/^(ok)?$/i.test(reply.text.trim())) throw refusal(reply, error);
+    return new Response(reply.summary);
+  };
+  try {
+    return (await new IncomingWebhook(url, { fetch }).send(messageOf(context, context.notification.items)))
+      .text;
+  } catch (error) {
+    throw error instanceof IncomingWebhookRequestError ? error.original : error;
+  }
+}
+
+/** By the thread that each alert's problem began; those that have none come first, under empty text. */
+function byThread(items: Items, channel: string): Map<string, NotificationItem[]> {
+  const threads = new Map<string, NotificationItem[]>([['', []]]);
+  for (const item of items) {
+    const [, ts = '', postedIn] = /^(\S+) (.*)$/s.exec(item.memo ?? '') ?? [];
+    const thread = postedIn === channel ? ts : '';
+    threads.set(thread, [...(threads.get(thread) ?? []), item]);
+  }
+  return new Map([...threads].filter(([, members]) => members.length > 0));
+}
+
+async function postAsBot(context: Context, token: string): Promise<SendResult> {
+  const { channel = '', 'api-url': base } = context.settings;
+  const posted = JSON.parse(context.progress ?? '{}') as Record<string, string>;
+  const memos: Record<string, string> = {};
+  for (const [thread, items] of byThread(context.notification.items, channel)) {
+    const part = hash('sha256', items.map(({ alert, at }) => `${alert.id} ${alert.kind} ${at}`).join()).slice(
+      0,
+      16,
+    );
+    if (posted[part] === undefined) {
+      // A change shows in the channel too; a reminder stays in its thread.
+      const reply_broadcast = items.some(({ alert }) => alert.kind !== 'reminder');
+      const reply = await context.http({
+        url: joinUrl(base, 'chat.postMessage'),
+        headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json; charset=utf-8' },
+        json: { ...messageOf(context, items), ...(thread && { thread_ts: thread, reply_broadcast }) },
+      });
+      const { ok, error, ts } = reply.json();
+      if (ok !== true) throw refusal(reply, error);
+      posted[part] = typeof ts === 'string' ? ts : '';
+      context.saveProgress(JSON.stringify(posted));
+    }
+    const root = thread || posted[part];
+    for (const { alert } of items) if (root && !isClosing(alert)) memos[alert.id] = `${root} ${channel}`;
+  }
+  return { answer: `posted in ${channel} as ${Object.values(posted).join(', ')}`, memos };
+}
+
+export const slack = defineNotifier({
+  description: 'Posts to Slack, through an incoming webhook or as a bot.',
+  settings,
+  notReady({ url, channel, 'api-token': token }) {
+    if (token) return channel ? undefined : 'channel is not set';
+    return url ? undefined : 'url (or api-token) is not set';
+  },
+  send(context) {
+    const { url = '', 'api-token': token } = context.settings;
+    return token ? postAsBot(context, token) : postToWebhook(context, url);
+  },
+});

@@ -1,0 +1,93 @@
+/** A real SMTP server on loopback that parses what it gets. */
+import type { AddressInfo } from 'node:net';
+import { buffer } from 'node:stream/consumers';
+import { simpleParser } from 'mailparser';
+import { SMTPServer } from 'smtp-server';
+
+export interface Mail {
+  /** From the envelope. */
+  recipients: string[];
+  subject: string;
+  text?: string;
+  /** False if there is no such part. */
+  html: string | false;
+  messageId: string;
+  inReplyTo?: string;
+  headers: Map<string, unknown>;
+  secure: boolean;
+  user?: string;
+}
+
+/** A reply code for the message, or no reply at all. */
+export type SmtpFault = number | 'hang';
+
+export interface SmtpOptions {
+  /** With a certificate the server offers STARTTLS or, if `implicit`, speaks TLS from the start. */
+  tls?: { key: string | Buffer; cert: string | Buffer; implicit?: boolean };
+  /** Makes a login required. */
+  login?: { username: string; password: string };
+}
+
+const refusal = (responseCode: number, text: string) => Object.assign(new Error(text), { responseCode });
+
+export async function startSmtp({ tls, login }: SmtpOptions = {}) {
+  const mails: Mail[] = [];
+  /** Every message that was transmitted, faulted ones too. */
+  const attempts: Mail[] = [];
+  /** Reply codes by recipient. */
+  const refusedRecipients = new Map<string, number>();
+  let script: SmtpFault[] = [];
+  let standing: SmtpFault | undefined;
+
+  const server = new SMTPServer({
+    ...(tls && { key: tls.key, cert: tls.cert, secure: tls.implicit }),
+    disabledCommands: [...(tls ? [] : ['STARTTLS']), ...(login ? [] : ['AUTH'])],
+    allowInsecureAuth: true,
+    disableReverseLookup: true,
+    closeTimeout: 1,
+    size: 10 * 1024 * 1024,
+    onAuth({ username, password }, _, done) {
+      if (username === login?.username && password === login?.password) done(null, { user: username });
+      else done(refusal(535, `no such login: ${username} ${password}`));
+    },
+    onRcptTo({ address }, _, done) {
+      const code = refusedRecipients.get(address);
+      done(code ? refusal(code, 'mailbox unavailable') : undefined);
+    },
+    async onData(stream, { envelope, secure, user }, done) {
+      const parsed = await simpleParser(await buffer(stream), { skipHtmlToText: true, skipTextToHtml: true });
+      const mail = { ...parsed, recipients: envelope.rcptTo.map(({ address }) => address), secure, user };
+      attempts.push(mail);
+      const fault = script.shift() ?? standing ?? (stream.sizeExceeded ? 552 : undefined);
+      if (fault === 'hang') return;
+      if (fault) return done(refusal(fault, 'message refused'));
+      mails.push(mail);
+      done();
+    },
+  });
+  // A client that rejects the certificate, or gives up, is not the server's fault.
+  server.on('error', () => undefined);
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  const { port } = server.server.address() as AddressInfo;
+
+  return {
+    port,
+    mails,
+    attempts,
+    refusedRecipients,
+    settings: {
+      url: '127.0.0.1',
+      port: String(port),
+      'sender-email': 'tocsin@example.com',
+      receivers: '["oncall@example.com"]',
+      ...login,
+    },
+    failNext: (...faults: SmtpFault[]) => void script.push(...faults),
+    failAlways: (fault: SmtpFault) => void (standing = fault),
+    heal() {
+      script = [];
+      standing = undefined;
+    },
+    stop: () => new Promise<void>((resolve) => server.close(resolve)),
+  };
+}
