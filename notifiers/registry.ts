@@ -1,21 +1,47 @@
 import type { Notifier } from './contract.js';
-import { log } from './log.js';
+import { awssns } from './awssns.js';
 import { custom } from './custom.js';
+import { discord } from './discord.js';
 import { email } from './email.js';
+import { hipchat } from './hipchat.js';
+import { httpEndpoint } from './http-endpoint.js';
+import { ilert } from './ilert.js';
+import { influxdb } from './influxdb.js';
+import { jsm } from './jsm.js';
+import { log } from './log.js';
+import { mattermost } from './mattermost.js';
+import { mattermostWebhook } from './mattermost-webhook.js';
+import { opsgenie } from './opsgenie.js';
 import { pagerduty } from './pagerduty.js';
 import { slack } from './slack.js';
 import { stdout } from './stdout.js';
+import { teams } from './teams.js';
+import { telegram } from './telegram.js';
+import { victorops } from './victorops.js';
 import { webhook } from './webhook.js';
 
 /** The built-in notifiers, by type. */
 export const NOTIFIERS: ReadonlyMap<string, Notifier> = new Map(
   Object.entries({
-    log,
+    awssns,
     custom,
+    discord,
     email,
+    hipchat,
+    'http-endpoint': httpEndpoint,
+    ilert,
+    influxdb,
+    jsm,
+    log,
+    mattermost,
+    'mattermost-webhook': mattermostWebhook,
+    opsgenie,
     pagerduty,
     slack,
     stdout,
+    teams,
+    telegram,
+    victorops,
     webhook,
   }),
 );

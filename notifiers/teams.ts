@@ -1,0 +1,57 @@
+import { httpUrl } from '../src/model/values.js';
+import { defineNotifier, type SendContext } from './contract.js';
+import { linkTo, overallStatus } from './kit/alerts.js';
+import { statusReceipt } from './kit/receipt.js';
+import { MESSAGE_TEMPLATES } from './kit/settings.js';
+
+/** Teams allows 28 KB, but that includes an overhead of its own. */
+const REQUEST_BYTES = 20_000;
+const SHORTEST_BODY = 100;
+const COLORS = { critical: 'Attention', warning: 'Warning', passing: 'Good' };
+
+export const teams = defineNotifier({
+  description: 'Posts a card to Microsoft Teams through a Workflows webhook.',
+  settings: {
+    url: {
+      schema: httpUrl,
+      required: true,
+      secret: true,
+      description: "The workflow's URL, with its query.",
+    },
+    ...MESSAGE_TEMPLATES,
+  },
+  async send(context) {
+    let body = '';
+    // Each line costs a block of JSON, so the room for text is found by trying.
+    for (let limit = REQUEST_BYTES; limit >= SHORTEST_BODY; limit = Math.floor(limit * 0.7)) {
+      body = JSON.stringify(message(context, context.body({ limit, unit: 'bytes' })));
+      if (Buffer.byteLength(body) <= REQUEST_BYTES) break;
+    }
+    return statusReceipt(await context.http({ url: context.settings.url, body }));
+  },
+});
+
+/** A TextRun, unlike a TextBlock, is never read as Markdown. */
+function line(text: string, spacing: string, style: object = {}) {
+  return { type: 'RichTextBlock', spacing, inlines: [{ type: 'TextRun', text, ...style }] };
+}
+
+function message(context: SendContext, text: string) {
+  const { notification, item } = context;
+  const heading = { weight: 'Bolder', size: 'Medium', color: COLORS[overallStatus(notification)] };
+  const lines = text
+    .split(/\r?\n/)
+    .flatMap((each, at, all) => (each.trim() ? line(each, all[at - 1]?.trim() ? 'None' : 'Default') : []));
+  const url = notification.items.length > 1 ? notification.externalUrl : linkTo(item.alert, notification);
+  const content = {
+    type: 'AdaptiveCard',
+    version: '1.2',
+    msteams: { width: 'Full' },
+    body: [line(context.subject(), 'None', heading), ...lines],
+    actions: url ? [{ type: 'Action.OpenUrl', title: 'Open the dashboard', url }] : [],
+  };
+  return {
+    type: 'message',
+    attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }],
+  };
+}

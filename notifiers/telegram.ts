@@ -1,0 +1,49 @@
+import { SECOND } from '../src/model/duration.js';
+import { isRecord } from '../src/model/json.js';
+import { wholeNumber } from '../src/model/values.js';
+import { defineNotifier, type HttpReply } from './contract.js';
+import { disarmMentions, headedText } from './kit/chat.js';
+import { isSuccess, replyError } from './kit/errors.js';
+import { joinUrl } from './kit/http.js';
+import { receipt } from './kit/receipt.js';
+import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
+
+export const telegram = defineNotifier({
+  description: 'Sends plain text to a Telegram chat, as a bot.',
+  settings: {
+    token: { required: true, secret: true, description: "The bot's token." },
+    'chat-id': { required: true, description: "The chat's ID, or @name for a public channel." },
+    'thread-id': { schema: wholeNumber, description: 'The topic to post in, for a group with topics.' },
+    'api-url': apiUrl('https://api.telegram.org'),
+    ...MESSAGE_TEMPLATES,
+  },
+  async send(context) {
+    const { settings } = context;
+    const url = joinUrl(settings['api-url'], `bot${settings.token}/sendMessage`);
+    const message = {
+      text: headedText(context, { limit: 4096, escape: disarmMentions }),
+      message_thread_id: settings['thread-id'],
+      link_preview_options: { is_disabled: true },
+    };
+    const sendTo = (chat: string | number) =>
+      context.http({ url, json: { chat_id: chat, ...message }, anyStatus: true });
+
+    let reply = await sendTo(settings['chat-id']);
+    const movedTo = parameter(reply, 'migrate_to_chat_id');
+    if (movedTo !== undefined) {
+      context.warn(`the group has become a supergroup: set chat-id to ${movedTo}`);
+      reply = await sendTo(movedTo);
+    }
+    const { ok, error_code: code } = reply.json();
+    if (isSuccess(reply) && ok !== false) return receipt(reply, ok, `HTTP ${reply.status}`);
+    const wait = parameter(reply, 'retry_after');
+    const status = typeof code === 'number' ? code : reply.status;
+    throw replyError({ ...reply, status }, wait === undefined ? {} : { retryAfterMs: wait * SECOND });
+  },
+});
+
+function parameter(reply: HttpReply, name: string): number | undefined {
+  const { parameters } = reply.json();
+  const value = isRecord(parameters) ? parameters[name] : undefined;
+  return typeof value === 'number' ? value : undefined;
+}
