@@ -34,7 +34,7 @@ export type Probe<K extends Kind = Kind> = Extract<Target, { kind: K }> & {
 
 export const SECRET_REFERENCE = /\$\{(?:env|file):[^}]*\}/g;
 
-const KIND_FIELDS = [
+export const KIND_FIELDS = [
   'http',
   'tcp',
   'grpc',

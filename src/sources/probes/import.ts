@@ -2,7 +2,7 @@
 import { messageOf } from '../../model/errors.js';
 import { isRecord } from '../../model/json.js';
 import { formatAddress } from './address.js';
-import { parseProbe } from './definition.js';
+import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields, foldName } from './fields.js';
 
 type Definition = Record<string, unknown>;
@@ -57,10 +57,11 @@ class DefinitionFile {
   private nextSidecarPort = FIRST_SIDECAR_PORT;
 
   read(document: unknown): void {
-    // The body of a service registration has no wrapper.
-    const bare = textOf(member(document, 'name')) !== undefined;
-    const services = bare ? [document] : listed(document, 'service');
-    const checks = bare ? [] : listed(document, 'check');
+    // The body of a registration through Consul's API has no wrapper.
+    if (KIND_FIELDS.some((field) => member(document, field))) return this.readCheck(document, {});
+    const isService = textOf(member(document, 'name')) !== undefined;
+    const services = isService ? [document] : listed(document, 'service');
+    const checks = isService ? [] : listed(document, 'check');
     if (services.length + checks.length === 0) this.warnings.push('found no check or service definition');
     const node = canonicalFields({
       node: member(document, 'node_name'),

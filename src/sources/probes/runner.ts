@@ -46,7 +46,7 @@ export class Runner {
     const ending = new AbortController();
     const attempt: Attempt = { signal: ending.signal, secrets };
     const end = () => ending.abort();
-    const timer = setTimeout(end, timeoutMs);
+    const timer = setTimeout(end, timeoutMs + (checker.graceMs ?? 0));
     stop.addEventListener('abort', end);
     try {
       return await new Promise<Result>((resolve, reject) => {

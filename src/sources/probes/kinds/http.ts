@@ -47,7 +47,7 @@ export function httpChecker(probe: Probe<'http'>): Checker {
           ) {
             return await judge(probe, subject, response, secrets);
           }
-          response.body.on('error', () => undefined);
+          response.body.on('error', () => undefined).destroy();
           call = redirected(call, response.statusCode, new URL(location, url));
         } finally {
           void dispatcher.destroy();

@@ -11,6 +11,8 @@ export interface Attempt {
 export interface Checker {
   /** Opens the output of an attempt that threw or timed out, such as `TCP connect db:5432`. */
   subject: string;
+  /** Time past the timeout for a checker that keeps the timeout itself, and reports what it had by then. */
+  graceMs?: number;
   check(attempt: Attempt): Promise<Result>;
   /** Frees what is kept between attempts. */
   close?(): void;

@@ -48,6 +48,8 @@ export function moduleChecker({ path, fields }: Probe<'module'>): Checker {
     async check({ signal }) {
       signal.addEventListener('abort', close);
       const reply = await (host ??= new Host()).ask(request);
+      // By now `host` may be the next run's.
+      signal.throwIfAborted();
       // A new process reads the file again, so mending it is enough.
       if (reply.crashed !== undefined || reply.unloaded) close();
       return resultOf(reply);

@@ -1,4 +1,5 @@
 import { runCommand } from '../../../model/command.js';
+import { formatDuration, SECOND } from '../../../model/duration.js';
 import type { Command, Probe } from '../definition.js';
 import { critical } from '../result.js';
 import { CAPTURE_BYTES, type Checker } from './kind.js';
@@ -11,10 +12,14 @@ export function scriptChecker({ command, timeoutMs }: Probe<'script'>): Checker 
 export function commandChecker(subject: string, [command, ...args]: Command, timeoutMs: number): Checker {
   return {
     subject,
+    graceMs: SECOND,
     async check({ signal }) {
       const ended = await runCommand({ command, args, timeoutMs, signal, maxOutputBytes: CAPTURE_BYTES });
       if (ended.code !== null) return commandResult(ended.code, ended.output);
-      return critical(`${subject}: killed by ${ended.signal}\n${ended.output}`.trimEnd());
+      const cause = ended.timedOut
+        ? `timed out after ${formatDuration(timeoutMs)}`
+        : `killed by ${ended.signal}`;
+      return critical(`${subject}: ${cause}\n${ended.output}`.trimEnd());
     },
   };
 }
