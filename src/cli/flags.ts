@@ -3,15 +3,16 @@ import type { Command, Option } from 'commander';
 import { messageOf, UserError } from '../model/errors.js';
 import { parseBoolean } from '../model/values.js';
 
+interface OwnedFlag {
+  owner: Command;
+  option: Option;
+}
+
 export function variableOf(option: Option): string {
   return `TOCSIN_${option.name().toUpperCase().replaceAll('-', '_')}`;
 }
 
 const isSwitch = (option: Option) => !option.required && !option.optional;
-const withDescendants = (command: Command): Command[] => [
-  command,
-  ...command.commands.flatMap(withDescendants),
-];
 const withAncestors = (command: Command): Command[] =>
   command.parent ? [command, ...withAncestors(command.parent)] : [command];
 
@@ -22,7 +23,8 @@ function readValue(option: Option, text: string, origin: string): unknown {
     return option.negate ? !value : value;
   }
   try {
-    return option.parseArg ? option.parseArg(text, undefined) : text;
+    if (option.parseArg) return option.parseArg<unknown>(text, option.defaultValue);
+    return option.variadic ? [text] : text;
   } catch (error) {
     throw new UserError(`bad ${origin}: ${messageOf(error)}`);
   }
@@ -44,35 +46,31 @@ function chosenCommand(program: Command, args: readonly string[]): Command {
   );
 }
 
+function fillFromVariable({ owner, option }: OwnedFlag): void {
+  const variable = variableOf(option);
+  const text = process.env[variable];
+  // Compose files and unit files leave unused variables empty.
+  if (text) fillFlag(owner, option, text, variable);
+}
+
 /** Call it once all commands are registered. Gives the arguments for commander to parse. */
 export function prepareFlags(program: Command, args: readonly string[]): string[] {
-  const owners = withAncestors(chosenCommand(program, args));
-  const switches = owners.flatMap((owner) =>
-    owner.options.filter(isSwitch).map((option) => ({ owner, option })),
-  );
-
-  for (const option of withDescendants(program).flatMap((command) => command.options)) {
-    if (option.long === '--version') continue;
-    const variable = variableOf(option);
-    // Compose files and unit files leave unused variables empty.
-    if (process.env[variable] === '') delete process.env[variable];
-    // Commander would take any value of a switch's variable, `false` too, for true.
-    if (isSwitch(option)) option.description += ` (env: ${variable})`;
-    else option.env(variable);
+  // Commander's own variables would take any value of a switch, `false` too, for true.
+  const flags = withAncestors(chosenCommand(program, args))
+    .filter((owner) => owner !== program)
+    .flatMap((owner) => owner.options.map((option) => ({ owner, option })));
+  for (const flag of flags) {
+    flag.option.description += ` [${variableOf(flag.option)}]`;
+    // Commander looks for these before it runs any hook.
+    if (flag.option.mandatory) fillFromVariable(flag);
   }
-  program.hook('preAction', () => {
-    for (const { owner, option } of switches) {
-      const variable = variableOf(option);
-      const text = process.env[variable];
-      if (text !== undefined && option.long !== '--version') fillFlag(owner, option, text, variable);
-    }
-  });
+  program.hook('preAction', () => flags.forEach(fillFromVariable));
 
   const end = args.includes('--') ? args.indexOf('--') : args.length;
   return args.filter((arg, index) => {
-    const given = index < end && switches.find(({ option }) => arg.startsWith(`${option.long}=`));
-    if (!given) return true;
-    const { owner, option } = given;
+    const flag = flags.find(({ option }) => isSwitch(option) && arg.startsWith(`${option.long}=`));
+    if (!flag || index > end) return true;
+    const { owner, option } = flag;
     const value = readValue(option, arg.slice(arg.indexOf('=') + 1), `--${option.name()}`);
     owner.setOptionValueWithSource(option.attributeName(), value, 'cli');
     return false;

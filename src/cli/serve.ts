@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startApp } from '../app.js';
+import type { ConfigSource } from '../config/import/index.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../model/service.js';
 import { startEmbeddedRedis } from '../store/embedded/server.js';
@@ -52,10 +53,11 @@ function announce(url: string, options: Options): void {
 }
 
 /** Runs the daemon until it is told to stop, then ends the process. */
-export async function serve(options: Options, initialConfig?: Map<string, string>): Promise<void> {
+export async function serve(options: Options, file?: ConfigSource): Promise<void> {
   const log = createLog(options.logLevel);
+  for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
   const stopping = stopRequested();
-  const daemon = await startDaemon(options, log, initialConfig).finally(() => log.flush());
+  const daemon = await startDaemon(options, log, file?.entries).finally(() => log.flush());
   announce(daemon.url, options);
 
   log.info({ signal: await stopping }, 'stopping');

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { ConfigSource } from '../../config/import/index.js';
 import { UserError } from '../../model/errors.js';
 import { ROLES, WATCH_SCOPES, type Options } from '../../model/options.js';
 import { LOG_LEVELS } from '../../model/service.js';
@@ -53,26 +54,26 @@ const FLAGS: Record<string, Flag[]> = {
   ],
 };
 
-/** Fills the flags that are still unset from the file, and gives its configuration entries. */
-async function applyConfigFile(command: Command, path: string): Promise<Map<string, string>> {
+/** Fills the flags that are still unset from the file, and gives the rest of it. */
+async function applyConfigFile(command: Command, path: string): Promise<ConfigSource> {
   const { readConfigFile } = await import('../../config/import/config-file.js');
-  const { flags, entries } = await readConfigFile(path);
-  for (const [name, value] of Object.entries(flags)) {
+  const file = await readConfigFile(path);
+  for (const [name, value] of Object.entries(file.flags)) {
     const option = command.options.find(({ long }) => long === `--${name}`);
     if (!option) throw new UserError(`${path} sets "${name}", which is not a flag of tocsin start`);
     if (value !== '') fillFlag(command, option, String(value), `${name} in ${path}`);
   }
-  return entries;
+  return file;
 }
 
 async function start(command: Command): Promise<void> {
   const { configFile } = command.opts<Options>();
-  const initialConfig = configFile ? await applyConfigFile(command, configFile) : undefined;
+  const file = configFile ? await applyConfigFile(command, configFile) : undefined;
   // An empty value, as in --consul-acl-token="", means unset.
   const given = Object.entries(command.opts()).filter(([, value]) => value !== '');
   const options: Options = { ...defaultOptions(), ...Object.fromEntries(given) };
   const { serve } = await import('../serve.js');
-  await serve(options, initialConfig);
+  await serve(options, file);
 }
 
 export function register(program: Command): void {
