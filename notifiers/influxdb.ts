@@ -10,12 +10,13 @@ import { oneLine } from './kit/text.js';
 const STRING_BYTES = 64_000;
 
 const address = readWith('host:port, or an http or https URL', (value) => {
-  const url = String(value).includes('://') ? String(value) : `http://${String(value)}`;
+  const host = String(value);
+  const url = host.includes('://') ? host : `http://${host}${/:\d|\//.test(host) ? '' : ':8086'}`;
   return /^https?:/i.test(url) && URL.canParse(url) ? url : undefined;
 });
 
 const settings = {
-  host: { schema: address, required: true, description: 'host:port, or a URL for HTTPS.' },
+  host: { schema: address, required: true, description: 'host:port (8086 if left out), or a URL for HTTPS.' },
   'series-name': {
     // A line that starts with # is a comment, which InfluxDB accepts and drops.
     schema: text.refine((name) => !/^\s*[_#]/.test(name), 'expected a name that starts with neither _ nor #'),
