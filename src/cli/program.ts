@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../model/errors.js';
 import { register as demo } from './commands/demo.js';
+import { register as config } from './commands/config.js';
 import { register as probe } from './commands/probe.js';
 import { register as start } from './commands/start.js';
 import { register as watch } from './commands/watch.js';

@@ -10,6 +10,17 @@ export function shortKey(written: string): string {
   return key;
 }
 
+/** The start of short keys that a prefix stands for. */
+export function shortPrefix(written: string): string {
+  const prefix = shortKey(written);
+  return [ROOT, KEY_PREFIX, KEY_PREFIX.slice(0, -1)].includes(prefix) ? '' : prefix;
+}
+
+/** Whether a key, or the start of one, is spelt with the prefix. */
+export function isFullName(path: string): boolean {
+  return path.startsWith(ROOT) || ROOT.startsWith(path);
+}
+
 /** A key as Consul's KV spells it. One that lies beside `config/`, not under it, has its full name already. */
 export function fullKey(key: string): string {
   return key.startsWith(ROOT) ? key : KEY_PREFIX + key;

@@ -12,6 +12,8 @@ export interface Edit {
   changes: ReadonlyMap<string, string | null>;
   /** By short key. */
   annotations?: ReadonlyMap<string, Annotation>;
+  /** Errors that its maker has found already. */
+  faults?: readonly Finding[];
 }
 
 export interface Review {
@@ -23,7 +25,8 @@ export interface Review {
 }
 
 interface Proposal {
-  changes: Edit['changes'];
+  /** By short key. */
+  edit: Edit;
   before: Snapshot;
   after: Snapshot;
   /** Of `before`. */
@@ -46,14 +49,14 @@ export function limitFaults(changes: Edit['changes']): Finding[] {
 }
 
 export async function review({
-  changes,
+  edit: { changes, faults: ownFaults = [] },
   before,
   after,
   compiled,
   compiler,
   mayRunCommands,
 }: Proposal): Promise<Review> {
-  const faults = limitFaults(changes);
+  const faults = [...ownFaults, ...limitFaults(changes)];
   if (faults.length > 0) return { before, after, errors: faults, warnings: [] };
   // This comes before compiling, which loads plug-ins and reads template files.
   const forbidden = mayRunCommands ? [] : await newlyPrivileged(valuesOf(before), valuesOf(after));

@@ -12,6 +12,7 @@ import { Lane } from './lane.js';
 import { review, type Edit, type Review } from './review.js';
 import { hasEdits, resolve, valuesOf, type Resolution, type Snapshot } from './snapshot.js';
 import { readLayers, writeLayers, type Stored } from './storage.js';
+import { Uploads } from './uploads.js';
 
 const POLL_MS = 2 * SECOND;
 const WRITE_ATTEMPTS = 40;
@@ -32,6 +33,7 @@ interface State {
 
 /** The configuration in Redis, and this instance's compiled copy of it. */
 export class ConfigService implements Service {
+  readonly uploads: Uploads;
   private readonly listeners = new Set<() => void>();
   private readonly reads = new Lane();
   private readonly writes = new Lane();
@@ -44,7 +46,9 @@ export class ConfigService implements Service {
     private readonly record: Recorder,
     private readonly compiler: Compiler,
     private state: State,
-  ) {}
+  ) {
+    this.uploads = new Uploads(store);
+  }
 
   static async open(store: Store, log: Logger, record: Recorder): Promise<ConfigService> {
     const compiler = new Compiler();
@@ -99,17 +103,21 @@ export class ConfigService implements Service {
    * Writes what `plan` makes of the newest snapshot, unless the review finds errors. Nothing can change between
    * the two, so `plan` may test conditions; it runs again after a write from elsewhere.
    */
-  async edit(
-    plan: (snapshot: Snapshot) => Edit | Promise<Edit>,
-    options: WriteOptions = {},
-  ): Promise<Review> {
+  async edit(plan: (snapshot: Snapshot) => Edit, options: WriteOptions = {}): Promise<Review> {
     const { mayRunCommands = true, dryRun = false } = options;
     return this.commit(async ({ stored, snapshot, compiled }) => {
-      const edit = await plan(snapshot);
+      const edit = plan(snapshot);
       const changes = withShortKeys(edit.changes);
       const after = resolve(stored, { changes, annotations: edit.annotations });
       const { compiler } = this;
-      const result = await review({ changes, before: snapshot, after, compiled, compiler, mayRunCommands });
+      const result = await review({
+        edit: { ...edit, changes },
+        before: snapshot,
+        after,
+        compiled,
+        compiler,
+        mayRunCommands,
+      });
       return { result, write: dryRun || result.errors.length > 0 ? undefined : after };
     });
   }

@@ -1,0 +1,104 @@
+/** `config check`, `export` and `import`. */
+import type { Command } from 'commander';
+import type { Difference } from '../config/batch.js';
+import type { Finding } from '../config/finding.js';
+import type { ConfigSource } from '../config/import/index.js';
+import { fullKey } from '../config/names.js';
+import { UserError } from '../model/errors.js';
+import { connectDaemon } from './client.js';
+import { counted, fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
+import { printJson, printLine } from './print.js';
+
+const SECRET_FLAG = /token|password|redis-url/;
+const LONGEST_SHOWN = 100;
+
+async function readSource(file: string): Promise<ConfigSource> {
+  const { readConfigSource } = await import('../config/import/index.js');
+  const path = file.replace(/^@/, '');
+  return readConfigSource(await readInput(path), path === '-' ? 'standard input' : path);
+}
+
+/** The flags of `tocsin start` that a file holds, less their secrets. */
+function flagAdvice({ flags }: ConfigSource): string[] {
+  return Object.entries(flags).map(([name, value]) => {
+    if (value === true) return `--${name}`;
+    return `--${name}=${SECRET_FLAG.test(name) ? '<as in the file>' : String(value)}`;
+  });
+}
+
+async function checkSource({ entries, warnings }: ConfigSource, file: string): Promise<Finding[]> {
+  const { checkEntries } = await import('../config/check.js');
+  const fromFile = warnings.map((message): Finding => ({ level: 'warning', key: file, message }));
+  return [...(await checkEntries(entries)), ...fromFile];
+}
+
+export async function check(command: Command, file: string | undefined): Promise<void> {
+  const { json, strict } = command.opts<{ json?: boolean; strict?: boolean }>();
+  const items =
+    file === undefined
+      ? (await connectDaemon(command).request<{ items: Finding[] }>('GET', '/v1/config/check')).items
+      : await checkSource(await readSource(file), file);
+  const errors = items.filter(({ level }) => level === 'error').length;
+  if (errors > 0 || (strict && items.length > 0)) process.exitCode = 1;
+  if (json) return printJson({ items, next: null });
+  for (const finding of items) printLine(findingLine(finding));
+  const counts = `${counted(errors, 'error')}, ${counted(items.length - errors, 'warning')}.`;
+  printLine(items.length === 0 ? 'No problems found.' : counts);
+}
+
+export async function exportKeys(command: Command, prefix = ''): Promise<void> {
+  const wanted = command.opts<{ source?: string }>().source;
+  const items = await fetchItems(connectDaemon(command), { prefix, reveal: 'true' });
+  printJson(
+    items
+      .filter(({ source }) => (wanted ?? source) === source)
+      .map(({ key, value }) => ({
+        key: fullKey(key),
+        flags: 0,
+        value: Buffer.from(value).toString('base64'),
+      })),
+  );
+}
+
+function brief(value = ''): string {
+  const line = value.trim().replace(/\s+/g, ' ') || '""';
+  return line.length > LONGEST_SHOWN
+    ? `${line.slice(0, LONGEST_SHOWN).replace(/\p{Surrogate}$/u, '')}…`
+    : line;
+}
+
+function differenceLine({ key, action, before, after }: Difference): string {
+  if (action === 'delete') return `- ${key}`;
+  return action === 'add'
+    ? `+ ${key} = ${brief(after)}`
+    : `~ ${key} = ${brief(after)} (was ${brief(before)})`;
+}
+
+export async function importKeys(command: Command, file: string): Promise<void> {
+  const daemon = connectDaemon(command);
+  const { dryRun = false, prune = false } = command.opts<{ dryRun?: boolean; prune?: boolean }>();
+  const source = await readSource(file);
+  if (prune && source.entries.size === 0)
+    throw new UserError(`${file} holds no keys, so --prune would delete all`);
+  const batch = { changes: Array.from(source.entries, ([key, value]) => ({ key, value })), prune };
+  // A trial lists every error, where a refusal has room for only a few.
+  let result = await sendBatch(daemon, { ...batch, dryRun: true });
+  if (!dryRun && result.errors.length === 0) result = await sendBatch(daemon, batch);
+
+  const { applied, difference, errors, warnings } = result;
+  const flags = flagAdvice(source);
+  if (errors.length > 0) process.exitCode = 1;
+  if (daemon.json)
+    return printJson({ format: source.format, ...result, fileWarnings: source.warnings, flags });
+  if (dryRun || applied) for (const change of difference) printLine(differenceLine(change));
+  printNotes([
+    ...source.warnings.map((text) => `warning: ${text}`),
+    ...[...warnings, ...errors].map(findingLine),
+  ]);
+  if (errors.length > 0)
+    throw new UserError(`nothing was imported: ${counted(errors.length, 'error')} in ${file}`);
+  const outcome = `${counted(difference.length, 'key')} ${applied ? 'changed' : 'would change'}`;
+  printLine(`Read ${counted(source.entries.size, 'key')} (${source.format}); ${outcome}.`);
+  if (flags.length > 0)
+    printLine(`The file also holds flags. Start Tocsin with: tocsin start ${flags.join(' ')}`);
+}
