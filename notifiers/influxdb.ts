@@ -8,6 +8,8 @@ import { statusReceipt } from './kit/receipt.js';
 import { oneLine } from './kit/text.js';
 
 const STRING_BYTES = 64_000;
+/** With the longest outputs, this many stay within the 25 MB that InfluxDB 1.x takes at once. */
+const POINTS_PER_REQUEST = 400;
 
 const address = readWith('host:port, or an http or https URL', (value) => {
   const host = String(value);
@@ -41,12 +43,17 @@ export const influxdb = defineNotifier({
   },
   async send({ settings, notification, http }) {
     const measurement = name(settings['series-name'], /[, ]/g);
-    const body = notification.items.map((item) => point(measurement, item)).join('\n');
-    const request = { ...target(settings), body, contentType: 'text/plain; charset=utf-8', anyStatus: true };
-    const reply = await http(request);
-    if (isSuccess(reply)) return statusReceipt(reply);
-    // 1.x reports this mistake in the settings as a server error.
-    throw replyError(reply, reply.text.includes('retention policy not found') ? { permanent: true } : {});
+    const points = notification.items.map((item) => point(measurement, item));
+    const request = { ...target(settings), contentType: 'text/plain; charset=utf-8', anyStatus: true };
+    let answer = '';
+    for (let at = 0; at < points.length; at += POINTS_PER_REQUEST) {
+      const reply = await http({ ...request, body: points.slice(at, at + POINTS_PER_REQUEST).join('\n') });
+      // 1.x reports this mistake in the settings as a server error.
+      const mistaken = reply.text.includes('retention policy not found');
+      if (!isSuccess(reply)) throw replyError(reply, mistaken ? { permanent: true } : {});
+      answer = statusReceipt(reply);
+    }
+    return answer;
   },
 });
 
