@@ -1,15 +1,15 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../model/errors.js';
-import { register as demo } from './commands/demo.js';
 import { register as config } from './commands/config.js';
+import { register as demo } from './commands/demo.js';
 import { register as probe } from './commands/probe.js';
 import { register as start } from './commands/start.js';
 import { register as watch } from './commands/watch.js';
 import { prepareFlags } from './flags.js';
 
 /** In the order that the help lists them. */
-const COMMANDS: ((program: Command) => void)[] = [start, watch, probe, demo];
+const COMMANDS: ((program: Command) => void)[] = [start, watch, config, probe, demo];
 
 const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };
 
