@@ -33,7 +33,7 @@ function readCommon(name: string, type: string, raw: RawSettings) {
     enabled: common.enabled,
     maxRetry: common['max-retry'],
     retryBaseMs: common['retry-base-interval'],
-    rateLimit: common['rate-limit'] ?? undefined,
+    rateLimit: common['rate-limit'] || undefined,
   };
   return { policy, timeoutMs: common.timeout, faults };
 }
@@ -113,7 +113,10 @@ async function run(
   const { previewed, warnings } = attempt;
   return {
     ok: true,
-    answer: previewed === undefined ? brief(answer, attempt, resolved) : redact(previewed, attempt, resolved),
+    answer:
+      previewed === undefined
+        ? brief(String(answer), attempt, resolved)
+        : redact(previewed, attempt, resolved),
     ...(memos && { memos }),
     ...(warnings.length > 0 && { warnings: warnings.map((text) => brief(text, attempt, resolved)) }),
   };
@@ -127,8 +130,7 @@ function failed(error: unknown, attempt: Attempt, resolved: Resolved): Outcome {
     error: brief(messageOf(error), attempt, resolved),
     permanent,
     ...(retryAfterMs !== undefined && { retryAfterMs }),
-    // With progress, some of the message has arrived.
-    ...((uncertain || progress !== undefined) && { uncertain: true }),
+    ...(uncertain && { uncertain }),
     ...(progress !== undefined && { progress }),
   };
 }

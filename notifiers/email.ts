@@ -139,7 +139,8 @@ export const email = defineNotifier({
     const composed = new MailComposer(mail).compile();
     // The envelope has the addresses as the server will name them, with international domains encoded.
     const { from, to: everyone } = composed.getEnvelope();
-    const reached = JSON.parse(context.progress ?? '[]') as string[];
+    // By message, because what is retried may have changed since, and is then news to everyone.
+    const reached = (JSON.parse(context.progress ?? '{}') as Record<string, string[]>)[mail.messageId] ?? [];
     const to = everyone.filter((address) => !reached.includes(address));
     if (to.length === 0) return 'every receiver has it already';
     const result = await sendMail(
@@ -150,7 +151,7 @@ export const email = defineNotifier({
     );
 
     reached.push(...result.accepted);
-    if (reached.length > 0) context.saveProgress(JSON.stringify(reached));
+    if (reached.length > 0) context.saveProgress(JSON.stringify({ [mail.messageId]: reached }));
     const refusals = result.refused.map(({ recipient, response }) => `${recipient} was refused: ${response}`);
     const permanent = result.refused.every((refusal) => refusal.permanent);
     if (!permanent || reached.length === 0) throw new SendError(refusals.join('; '), { permanent });

@@ -37,7 +37,7 @@ const PLUGIN_KIT = {
   oneLine,
   truncate,
 };
-export type PluginKit = typeof PLUGIN_KIT;
+type PluginKit = typeof PLUGIN_KIT;
 
 const isFunction = (value: unknown) => typeof value === 'function';
 const aFunction = z.custom(isFunction, 'expected a function');
@@ -86,7 +86,16 @@ export async function loadPlugin(path: string): Promise<Notifier> {
   return {
     ...notifier,
     settings: { ...MESSAGE_TEMPLATES, ...notifier.settings },
-    send: (context) => notifier.send(context),
+    // Spreading leaves out the methods of a class.
+    send: notifier.send.bind(notifier),
+    acknowledge: notifier.acknowledge?.bind(notifier),
+    notReady: notifier.notReady?.bind(notifier),
+    grouping(settings) {
+      const grouping = notifier.grouping?.(settings) ?? 'all';
+      if (!['all', 'node', 'alert'].includes(grouping))
+        throw new Error('grouping must give all, node or alert');
+      return grouping;
+    },
   };
 }
 

@@ -9,7 +9,9 @@ export function readSettingFile(path: string): string {
     const stats = statSync(path);
     if (!stats.isFile()) throw new Error('not a regular file');
     if (stats.size > LIMITS.valueBytes) throw new Error(`larger than ${describeSize(LIMITS.valueBytes)}`);
-    return decodeText(readFileSync(path));
+    const text = decodeText(readFileSync(path));
+    if (text.includes('\ufffd')) throw new Error('it is not UTF-8 or UTF-16 text; save it as UTF-8');
+    return text.replace(/\r\n?/g, '\n');
   } catch (error) {
     throw new UserError(`cannot read ${path}: ${messageOf(error).replace(/^E[A-Z]+: ([^,]+),.*/s, '$1')}`);
   }

@@ -48,7 +48,7 @@ export const MESSAGE_TEMPLATES = {
 } as const satisfies Settings;
 
 const rateLimit = readWith('sends per period such as 60/1m, or a number per second', (value) => {
-  if (/^(0|off)$/i.test(String(value))) return null;
+  if (/^(0|off)$/i.test(String(value))) return false;
   const [, count, period = '1s'] = /^(\d*\.?\d+)\s*(?:\/\s*(\S+))?$/.exec(String(value)) ?? [];
   const perMs = parseDuration(/^\d/.test(period) ? period : `1${period}`, SECOND);
   const rate = Number(count);

@@ -47,13 +47,14 @@ function stateOf({ kind, status, flapping }: Alert): string {
   return `${kind === 'reminder' ? 'STILL ' : ''}${status.toUpperCase()}`;
 }
 
-function titleOf(alert: Alert, { defaultDatacenter }: Notification): string {
+function namesOf(alert: Alert, { defaultDatacenter }: Notification) {
   const check = alert.check || alert.checkId;
   const service = alert.service || alert.serviceId;
   const namesService = check.split(/[\s'":,()]+/).includes(service);
   const what = service && !namesService ? `${service}: ${check}` : check;
   const datacenter = alert.datacenter === defaultDatacenter ? '' : ` (${alert.datacenter})`;
-  return `${what}${alert.node && ` on ${alert.node}`}${datacenter}`;
+  const where = (alert.node + datacenter).trim();
+  return { what, where, title: `${what}${alert.node && ` on ${alert.node}`}${datacenter}` };
 }
 
 /** What a Handlebars template sees. `listed` is how many of the alerts it gets. */
@@ -63,7 +64,7 @@ export function templateData(notification: Notification, cluster: string, listed
     return {
       ...alert,
       state: stateOf(alert),
-      title: titleOf(alert, notification),
+      ...namesOf(alert, notification),
       closed: isClosing(alert),
       color: alert.kind === 'removed' ? REMOVED_COLOR : STATUS_COLORS[alert.status],
       sinceText: Number.isNaN(since)

@@ -18,7 +18,8 @@ const SHORTEST_OUTPUT = 100;
 const OUTPUT_SHARE = 0.7;
 
 const HANDLEBARS_TAG = /\{\{~?(?:[#!>^]|\/\w)/;
-const GO_ACTION = /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with)\b)|(?:^|[\s(|])[.$](?![./])/;
+const GO_ACTION =
+  /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with)\b)|(?:^|[\s(|])(?:\$|\.(?![./]))/;
 
 /** Blocks mark Handlebars; a leading dot, a variable or a keyword marks Go. */
 export function detectLanguage(source: string): Compiled['language'] {
@@ -87,7 +88,7 @@ export function renderTemplate(
     return template.mayOmit ? text.trim() : text;
   };
   let listed = sorted.items.length;
-  let outputLimit = (limit * OUTPUT_SHARE) / listed;
+  let outputLimit = (limit * OUTPUT_SHARE) / Math.max(1, listed);
   for (;;) {
     const text = render(listed, outputLimit);
     const room = limit / (unit === 'bytes' ? Buffer.byteLength(text) : text.length);
