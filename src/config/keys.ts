@@ -1,5 +1,6 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
+import { noteReferences } from '../../notifiers/index.js';
 import { SECOND } from '../model/duration.js';
 import type { Matcher } from '../model/matcher.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../model/values.js';
@@ -16,7 +17,6 @@ import {
   routesSchema,
   serviceRuleSchema,
 } from './schemas.js';
-import { holdsReference } from './secret-reference.js';
 import { VERIFY_CODES } from './verify-codes.js';
 
 export interface Format<T> {
@@ -88,7 +88,7 @@ const REGEX_MAP: Format<z.output<typeof regexMapSchema>> = {
 const SECRET_URL = {
   format: 'url',
   schema: text.refine(
-    (value) => holdsReference(value) || httpUrl.safeParse(value).success,
+    (value) => noteReferences(value) || httpUrl.safeParse(value).success,
     'expected an http or https URL',
   ),
 };
@@ -101,14 +101,14 @@ function threshold(scope: string, of: string) {
 
 function blacklist(kind: string, name: string, noun: string) {
   return {
-    exact: key(`checks/blacklist/${kind}/${name}`, MARKER, `Mutes by ${noun}.`),
+    exact: key(`checks/blacklist/${kind}/${name}`, MARKER, `Mutes checks by the ${noun}.`),
     patterns: key(`checks/blacklist/${kind}`, REGEX_LIST, `Mutes where an expression matches the ${noun}.`),
   };
 }
 
 function selection(kind: string, name: string, noun: string) {
   return {
-    exact: key(`notif-selection/${kind}/${name}`, PROFILE_NAME, `Selects a profile by ${noun}.`),
+    exact: key(`notif-selection/${kind}/${name}`, PROFILE_NAME, `Selects a profile by the ${noun}.`),
     patterns: key(
       `notif-selection/${kind}`,
       REGEX_MAP,

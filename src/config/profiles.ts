@@ -5,7 +5,7 @@ import { isRecord } from '../model/json.js';
 import { cleanText, parseBoolean } from '../model/values.js';
 import type { Destination, Profile } from './config.js';
 import { errorAt, warningAt, type Finding } from './finding.js';
-import { didYouMean, findName, nearest } from './names.js';
+import { didYouMean, findName, fold, nearest } from './names.js';
 import { describeSetting, findNotifier, namesake, overriddenSetting } from './notifier-keys.js';
 import { explainUnknownSetting, type Notifiers } from './notifiers.js';
 import { isEmpty, type ProfileSpec } from './schemas.js';
@@ -26,6 +26,11 @@ function normalised(value: unknown): unknown {
 /** Stored state is keyed by it, so the formula is part of the format. */
 function destinationId(notifier: string, overrides: Settings): string {
   return `${notifier}~${hash('sha256', JSON.stringify(normalised(overrides)), 'hex').slice(0, 12)}`;
+}
+
+/** Older tools wrote out every field. Taken at their word, these would turn off a notifier or its retries. */
+function isZeroValue(name: string, value: unknown): boolean {
+  return isEmpty(value) || value === 0 || (fold(name) === 'enabled' && parseBoolean(value) === false);
 }
 
 /** Relates one profile to the notifiers. */
@@ -83,11 +88,7 @@ class ProfileCompiler {
 
   private readOverrides(written: string, settings: Settings): void {
     const notifier = findNotifier(this.notifiers.specs, written);
-    const wanted = Object.entries(settings).filter(
-      // Older tools wrote out every field, so an unset `enabled` appears as false.
-      ([name, value]) => !isEmpty(value) && !(findName(name, ['enabled']) && parseBoolean(value) === false),
-    );
-    const overrides: Settings = {};
+    const wanted = Object.entries(settings).filter(([name, value]) => !isZeroValue(name, value));
     if (wanted.length === 0) return;
     if (!notifier) return this.reportMissing('VarOverrides', written);
     const { type } = notifier;
@@ -105,7 +106,7 @@ class ProfileCompiler {
       else if (fault === undefined) {
         overrides[key] = value;
         if (!setting.secret) shown[key] = value;
-      } else if (value !== 0 && value !== false) this.report(errorAt, `${path}: ${fault}`);
+      } else if (value !== false) this.report(errorAt, `${path}: ${fault}`);
     }
     if (Object.keys(overrides).length === 0) return;
     this.overrides.set(notifier.name, overrides);

@@ -1,6 +1,8 @@
+import { existsSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
 import { ConfigService } from '../../src/config/service.js';
 import { freshNamespace, openTestStore, recordingLog } from '../support/redis.js';
+import { scratchFile } from '../support/scratch.js';
 
 const THRESHOLD = 'checks/change-threshold';
 const PREFIX = 'consul-alerts/config/';
@@ -187,5 +189,72 @@ describe("the layer from Consul's KV", () => {
     await store.redis.set(fence.key, 'theirs');
     await config.mirrorConsul(map({ [THRESHOLD]: '6' }), fence);
     expect([threshold(), await revision()]).toEqual([5000, 1]);
+  });
+});
+
+describe('a writer who may not run commands', () => {
+  const remote = { mayRunCommands: false };
+  const overriding = (VarOverrides) => JSON.stringify({ VarOverrides });
+
+  test.each([
+    ['notifiers/custom/audit', '/bin/true'],
+    ['/consul-alerts/config/events/handlers', '["/bin/true"]'],
+    ['notifiers/log/path', '/tmp/alerts.log'],
+    ['notifiers/email/template', '/tmp/mail.html'],
+    ['notifiers/extra/module', '/tmp/plugin.mjs'],
+    ['notifiers/slack/url', '${env:HOOK}'],
+    ['notifiers/webhook/headers', String.raw`{"Authorization": "\u0024{file:/tmp/token}"}`],
+    ['heartbeat/url', '${env:PING}'],
+    ['probes/disk', '{"args": ["/bin/true"], "interval": "10s"}'],
+    ['notif-profiles/p', overriding({ LOG: { Path: '/tmp/alerts.log' } })],
+    ['notif-profiles/p', overriding({ webhook: { headers: { a: '${env:TOKEN}' } } })],
+  ])('cannot set %s to %s', async (key, value) => {
+    const { config, stored } = await open();
+    for (const dryRun of [true, false]) {
+      await expect(config.apply(map({ [key]: value }), { ...remote, dryRun })).rejects.toMatchObject({
+        httpStatus: 403,
+        message: expect.stringContaining('--allow-remote-commands'),
+      });
+    }
+    expect(await stored()).toEqual({});
+  });
+
+  test.each([
+    ['notifiers/extra/command', '/bin/true'],
+    ['notif-profiles/p', overriding({ extra: { command: '/bin/true' } })],
+  ])('cannot give power to %s through a type', async (key, value) => {
+    const { config } = await open();
+    await config.apply(map({ [key]: value }), remote);
+    await expect(config.apply(map({ 'notifiers/extra/type': 'Custom' }), remote)).rejects.toThrow(
+      `${key}: a value that runs`,
+    );
+  });
+
+  test('may edit around a privileged value, keep it and delete it', async () => {
+    const { config, stored } = await open();
+    const VarOverrides = { log: { path: '/tmp/alerts.log' } };
+    await config.apply(
+      map({ 'notif-profiles/p': overriding(VarOverrides), 'notifiers/custom/a': '/bin/true' }),
+    );
+    const edited = {
+      'notif-profiles/p': JSON.stringify({ Interval: 5, VarOverrides }),
+      'notifiers/a/timeout': '5',
+    };
+    await config.apply(map({ ...edited, 'notifiers/custom/a': '/bin/true' }), remote);
+    await config.apply(map({ 'notifiers/custom/a': null }), remote);
+    expect(await stored()).toEqual(edited);
+  });
+
+  test("does not get a plug-in's code run by proposing it", async () => {
+    const { config } = await open();
+    const [plugin, trace] = [scratchFile('plugin.mjs'), scratchFile('loaded')];
+    writeFileSync(
+      plugin,
+      `(await import('node:fs')).writeFileSync(${JSON.stringify(trace)}, ''); export default { send() {} };`,
+    );
+    await expect(config.apply(map({ 'notifiers/mine/module': plugin }), remote)).rejects.toThrow('loopback');
+    expect(existsSync(trace)).toBe(false);
+    await config.apply(map({ 'notifiers/mine/module': plugin }));
+    expect(existsSync(trace)).toBe(true);
   });
 });

@@ -71,7 +71,8 @@ export function configRoutes(config: ConfigService): Route[] {
       body: batchSchema,
       response: batchResultSchema,
       async handle({ query: { upload }, body, bytes, mayRunCommands, reply }) {
-        if (upload && bytes.length > 0) throw new UserError('with ?upload= the request takes no body of its own');
+        if (upload && bytes.length > 0)
+          throw new UserError('with ?upload= the request takes no body of its own');
         const batch = upload ? readUploadedBatch(await config.uploads.take(upload)) : body;
         const result = await applyBatch(config, batch, mayRunCommands);
         if (result.applied || batch.dryRun) return result;
