@@ -1,5 +1,5 @@
 import type { AlertKind } from './alert.js';
-import type { Status } from './check.js';
+import { checkPath, type Check, type Status } from './check.js';
 
 export const EVENT_TYPES = [
   'pending',
@@ -35,4 +35,21 @@ export interface HistoryEvent {
   attempts?: number;
   /** From the confirmed change to this attempt's end. */
   latencyMs?: number;
+}
+
+type EventDetails = Omit<HistoryEvent, 'at' | 'type' | 'subject' | 'alertId'>;
+
+/** Collects the history of one decision. It is stored in the same commit. */
+export interface Journal {
+  readonly now: number;
+  readonly events: HistoryEvent[];
+}
+
+export function note(
+  journal: Journal,
+  { id, check }: { id: string; check: Check },
+  type: HistoryEvent['type'],
+  details?: EventDetails,
+): void {
+  journal.events.push({ at: journal.now, type, subject: checkPath(check), alertId: id, ...details });
 }

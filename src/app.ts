@@ -1,0 +1,95 @@
+import { ConfigService } from './config/service.js';
+import { DestinationHealth } from './delivery/health.js';
+import { startDelivery } from './delivery/start.js';
+import { submit } from './engine/intake.js';
+import { startTracking } from './engine/start.js';
+import { allRoutes } from './http/routes/index.js';
+import { LiveStream } from './http/routes/stream.js';
+import { startServer } from './http/server.js';
+import type { Check } from './model/check.js';
+import { systemClock, type Clock } from './model/clock.js';
+import type { HistoryEvent } from './model/history.js';
+import type { Options } from './model/options.js';
+import { ServiceStack } from './model/service-stack.js';
+import type { Logger } from './model/service.js';
+import { logEvents } from './monitor/activity.js';
+import { startHeartbeat } from './monitor/heartbeat.js';
+import { Metrics } from './monitor/metrics.js';
+import { watchNotifiers } from './monitor/notifier-alerts.js';
+import { blacklistEntry } from './routing/mutes.js';
+import type { SourceContext } from './sources/source.js';
+import { startSources } from './sources/start.js';
+import { Replica } from './state/replica.js';
+import { SilenceStore } from './state/silences.js';
+import { connectStore } from './store/connect.js';
+
+interface Surroundings {
+  log: Logger;
+  clock?: Clock;
+  /** Written before any source starts. */
+  initialConfig?: ReadonlyMap<string, string>;
+}
+
+export type App = Awaited<ReturnType<typeof startApp>>;
+
+/** sources → tracking → routing → ledger → queues → notifiers, with all state in Redis. */
+export function startApp(options: Options & { redisUrl: string }, surroundings: Surroundings) {
+  const { log, clock = systemClock, initialConfig } = surroundings;
+  return ServiceStack.start(async (running) => {
+    const store = await connectStore(options, log);
+    running.add({ stop: () => store.close() });
+    const replica = new Replica(store);
+    const silences = new SilenceStore(store);
+
+    const metrics = new Metrics();
+    const onEvents = (events: readonly HistoryEvent[]) => {
+      logEvents(log, events);
+      metrics.count(events);
+    };
+    const record = async (events: HistoryEvent[]) => {
+      await replica.commit({ writes: new Map(), events });
+      onEvents(events);
+    };
+
+    const config = running.add(await ConfigService.open(store, log, record));
+    if (initialConfig?.size) await config.apply(initialConfig);
+
+    const tracking = running.add(await startTracking({ replica, config, silences, clock, log, onEvents }));
+    const { engine } = tracking;
+    const health = running.add(new DestinationHealth(store, clock, log));
+    const delivery = running.add(startDelivery({ engine, replica, store, health, options, log }));
+
+    const context: SourceContext = {
+      submit: (report) => submit(engine, store, report),
+      checks: engine.table,
+      settings: config,
+      store,
+      options,
+      clock,
+      log,
+    };
+    const isBlacklisted = (check: Check) => blacklistEntry(check, config.current) !== undefined;
+    const sources = await startSources(running, context, isBlacklisted, config.mirrorConsul.bind(config));
+
+    const status = { engine, store, health, options };
+    running.add(watchNotifiers(context, engine, health));
+    if (options.role !== 'ingest') running.add(startHeartbeat(status, log));
+
+    const stream = new LiveStream(engine, store, log);
+    const parts = {
+      context,
+      config,
+      tracking,
+      silences,
+      sources,
+      status,
+      metrics,
+      stream,
+      record,
+      isBlacklisted,
+    };
+    const { url } = running.add(await startServer(allRoutes(parts), options, log));
+    running.add(stream);
+    return { url, config, tracking, delivery, sources };
+  });
+}

@@ -1,0 +1,82 @@
+import type { Outcome } from '../model/channel.js';
+import type { Clock } from '../model/clock.js';
+import { repeat } from '../model/repeat.js';
+import type { Logger, Service } from '../model/service.js';
+import type { Store } from '../store/store.js';
+
+const FLUSH_MS = 500;
+
+export interface Health {
+  destination: string;
+  notifier: string;
+  lastSuccessAt?: number;
+  /** The first failure since the last success. */
+  failingSince?: number;
+  lastError?: string;
+}
+
+/**
+ * KEYS  health
+ * ARGV  one instance's news of each destination, as JSON
+ */
+const MERGE = `
+for _, json in ipairs(ARGV) do
+  local news = cjson.decode(json)
+  local known = cjson.decode(redis.call('HGET', KEYS[1], news.destination) or '{}')
+  if not news.lastSuccessAt then
+    news.lastSuccessAt = known.lastSuccessAt
+    news.failingSince = known.failingSince or news.failingSince
+  end
+  redis.call('HSET', KEYS[1], news.destination, cjson.encode(news))
+end
+`;
+
+/** Whether sends to each destination get through, as all instances see it. */
+export class DestinationHealth implements Service {
+  readonly #key: string;
+  readonly #flushing: Service;
+  #news = new Map<string, Health>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly clock: Clock,
+    log: Logger,
+  ) {
+    this.#key = store.key('health');
+    this.#flushing = repeat('storing the health of notifiers', FLUSH_MS, log, () => this.#flush());
+  }
+
+  note({ destination, notifier }: Pick<Health, 'destination' | 'notifier'>, outcome: Outcome): void {
+    const now = this.clock.now();
+    const earlier = this.#news.get(destination);
+    const news = outcome.ok
+      ? { lastSuccessAt: now }
+      : { ...earlier, failingSince: earlier?.failingSince ?? now, lastError: outcome.error.toWellFormed() };
+    this.#news.set(destination, { ...news, destination, notifier });
+  }
+
+  async read(): Promise<Health[]> {
+    await this.#flush();
+    const values = await this.store.run((redis) => redis.hvals(this.#key));
+    return values.map((json) => JSON.parse(json) as Health);
+  }
+
+  async forget(destination: string): Promise<void> {
+    await this.store.run((redis) => redis.hdel(this.#key, destination));
+  }
+
+  stop(): Promise<void> {
+    return this.#flushing.stop();
+  }
+
+  async #flush(): Promise<void> {
+    if (this.#news.size === 0) return;
+    const news = [...this.#news.values()];
+    this.#news = new Map();
+    await this.store.script(
+      MERGE,
+      [this.#key],
+      news.map((health) => JSON.stringify(health)),
+    );
+  }
+}

@@ -1,0 +1,231 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Edit, Engine } from '../engine/engine.js';
+import { correctedDestination, judge, obstacle } from '../ledger/dispatch.js';
+import { channelOf } from '../ledger/lanes.js';
+import { doubt, laterJob, recordAttempt } from '../ledger/results.js';
+import type { Step } from '../ledger/step.js';
+import type { Channel, Outcome } from '../model/channel.js';
+import { MINUTE } from '../model/duration.js';
+import { StoreUnavailableError } from '../model/errors.js';
+import { uniqueId } from '../model/ids.js';
+import type { CheckRecord, Lane } from '../model/record.js';
+import type { Replica } from '../state/replica.js';
+import type { Gate } from './gate.js';
+import { notificationOf, type Sendable } from './notification.js';
+import type { Outbox } from './outbox.js';
+import type { Run } from './queues.js';
+
+const ALERTS_PER_MESSAGE = 10_000;
+const STORE_RETRY_MS = 200;
+
+export interface RunContext {
+  engine: Engine;
+  replica: Replica;
+  outbox: Outbox;
+  gate: Gate;
+  defaultDatacenter: string;
+  isStopping(): boolean;
+  onOutcome(lane: Lane, outcome: Outcome): void;
+}
+
+/** One worker's turn at one job. Whatever it leaves undone stays owed, and is queued again. */
+export class JobRun {
+  readonly #id = uniqueId();
+  readonly #jitter = Math.random();
+
+  constructor(
+    private readonly run: Run,
+    private readonly context: RunContext,
+  ) {}
+
+  async perform(): Promise<void> {
+    const { engine } = this.context;
+    await this.#persist(() => engine.sync());
+    await this.#takeOver();
+    const alerts = this.#alerts();
+    const first = alerts.map((id) => this.#sendable(id)).find((sendable) => sendable !== undefined);
+    const channel = first && (await this.#channel(first.lane));
+    if (channel && channel.notReady === undefined) {
+      const sends = this.#group(alerts, channel).map((ids) =>
+        this.context.gate.withSlot(() => this.#send(ids, channel)),
+      );
+      const failed = (await Promise.allSettled(sends)).find((result) => result.status === 'rejected');
+      if (failed && !(failed.reason instanceof StoreUnavailableError)) throw failed.reason;
+    } else if (first) {
+      const error = channel?.notReady ?? 'the overrides that this destination had are lost';
+      await this.#record(
+        alerts,
+        { ok: false, error, permanent: !channel, retryAfterMs: MINUTE },
+        channel ?? {},
+      );
+    } else await this.#release(alerts);
+  }
+
+  #alerts(): string[] {
+    return [...(this.context.outbox.jobs.get(this.run.jobId)?.alerts ?? [])];
+  }
+
+  #laneOf(record: CheckRecord | undefined): Lane | undefined {
+    return record?.lanes?.find(({ job }) => job?.id === this.run.jobId);
+  }
+
+  #ownLane(record: CheckRecord | undefined): Lane | undefined {
+    const lane = this.#laneOf(record);
+    return (lane?.job?.holder ?? this.#id) === this.#id ? lane : undefined;
+  }
+
+  /** Shuts out an earlier run that may yet wake, so that its late results cannot reorder anything. */
+  async #takeOver(): Promise<void> {
+    const { engine } = this.context;
+    const wasTakenOver = (id: string) =>
+      this.#laneOf(engine.table.records.get(id))?.job?.holder !== undefined;
+    const ids = this.run.resumed ? this.#alerts() : this.#alerts().filter(wasTakenOver);
+    const change: Edit['change'] = (record) => {
+      const lane = this.#laneOf(record);
+      if (!lane?.job || !this.run.lock.held()) return;
+      lane.job = { ...lane.job, holder: this.#id };
+      doubt(lane);
+    };
+    await this.#persist(() => engine.apply(ids.map((id) => ({ id, change }))));
+  }
+
+  /** Mutes and settings are read again here, at the last moment. */
+  #sendable(id: string): Sendable | undefined {
+    const { table, policy, clock } = this.context.engine;
+    const record = table.records.get(id);
+    const lane = this.#ownLane(record);
+    const notice = lane?.owed[0];
+    if (!record || !lane || !notice || judge(record, lane, notice, policy, clock.now()) !== 'send')
+      return undefined;
+    const blocked = obstacle(lane, policy) ?? correctedDestination(record, lane, policy);
+    return blocked === undefined ? { record, lane, notice } : undefined;
+  }
+
+  async #channel(lane: Lane): Promise<Channel | undefined> {
+    const { config } = this.context.engine.policy;
+    const current = channelOf(lane, config);
+    if (current) return current;
+    const overrides = await this.#persist(() => this.context.replica.overridesOf(lane.destination));
+    return overrides && config.openChannel(lane.notifier, overrides);
+  }
+
+  #group(alerts: readonly string[], { grouping }: Channel): string[][] {
+    if (grouping === 'alert') return alerts.map((id) => [id]);
+    const groups = new Map<string, string[]>();
+    for (const id of alerts) {
+      const record = this.context.engine.table.records.get(id);
+      const alone = this.#laneOf(record)?.owed[0]?.kind === 'acknowledgement';
+      const key = alone ? id : grouping === 'node' ? `${record?.check.datacenter}/${record?.check.node}` : '';
+      const group = groups.get(key);
+      if (group) group.push(id);
+      else groups.set(key, [id]);
+    }
+    return [...groups.values()].flatMap((ids) => {
+      // Sorted before it is split, so that another instance would make the same messages.
+      if (ids.length > ALERTS_PER_MESSAGE) ids.sort();
+      const count = Math.ceil(ids.length / ALERTS_PER_MESSAGE);
+      return Array.from({ length: count }, (_, at) =>
+        ids.slice(at * ALERTS_PER_MESSAGE, (at + 1) * ALERTS_PER_MESSAGE),
+      );
+    });
+  }
+
+  readonly #mayContinue = () => this.run.lock.held() && !this.context.isStopping();
+
+  async #send(ids: readonly string[], opened: Channel): Promise<void> {
+    const { engine, gate, defaultDatacenter } = this.context;
+    if (opened.rateLimit) await gate.awaitTurn(opened.rateLimit, this.#mayContinue);
+    if (!this.#mayContinue()) return;
+    if (gate.pausedUntil > engine.clock.now()) {
+      const job = laterJob(this.#id, gate.pausedUntil);
+      return this.#edit(ids, (_, lane) => (lane.job = job));
+    }
+
+    const sendables: Sendable[] = [];
+    const unsendable: string[] = [];
+    for (const id of ids) {
+      const sendable = this.#sendable(id);
+      if (sendable) sendables.push(sendable);
+      else unsendable.push(id);
+    }
+    const first = sendables[0];
+    if (first) {
+      const channel = channelOf(first.lane, engine.policy.config) ?? opened;
+      const notification = notificationOf(sendables, engine.policy, defaultDatacenter);
+      const options = { mayWrite: this.run.lock.held, progress: sharedProgress(sendables) };
+      const isAcknowledgement = first.notice.kind === 'acknowledgement';
+      const outcome = await (isAcknowledgement
+        ? channel.acknowledge?.(notification, options)
+        : channel.send(notification, options));
+      await this.#finish(sendables, outcome ?? { ok: true, answer: 'it takes no acknowledgements' }, channel);
+    }
+    if (unsendable.length > 0) await this.#release(unsendable);
+  }
+
+  async #finish(sendables: readonly Sendable[], outcome: Outcome, channel: Channel): Promise<void> {
+    const { engine, gate } = this.context;
+    // A failure after the lock ran out may be our own doing, and must not use up the retries.
+    if (!outcome.ok && !this.run.lock.held() && !outcome.uncertain) return;
+    if (!outcome.ok && outcome.retryAfterMs !== undefined) {
+      gate.pausedUntil = Math.max(
+        gate.pausedUntil,
+        engine.clock.now() + Math.min(outcome.retryAfterMs, 60 * MINUTE),
+      );
+    }
+    if (sendables[0]) this.context.onOutcome(sendables[0].lane, outcome);
+    await this.#record(
+      sendables.map(({ record }) => record.id),
+      outcome,
+      channel,
+    );
+  }
+
+  #record(
+    ids: readonly string[],
+    outcome: Outcome,
+    policy: Pick<Channel, 'maxRetry' | 'retryBaseMs'>,
+  ): Promise<void> {
+    const attempt = {
+      outcome,
+      policy,
+      endedAt: this.context.engine.clock.now(),
+      runId: this.#id,
+      jitter: this.#jitter,
+    };
+    return this.#edit(ids, (record, lane, step) => recordAttempt(record, lane, attempt, step));
+  }
+
+  /** Hands lanes back to the ledger, which drops, holds or redirects their first notice. */
+  #release(ids: readonly string[]): Promise<void> {
+    return this.#edit(ids, (_, lane) => (lane.job = undefined));
+  }
+
+  async #edit(
+    ids: readonly string[],
+    edit: (record: CheckRecord, lane: Lane, step: Step) => unknown,
+  ): Promise<void> {
+    const change: Edit['change'] = (record, step) => {
+      const lane = this.#ownLane(record);
+      if (record && lane) edit(record, lane, step);
+    };
+    await this.#persist(() => this.context.engine.apply(ids.map((id) => ({ id, change }))));
+  }
+
+  /** A result that is not recorded is sent again, so this outwaits an outage of Redis. */
+  async #persist<T>(work: () => Promise<T>): Promise<T> {
+    for (;;) {
+      try {
+        return await work();
+      } catch (error) {
+        if (!(error instanceof StoreUnavailableError) || this.context.isStopping()) throw error;
+        await sleep(STORE_RETRY_MS);
+      }
+    }
+  }
+}
+
+/** What an earlier attempt got through counts only if this is still the same message. */
+function sharedProgress(sendables: readonly Sendable[]): string | undefined {
+  const progress = sendables[0]?.lane.retry?.progress;
+  return sendables.every(({ lane }) => lane.retry?.progress === progress) ? progress : undefined;
+}

@@ -1,0 +1,52 @@
+import type { CheckRecord, JobRef } from '../model/record.js';
+import type { CheckTable } from '../state/check-table.js';
+
+export interface OwedJob {
+  id: string;
+  at: number;
+  destination: string;
+  alerts: Set<string>;
+}
+
+/**
+ * The jobs that records refer to. They are stored nowhere else, so a change and its deliveries commit as
+ * one, and a job stays owed until its last result is in, whatever becomes of it in the queue.
+ */
+export class Outbox {
+  readonly jobs = new Map<string, OwedJob>();
+
+  constructor(
+    table: CheckTable,
+    private readonly listener: { added(job: OwedJob): void; finished(job: OwedJob): void },
+  ) {
+    for (const record of table.active.values()) this.#update(undefined, record);
+    table.onRecord((before, after) => this.#update(before, after));
+  }
+
+  #update(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
+    for (const { job, destination } of after?.lanes ?? [])
+      if (after && job) this.#add(job, destination, after.id);
+    for (const { job } of before?.lanes ?? []) {
+      if (before && job && !after?.lanes?.some((lane) => lane.job?.id === job.id))
+        this.#remove(job, before.id);
+    }
+  }
+
+  #add({ id, at }: JobRef, destination: string, alert: string): void {
+    const known = this.jobs.get(id);
+    if (known) {
+      known.alerts.add(alert);
+      return;
+    }
+    const job = { id, at, destination, alerts: new Set([alert]) };
+    this.jobs.set(id, job);
+    this.listener.added(job);
+  }
+
+  #remove({ id }: JobRef, alert: string): void {
+    const job = this.jobs.get(id);
+    if (!job?.alerts.delete(alert) || job.alerts.size > 0) return;
+    this.jobs.delete(id);
+    this.listener.finished(job);
+  }
+}

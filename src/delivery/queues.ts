@@ -1,0 +1,135 @@
+import { Queue, Worker, type Job } from 'bullmq';
+import { MINUTE } from '../model/duration.js';
+import { messageOf, StoreUnavailableError } from '../model/errors.js';
+import type { Logger, Service } from '../model/service.js';
+import type { Store } from '../store/store.js';
+import { JobLock, LOCK_MS } from './job-lock.js';
+import type { OwedJob } from './outbox.js';
+
+const JOBS_AT_ONCE = 8;
+const STALL_CHECK_MS = 2000;
+const CLOSE_AFTER_MS = 5 * MINUTE;
+const CLOSE_WAIT_MS = 2000;
+
+export interface Run {
+  jobId: string;
+  destination: string;
+  /** An earlier run was cut short, and may have sent what it did not record. */
+  resumed: boolean;
+  lock: JobLock;
+}
+
+interface Opened {
+  queue: Queue;
+  worker?: Worker;
+  usedAt: number;
+}
+
+/**
+ * A BullMQ queue for each destination, so that one that hangs takes nothing from another. A job carries
+ * only its id: what to send is read from the ledger when it runs.
+ */
+export class Queues implements Service {
+  readonly #opened = new Map<string, Opened>();
+
+  /** With no `process`, this instance adds jobs and runs none. */
+  constructor(
+    private readonly store: Store,
+    private readonly log: Logger,
+    private readonly process?: (run: Run) => Promise<void>,
+  ) {}
+
+  async add(jobs: readonly OwedJob[]): Promise<void> {
+    const byDestination = new Map<string, OwedJob[]>();
+    for (const job of jobs) {
+      const others = byDestination.get(job.destination);
+      if (others) others.push(job);
+      else byDestination.set(job.destination, [job]);
+    }
+    const adds = [...byDestination].map(([destination, owed]) =>
+      this.#open(destination).queue.addBulk(
+        owed.map(({ id }) => ({
+          name: 'deliver',
+          data: {},
+          opts: { jobId: id, removeOnComplete: true, removeOnFail: true },
+        })),
+      ),
+    );
+    await Promise.all(adds).catch((error: unknown) => {
+      throw new StoreUnavailableError(error);
+    });
+  }
+
+  /** Each worker holds a connection, which a destination that is seldom used should give back. */
+  async closeUnused(inUse: ReadonlySet<string>): Promise<void> {
+    for (const [destination, opened] of this.#opened) {
+      if (inUse.has(destination)) opened.usedAt = performance.now();
+      else if (performance.now() - opened.usedAt > CLOSE_AFTER_MS) await this.#close(destination, opened);
+    }
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([...this.#opened].map(([destination, opened]) => this.#close(destination, opened)));
+  }
+
+  /** A worker that cannot reach Redis never finishes closing, so the wait is bounded. */
+  async #close(destination: string, { queue, worker }: Opened): Promise<void> {
+    this.#opened.delete(destination);
+    let timer: NodeJS.Timeout | undefined;
+    const timeout = new Promise((resolve) => (timer = setTimeout(resolve, CLOSE_WAIT_MS)));
+    await Promise.race([Promise.allSettled([worker?.close(), queue.close()]), timeout]);
+    clearTimeout(timer);
+  }
+
+  #open(destination: string): Opened {
+    let opened = this.#opened.get(destination);
+    if (!opened) {
+      const name = `deliver-${encodeURIComponent(destination)}`;
+      const queue = new Queue(name, {
+        ...this.store.bull,
+        skipVersionCheck: true,
+        streams: { events: { maxLen: 10 } },
+      });
+      queue.on('error', (error) => this.#logError(name, error));
+      opened = {
+        queue,
+        worker: this.process && this.#startWorker(name, destination, this.process),
+        usedAt: 0,
+      };
+      this.#opened.set(destination, opened);
+    }
+    opened.usedAt = performance.now();
+    return opened;
+  }
+
+  #startWorker(name: string, destination: string, process: (run: Run) => Promise<void>): Worker {
+    const processor = async (job: Job, token = '') => {
+      const lock = new JobLock(job, token);
+      try {
+        await process({ jobId: job.id ?? '', destination, resumed: job.stalledCounter > 0, lock });
+      } finally {
+        lock.release();
+      }
+    };
+    const worker = new Worker(name, processor, {
+      ...this.store.bull,
+      skipVersionCheck: true,
+      concurrency: JOBS_AT_ONCE,
+      lockDuration: LOCK_MS,
+      skipLockRenewal: true,
+      stalledInterval: STALL_CHECK_MS,
+      maxStalledCount: 2 ** 31 - 1,
+      runRetryDelay: 1000,
+    });
+    worker.on('error', (error) => this.#logError(name, error));
+    worker.on('failed', (_, error) =>
+      this.log.error({ queue: name }, `a delivery job failed: ${messageOf(error)}`),
+    );
+    return worker;
+  }
+
+  /** These are lost connections and lost locks, which mend themselves and which the store reports. */
+  #logError(queue: string, error: Error): void {
+    this.log.debug({ queue }, messageOf(error));
+  }
+}

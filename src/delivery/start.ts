@@ -1,0 +1,67 @@
+import type { Engine } from '../engine/engine.js';
+import { StoreUnavailableError } from '../model/errors.js';
+import { defaultDatacenter, type Options } from '../model/options.js';
+import type { Logger, Service } from '../model/service.js';
+import type { Replica } from '../state/replica.js';
+import type { Store } from '../store/store.js';
+import { Gate } from './gate.js';
+import type { DestinationHealth } from './health.js';
+import { JobRun } from './job-run.js';
+import type { OwedJob } from './outbox.js';
+import { Queues, type Run } from './queues.js';
+import { Relay } from './relay.js';
+
+export interface Delivery extends Service {
+  /** Jobs that are due and not yet done, on any instance. */
+  dueJobs(): Iterable<OwedJob>;
+}
+
+interface Parts {
+  engine: Engine;
+  replica: Replica;
+  store: Store;
+  health: DestinationHealth;
+  options: Options;
+  log: Logger;
+}
+
+/** Queues what is owed and, unless this instance only takes input, sends it. */
+export function startDelivery({ engine, replica, store, health, options, log }: Parts): Delivery {
+  const gates = new Map<string, Gate>();
+  const running = new Set<Promise<void>>();
+  let stopping = false;
+
+  async function process(run: Run): Promise<void> {
+    const gate = gates.get(run.destination) ?? new Gate(store, run.destination);
+    gates.set(run.destination, gate);
+    const performing = new JobRun(run, {
+      engine,
+      replica,
+      outbox: relay.outbox,
+      gate,
+      defaultDatacenter: defaultDatacenter(options),
+      isStopping: () => stopping,
+      onOutcome: (lane, outcome) => health.note(lane, outcome),
+    }).perform();
+    running.add(performing);
+    try {
+      await performing;
+    } catch (error) {
+      if (!(error instanceof StoreUnavailableError)) throw error;
+    } finally {
+      running.delete(performing);
+    }
+  }
+
+  const queues = new Queues(store, log, options.role === 'ingest' ? undefined : process);
+  const relay = new Relay(engine.table, queues, engine.clock, log);
+  return {
+    dueJobs: () => relay.due,
+    async stop() {
+      stopping = true;
+      await relay.stop();
+      await queues.stop();
+      await Promise.allSettled(running);
+    },
+  };
+}

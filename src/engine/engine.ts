@@ -1,0 +1,189 @@
+import { advance } from '../ledger/advance.js';
+import type { Step } from '../ledger/step.js';
+import { isMaintenance, type Check } from '../model/check.js';
+import type { Clock } from '../model/clock.js';
+import type { HistoryEvent } from '../model/history.js';
+import { uniqueId } from '../model/ids.js';
+import { draftOf, sameData, type CheckRecord } from '../model/record.js';
+import type { Fence } from '../model/report.js';
+import { isSidecar } from '../routing/neighbours.js';
+import type { Policy } from '../routing/policy.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { Replica } from '../state/replica.js';
+import { JobPlanner } from './job-planner.js';
+import type { LivePolicy } from './live-policy.js';
+
+/** Bounds how long one script holds Redis, and how long one batch holds the event loop. */
+const EDITS_PER_COMMIT = 500;
+
+export interface Edit {
+  id: string;
+  /** The observation that the edit brings, if any. */
+  check?: Check;
+  /** Input from a source, which an overdue timer must come before. */
+  isInput?: true;
+  /**
+   * Changes a draft, or gives a new record. It may run again if another instance got there first. With
+   * none, the record is only brought up to date.
+   */
+  change?(record: CheckRecord | undefined, step: Step): CheckRecord | undefined | void;
+}
+
+interface Request {
+  edits: readonly Edit[];
+  fences: readonly Fence[];
+  syncFirst: boolean;
+  resolve(stored: boolean): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * The one way to change records: decide on this instance's copy, then commit if Redis still agrees.
+ * Requests that arrive during a commit share the next one.
+ */
+export class Engine {
+  readonly table: CheckTable;
+  readonly #planner = new JobPlanner();
+  readonly #waiting: Request[] = [];
+  #busy = false;
+
+  constructor(
+    private readonly replica: Replica,
+    private readonly livePolicy: LivePolicy,
+    readonly clock: Clock,
+    private readonly onEvents: (events: readonly HistoryEvent[]) => void,
+  ) {
+    this.table = replica.table;
+    this.table.onRecord((_, after) => this.#planner.notice(after, clock.now()));
+  }
+
+  get policy(): Policy {
+    return this.livePolicy.current;
+  }
+
+  get idle(): boolean {
+    return !this.#busy;
+  }
+
+  /** Resolves once this instance knows all that Redis held at the call. */
+  async sync(): Promise<void> {
+    await this.#request([], [], true);
+  }
+
+  /** Resolves once stored: true, or false if a fence stopped it. */
+  async apply(
+    edits: readonly Edit[],
+    { fences = [] as readonly Fence[], syncFirst = false } = {},
+  ): Promise<boolean> {
+    const ordered = edits.length > EDITS_PER_COMMIT ? this.#mutersFirst(edits) : edits;
+    for (let start = 0; start < ordered.length; start += EDITS_PER_COMMIT) {
+      const some = ordered.slice(start, start + EDITS_PER_COMMIT);
+      if (!(await this.#request(some, fences, syncFirst && start === 0))) return false;
+    }
+    return true;
+  }
+
+  /** Otherwise an early commit could be sent before a later one brings the check that mutes it. */
+  #mutersFirst(edits: readonly Edit[]): Edit[] {
+    const { inhibitions } = this.policy;
+    const [muters, plain, sidecars]: [Edit[], Edit[], Edit[]] = [[], [], []];
+    for (const edit of edits) {
+      const check = edit.check ?? this.table.records.get(edit.id)?.check;
+      if (check && (isMaintenance(check) || inhibitions.maySilenceOthers(check))) muters.push(edit);
+      else (check && isSidecar(check) ? sidecars : plain).push(edit);
+    }
+    return muters.concat(plain, sidecars);
+  }
+
+  #request(edits: readonly Edit[], fences: readonly Fence[], syncFirst: boolean): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ edits, fences, syncFirst, resolve, reject });
+      if (!this.#busy) void this.#drain();
+    });
+  }
+
+  async #drain(): Promise<void> {
+    this.#busy = true;
+    while (this.#waiting.length > 0) {
+      const batch = this.#takeBatch();
+      try {
+        if (batch.some(({ syncFirst }) => syncFirst)) await this.#sync();
+        const stored = await this.#commit(
+          batch.flatMap(({ edits }) => edits),
+          batch[0]?.fences ?? [],
+        );
+        for (const request of batch) request.resolve(stored);
+      } catch (error) {
+        for (const request of batch) request.reject(error);
+      }
+    }
+    this.#busy = false;
+  }
+
+  /** A fenced request goes alone, since its fence would stop the others too. */
+  #takeBatch(): Request[] {
+    let [count, edits] = [0, 0];
+    for (const request of this.#waiting) {
+      const fenced = request.fences.length > 0;
+      edits += request.edits.length;
+      if (count > 0 && (fenced || edits > EDITS_PER_COMMIT)) break;
+      count++;
+      if (fenced) break;
+    }
+    return this.#waiting.splice(0, count);
+  }
+
+  async #sync(): Promise<void> {
+    await this.livePolicy.catchUp(await this.replica.sync());
+  }
+
+  async #commit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {
+    if (edits.length === 0) return true;
+    const step = this.#newStep();
+    const writes = this.#decide(edits, step);
+    if (writes.size === 0) return true;
+    const { events, destinations } = step;
+    const result = await this.replica.commit({ writes, events, destinations: destinations.values(), fences });
+    if (result === 'ok') this.onEvents(events);
+    if (result !== 'conflict') return result === 'ok';
+
+    await this.#sync();
+    // Halving makes sure of progress beside an instance that keeps writing the same records.
+    const half = Math.ceil(edits.length / 2);
+    return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
+  }
+
+  #newStep(): Step {
+    const { policy } = this;
+    const now = this.clock.now();
+    const jobFor = this.#planner.plan(now);
+    return {
+      now,
+      policy,
+      config: policy.config,
+      events: [],
+      destinations: new Map(),
+      newId: uniqueId,
+      jobFor,
+    };
+  }
+
+  #decide(edits: readonly Edit[], step: Step): Map<string, CheckRecord | undefined> {
+    const drafts = new Map<string, CheckRecord | undefined>();
+    for (const edit of edits) {
+      const stored = this.table.records.get(edit.id);
+      let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
+      if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= step.now) advance(draft, step);
+      draft = edit.change?.(draft, step) ?? draft;
+      if (!draft) continue;
+      advance(draft, step);
+      drafts.set(edit.id, draft);
+    }
+    for (const [id, draft] of drafts) {
+      const kept = draft?.removed && !draft.lanes ? undefined : draft;
+      if (sameData(kept, this.table.records.get(id))) drafts.delete(id);
+      else drafts.set(id, kept);
+    }
+    return drafts;
+  }
+}

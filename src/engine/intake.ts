@@ -1,0 +1,104 @@
+/** Turns a source's report into edits, for just the checks that it changes. */
+import { alertId, type Check } from '../model/check.js';
+import type { CheckRecord } from '../model/record.js';
+import type { Fence, Report } from '../model/report.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { Store } from '../store/store.js';
+import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
+import type { Edit, Engine } from './engine.js';
+import { isOvertaken, takeTurn } from './order.js';
+
+/** Up to this size a report is queued whole, which keeps small reports in their order of arrival. */
+const SMALL_REPORT = 50;
+
+export async function submit(engine: Engine, store: Store, report: Report): Promise<boolean> {
+  const fences: Fence[] | undefined = report.order ? await takeTurn(store, report.order) : [];
+  if (!fences) return false;
+  if (report.fence) fences.push(report.fence);
+
+  const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report));
+  if (!report.complete && report.checks.length + gone.length <= SMALL_REPORT) {
+    const edits = report.checks.map((check) => observation(alertId(check), check, report));
+    return engine.apply([...edits, ...gone], { fences, syncFirst: true });
+  }
+  await engine.sync();
+  const present = gone.filter(({ id }) => engine.table.get(id));
+  return engine.apply(differences(engine.table, report).concat(present), { fences });
+}
+
+function differences(table: CheckTable, report: Report): Edit[] {
+  const snapshot = report.complete?.snapshot;
+  const edits: Edit[] = [];
+  const edited = new Set<string>();
+  const listed = new Set<CheckRecord>();
+  for (const check of report.checks) {
+    const id = alertId(check);
+    const record = table.get(id);
+    if (record && report.complete) listed.add(record);
+    const unchanged =
+      record &&
+      !record.absent &&
+      record.origin === report.origin &&
+      sameObservation(record.check, check) &&
+      (snapshot === undefined || record.snapshots?.includes(snapshot)) &&
+      !edited.has(id);
+    if (unchanged) continue;
+    edited.add(id);
+    edits.push(observation(id, check, report));
+  }
+  if (!report.complete || listed.size === table.records.size) return edits;
+  for (const record of table.all()) {
+    if (!listed.has(record) && isCovered(record, report)) edits.push(absence(record.id, report));
+  }
+  return edits;
+}
+
+function isCovered(record: CheckRecord, { origin, complete }: Report): boolean {
+  if (record.absent || record.origin !== origin || record.check.datacenter !== complete?.datacenter)
+    return false;
+  return complete.snapshot === undefined || record.snapshots?.includes(complete.snapshot) === true;
+}
+
+function observation(id: string, check: Check, { origin, order, complete }: Report): Edit {
+  const snapshot = complete?.snapshot;
+  return {
+    id,
+    check,
+    isInput: true,
+    change(stored, step) {
+      if (stored && isOvertaken(stored, order, step.now)) return undefined;
+      const isNew = !stored || stored.removed === true;
+      const record = isNew ? firstSeen({ id, origin, check }, stored, step) : stored;
+      const statusChanged = record.absent === true || record.check.status !== check.status;
+      if (order && (isNew || statusChanged || !sameObservation(record.check, check))) {
+        record.order = { index: order.index, at: step.now };
+      }
+      // A filtered listing that held it under its old status has nothing more to say about it.
+      const snapshots = statusChanged ? [] : (record.snapshots ?? []);
+      const joins = snapshot !== undefined && !snapshots.includes(snapshot);
+      record.snapshots = joins ? [...snapshots, snapshot] : snapshots.length > 0 ? snapshots : undefined;
+      record.origin = origin;
+      observe(record, check, step);
+      return record;
+    },
+  };
+}
+
+function absence(id: string, { origin, order, complete }: Report): Edit {
+  return {
+    id,
+    isInput: true,
+    change(record, step) {
+      if (!record || record.absent || record.origin !== origin || isOvertaken(record, order, step.now))
+        return;
+      const stillIn =
+        complete?.snapshot === undefined
+          ? []
+          : record.snapshots?.filter((name) => name !== complete.snapshot);
+      record.snapshots = stillIn?.length ? stillIn : undefined;
+      if (record.snapshots) return;
+      if (order) record.order = { index: order.index, at: step.now };
+      observeAbsence(record, step);
+    },
+  };
+}

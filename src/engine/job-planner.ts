@@ -1,0 +1,45 @@
+import { uniqueId } from '../model/ids.js';
+import type { CheckRecord, JobRef } from '../model/record.js';
+import type { Step } from '../ledger/step.js';
+
+/** Enough to make a job's overhead small, and few enough that workers share a storm. */
+const SINGLE_SENDS_PER_JOB = 100;
+
+/** Puts sends into jobs. Everything for one destination within a batch window shares one. */
+export class JobPlanner {
+  readonly #windows = new Map<string, JobRef>();
+
+  /** Learns of windows that other instances have opened. */
+  notice(record: CheckRecord | undefined, now: number): void {
+    for (const { destination, job } of record?.lanes ?? []) {
+      if (job?.window && job.at > now && !this.#openWindow(destination, now))
+        this.#windows.set(destination, job);
+    }
+  }
+
+  /** For the decisions of one commit. */
+  plan(now: number): Step['jobFor'] {
+    const immediate = new Map<string, { job: JobRef; sends: number }>();
+    return (destination, batched, windowEnd) => {
+      if (windowEnd !== undefined) {
+        const open = this.#openWindow(destination, now);
+        if (open && open.at <= windowEnd) return open;
+        const job: JobRef = { id: uniqueId(), at: windowEnd, window: true };
+        this.#windows.set(destination, job);
+        return job;
+      }
+      let filling = immediate.get(destination);
+      if (!filling || (!batched && filling.sends === SINGLE_SENDS_PER_JOB)) {
+        // Zero, not now: an instance whose clock is behind must not wait for it.
+        immediate.set(destination, (filling = { job: { id: uniqueId(), at: 0 }, sends: 0 }));
+      }
+      filling.sends++;
+      return filling.job;
+    };
+  }
+
+  #openWindow(destination: string, now: number): JobRef | undefined {
+    const job = this.#windows.get(destination);
+    return job && job.at > now ? job : undefined;
+  }
+}

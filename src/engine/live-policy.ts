@@ -1,0 +1,63 @@
+import type { Config } from '../config/config.js';
+import { MINUTE } from '../model/duration.js';
+import { earliest } from '../model/record.js';
+import { isActive, type Silence } from '../model/silence.js';
+import { buildPolicy, type Policy } from '../routing/policy.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { SilenceStore } from '../state/silences.js';
+
+export interface ConfigSource {
+  readonly current: Config;
+  refresh(): Promise<unknown>;
+  onChange(listener: () => void): () => void;
+}
+
+/** The policy of the moment, rebuilt when the configuration or the silences have changed. */
+export class LivePolicy {
+  #policy: Policy;
+  #silences: readonly Silence[];
+  #revision: string | undefined;
+
+  constructor(
+    private readonly config: ConfigSource,
+    private readonly silences: SilenceStore,
+    private readonly table: CheckTable,
+  ) {
+    this.#silences = silences.current;
+    this.#policy = buildPolicy(config.current, this.#silences, table);
+  }
+
+  get current(): Policy {
+    if (this.#policy.config !== this.config.current || this.#silences !== this.silences.current) {
+      this.#silences = this.silences.current;
+      this.#policy = buildPolicy(this.config.current, this.#silences, this.table);
+    }
+    return this.#policy;
+  }
+
+  /** As last built. Its indexes must hear of each change to the table, even if it is about to be replaced. */
+  get built(): Policy {
+    return this.#policy;
+  }
+
+  async catchUp(revision: string): Promise<void> {
+    if (revision === this.#revision) return;
+    await Promise.all([this.config.refresh(), this.silences.refresh()]);
+    this.#revision = revision;
+  }
+}
+
+/** Differs between two moments exactly when a window or a silence has opened or closed between them. */
+export function timetableState({ config, silences }: Policy, now: number): string {
+  const windows = [...config.windows.values()].map((window) => window.isOpen(now));
+  const active = silences.items.map((silence) => isActive(silence, config.windows, now));
+  return [...windows, ...active].map(Number).join('');
+}
+
+export function nextTimetableChange({ config, silences }: Policy, now: number): number | undefined {
+  let next = config.windows.size > 0 ? (Math.floor(now / MINUTE) + 1) * MINUTE : undefined;
+  for (const { startsAt, endsAt } of silences.items) {
+    for (const time of [startsAt, endsAt]) if (time !== undefined && time > now) next = earliest(next, time);
+  }
+  return next;
+}

@@ -1,0 +1,72 @@
+import type { Clock } from '../model/clock.js';
+import { MINUTE } from '../model/duration.js';
+import type { HistoryEvent } from '../model/history.js';
+import { repeat } from '../model/repeat.js';
+import type { Logger, Service } from '../model/service.js';
+import { hasEnded } from '../model/silence.js';
+import type { Replica } from '../state/replica.js';
+import type { SilenceStore } from '../state/silences.js';
+import { Engine } from './engine.js';
+import { LivePolicy, type ConfigSource } from './live-policy.js';
+import { Reviewer } from './reviewer.js';
+
+/** How far this instance may be behind the others when it has no input of its own. */
+const POLL_MS = 200;
+
+export interface Tracking extends Service {
+  engine: Engine;
+  /** Takes in whatever has changed in Redis, now. */
+  refresh(): Promise<void>;
+  readonly idle: boolean;
+}
+
+interface Parts {
+  replica: Replica;
+  config: ConfigSource;
+  silences: SilenceStore;
+  clock: Clock;
+  log: Logger;
+  onEvents: (events: readonly HistoryEvent[]) => void;
+}
+
+/** Loads every record, and keeps them moving until stopped. */
+export async function startTracking({
+  replica,
+  config,
+  silences,
+  clock,
+  log,
+  onEvents,
+}: Parts): Promise<Tracking> {
+  const livePolicy = new LivePolicy(config, silences, replica.table);
+  const engine = new Engine(replica, livePolicy, clock, onEvents);
+  const reviewer = new Reviewer(engine, livePolicy, log);
+  const refresh = async () => {
+    await engine.sync();
+    reviewer.wake();
+  };
+  await refresh().catch(async (error: unknown) => {
+    await reviewer.stop();
+    throw error;
+  });
+
+  const unsubscribe = config.onChange(() => reviewer.wake());
+  const polling = repeat('reading changes', POLL_MS, log, refresh);
+  const tidying = repeat('tidying', MINUTE, log, async () => {
+    for (const silence of silences.current)
+      if (hasEnded(silence, clock.now())) await silences.delete(silence.id);
+    await replica.forgetUnusedDestinations();
+  });
+  return {
+    engine,
+    refresh,
+    get idle() {
+      return engine.idle && reviewer.idle;
+    },
+    async stop() {
+      unsubscribe();
+      await Promise.all([polling.stop(), tidying.stop()]);
+      await reviewer.stop();
+    },
+  };
+}

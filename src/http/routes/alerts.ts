@@ -1,0 +1,129 @@
+import { z } from 'zod';
+import type { Engine } from '../../engine/engine.js';
+import { acknowledge } from '../../ledger/actions.js';
+import { STATUSES } from '../../model/check.js';
+import { UserError } from '../../model/errors.js';
+import { matcherSchema } from '../../model/matcher.js';
+import type { CheckRecord } from '../../model/record.js';
+import {
+  ALERT_STATES,
+  alertView,
+  alertViewSchema,
+  searchFor,
+  standings,
+  urgencyKey,
+} from '../../views/alerts.js';
+import { serviceSchema, serviceViews } from '../../views/services.js';
+import { pageSchema, route, type Route } from '../route.js';
+import { oneOrMore, pageOf, pageQuery } from './paging.js';
+import { signatureSchema } from './signature.js';
+
+const alertsQuery = pageQuery.extend({
+  state: oneOrMore(ALERT_STATES).optional(),
+  status: oneOrMore(STATUSES).optional(),
+  datacenter: z.string().optional(),
+  node: z.string().optional(),
+  service: z.string().optional(),
+  silence: z.string().describe('Only what this silence hides').optional(),
+  q: z.string().describe('Words to look for in names, tags, labels and output').default(''),
+});
+const countedPage = pageSchema(alertViewSchema).extend({ total: z.number() });
+
+export function findRecord({ table }: Engine, id = ''): CheckRecord {
+  const record = table.records.get(id);
+  if (!record) throw new UserError('no check has that id; it may have been removed', 404);
+  return record;
+}
+
+export function alertRoutes(engine: Engine): Route[] {
+  const view = (record: CheckRecord) => alertView(record, engine.policy, engine.clock.now());
+  return [
+    route({
+      method: 'GET',
+      path: '/v1/alerts',
+      access: 'read',
+      summary: 'Failing checks, those that need a person first',
+      query: alertsQuery,
+      response: countedPage,
+      async handle({ query }) {
+        await engine.sync();
+        const found = searchFor(query.q);
+        const hidden = engine.policy.silences.items.find(({ id }) => id === query.silence);
+        const matching = [
+          ...standings(engine.table.active.values(), engine.policy, engine.clock.now()),
+        ].filter(
+          ({ record, state, status }) =>
+            (query.state?.includes(state) ?? true) &&
+            (query.status?.includes(status) ?? true) &&
+            (['datacenter', 'node', 'service'] as const).every(
+              (field) => (query[field] ?? record.check[field]) === record.check[field],
+            ) &&
+            (query.silence === undefined || hidden?.match.test({ ...record.check, status })) &&
+            found(record),
+        );
+        const { items, next } = pageOf(matching, urgencyKey, query);
+        return { items: items.map(({ record }) => view(record)), next, total: matching.length };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/alerts/:id',
+      access: 'read',
+      summary: 'One check, failing or not',
+      response: alertViewSchema,
+      async handle({ params }) {
+        await engine.sync();
+        return view(findRecord(engine, params.id));
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/alerts/:id/ack',
+      access: 'admin',
+      summary: 'Stop reminders and escalation until the alert recovers or gets worse',
+      body: signatureSchema,
+      response: alertViewSchema,
+      async handle({ params: { id = '' }, body }) {
+        await engine.apply([{ id, change: (record, step) => record && acknowledge(record, body, step) }], {
+          syncFirst: true,
+        });
+        const record = findRecord(engine, id);
+        if (!record.episode) throw new UserError('that check has no confirmed failure to acknowledge', 409);
+        return view(record);
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/checks/match',
+      access: 'read',
+      summary: 'The checks, failing or not, that a matcher selects',
+      query: pageQuery,
+      body: z.object({ match: matcherSchema }),
+      response: countedPage,
+      async handle({ query, body }) {
+        await engine.sync();
+        const matching = [...engine.table.all()].filter(({ check }) => body.match.test(check));
+        const { items, next } = pageOf(matching, ({ id, episode }) => `${episode ? 0 : 1}${id}`, query);
+        return { items: items.map(view), next, total: matching.length };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/services',
+      access: 'read',
+      summary: 'Each service with the count of its failing checks, worst first',
+      query: pageQuery.extend({ cursor: z.coerce.number().int().min(0).default(0) }),
+      response: pageSchema(serviceSchema).extend({ total: z.number() }),
+      async handle({ query: { cursor, limit } }) {
+        await engine.sync();
+        const all = serviceViews(engine.table, engine.policy, engine.clock.now());
+        const end = cursor + limit;
+        return {
+          items: all.slice(cursor, end),
+          next: end < all.length ? String(end) : null,
+          total: all.length,
+        };
+      },
+    }),
+  ];
+}

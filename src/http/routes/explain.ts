@@ -1,0 +1,111 @@
+import { z } from 'zod';
+import type { Engine } from '../../engine/engine.js';
+import { alertId, parseStatus, type Check } from '../../model/check.js';
+import { UserError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import { isSeenFailing, type CheckRecord } from '../../model/record.js';
+import { readWith } from '../../model/values.js';
+import { readHistory } from '../../state/history.js';
+import type { Store } from '../../store/store.js';
+import { explain, explanationSchema } from '../../views/explain.js';
+import { route, type Route } from '../route.js';
+import { findRecord } from './alerts.js';
+import { boundedText } from './signature.js';
+
+const DELIVERIES_READ = 50;
+const name = boundedText(LIMITS.nameBytes).optional();
+
+const questionSchema = z.object({
+  id: z
+    .string()
+    .describe("A real check's id. Without one, the other fields find a check or imagine one")
+    .optional(),
+  datacenter: name,
+  node: name,
+  serviceId: name,
+  service: name,
+  checkId: name,
+  check: name,
+  status: readWith('passing, warning or critical', parseStatus).optional(),
+  tags: z.array(z.string()).optional(),
+  labels: z.record(z.string(), z.string()).optional(),
+});
+type Question = z.output<typeof questionSchema>;
+
+/** People know a check by its name or by its id, and seldom which of the two they hold. */
+function findByName({ table }: Engine, question: Question): CheckRecord | undefined {
+  const { datacenter, node, serviceId, service, checkId, check } = question;
+  const fits = (given: string | undefined, ...known: string[]) =>
+    given === undefined || known.includes(given);
+  const found = [...table.all()].filter(
+    ({ check: real }) =>
+      fits(datacenter, real.datacenter) &&
+      fits(node, real.node) &&
+      fits(serviceId, real.serviceId) &&
+      fits(service, real.service, real.serviceId) &&
+      fits(checkId, real.checkId) &&
+      fits(check, real.check, real.checkId),
+  );
+  const failing = found.filter((record) => record.episode ?? isSeenFailing(record));
+  const [best, another] = failing.length > 0 ? failing : found;
+  if (!another) return best;
+  const exact = table.get(alertId(imagine(question, another.check.datacenter)));
+  if (exact) return exact;
+  throw new UserError(
+    `${found.length} checks fit; add datacenter, node, serviceId or checkId, or give an id`,
+  );
+}
+
+function imagine(question: Question, defaultDatacenter: string): Check {
+  const { datacenter = defaultDatacenter, node = '', tags = [], labels = {}, status = 'critical' } = question;
+  const serviceId = question.serviceId ?? question.service ?? '';
+  const checkId = question.checkId ?? question.check ?? '';
+  const names = { service: question.service ?? serviceId, check: question.check ?? checkId };
+  return { datacenter, node, serviceId, checkId, ...names, tags, labels, status, output: '', notes: '' };
+}
+
+/** The failure that the check has, or else the one that it might have. */
+function reimagine(record: CheckRecord, { status, tags, labels }: Question): Check {
+  const { check, episode, confirmed } = record;
+  const failure = isSeenFailing(record) ? check.status : episode && confirmed?.status;
+  return {
+    ...check,
+    status: status ?? failure ?? 'critical',
+    tags: tags ?? check.tags,
+    labels: labels ?? check.labels,
+  };
+}
+
+export function explainRoutes(engine: Engine, store: Store, defaultDatacenter: string): Route[] {
+  return [
+    route({
+      method: 'POST',
+      path: '/v1/explain',
+      access: 'read',
+      summary: 'Which threshold, mute and profile apply to a real or imagined check, and who is told',
+      body: questionSchema,
+      response: explanationSchema,
+      async handle({ body }) {
+        if (!(body.id ?? body.node ?? body.serviceId ?? body.service ?? body.checkId ?? body.check)) {
+          throw new UserError('name a check: give its id, or any of node, service and check');
+        }
+        await engine.sync();
+        const record = body.id === undefined ? findByName(engine, body) : findRecord(engine, body.id);
+        const check = record ? reimagine(record, body) : imagine(body, defaultDatacenter);
+        const id = alertId(check);
+        const { items } = await readHistory(store, {
+          limit: DELIVERIES_READ,
+          hint: id,
+          matches: (event) => event.alertId === id && event.type === 'delivered',
+        });
+        return explain(
+          { id, origin: record?.origin ?? 'consul', check },
+          record,
+          items,
+          engine.policy,
+          engine.clock.now(),
+        );
+      },
+    }),
+  ];
+}

@@ -1,0 +1,62 @@
+import type { ConfigService } from '../../config/service.js';
+import type { Tracking } from '../../engine/start.js';
+import type { Check } from '../../model/check.js';
+import type { HistoryEvent } from '../../model/history.js';
+import { defaultDatacenter } from '../../model/options.js';
+import type { Metrics } from '../../monitor/metrics.js';
+import type { SourceContext } from '../../sources/source.js';
+import type { Sources } from '../../sources/start.js';
+import type { SilenceStore } from '../../state/silences.js';
+import type { StatusParts } from '../../views/status.js';
+import { withOpenApi } from '../openapi.js';
+import type { Route } from '../route.js';
+import { alertRoutes } from './alerts.js';
+import { configRoutes } from './config.js';
+import { deliveryRoutes } from './deliveries.js';
+import { explainRoutes } from './explain.js';
+import { healthRoutes } from './health.js';
+import { historyRoutes } from './history.js';
+import { kvRoutes } from './kv.js';
+import { notifierRoutes } from './notifiers.js';
+import { probeRoutes } from './probes.js';
+import { processRoutes } from './process.js';
+import { silenceRoutes } from './silences.js';
+import { statusRoutes } from './status.js';
+import type { LiveStream } from './stream.js';
+import { verifyRoutes } from './verify.js';
+import { webhookRoutes } from './webhooks.js';
+
+interface Parts {
+  context: SourceContext;
+  config: ConfigService;
+  tracking: Tracking;
+  silences: SilenceStore;
+  sources: Sources;
+  status: StatusParts;
+  metrics: Metrics;
+  stream: LiveStream;
+  record: (events: HistoryEvent[]) => Promise<void>;
+  isBlacklisted: (check: Check) => boolean;
+}
+
+export function allRoutes(parts: Parts): Route[] {
+  const { context, config, tracking, status } = parts;
+  const { engine, store, options } = status;
+  return withOpenApi([
+    ...processRoutes(context),
+    ...webhookRoutes(context),
+    ...probeRoutes(parts.sources.probes),
+    ...healthRoutes(context, parts.isBlacklisted),
+    ...verifyRoutes(context),
+    ...statusRoutes(status, parts.metrics),
+    ...alertRoutes(engine),
+    ...silenceRoutes(tracking, parts.silences, parts.record),
+    ...deliveryRoutes(engine, store),
+    ...notifierRoutes(status),
+    ...historyRoutes(store, engine.clock),
+    ...explainRoutes(engine, store, defaultDatacenter(options)),
+    ...parts.stream.routes,
+    ...kvRoutes(config),
+    ...configRoutes(config),
+  ]);
+}

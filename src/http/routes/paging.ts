@@ -1,0 +1,29 @@
+import { z } from 'zod';
+
+export const pageQuery = z.object({
+  limit: z.coerce.number().int().min(1).max(10_000).default(100),
+  cursor: z.string().describe("The previous page's `next`").optional(),
+});
+
+/** One of the values, or several with commas between. */
+export function oneOrMore<const Values extends readonly [string, ...string[]]>(values: Values) {
+  return z
+    .string()
+    .describe(`Any of ${values.join(', ')}, with commas between`)
+    .transform((text) => text.toLowerCase().split(','))
+    .pipe(z.array(z.enum(values)));
+}
+
+/** The cursor is the last item's key, so a list that changes between pages repeats and skips nothing else. */
+export function pageOf<Item>(
+  items: readonly Item[],
+  keyOf: (item: Item) => string,
+  { limit, cursor = '' }: z.output<typeof pageQuery>,
+): { items: Item[]; next: string | null } {
+  const rest = items
+    .map((item) => ({ item, key: keyOf(item) }))
+    .filter(({ key }) => key > cursor)
+    .sort((a, b) => (a.key < b.key ? -1 : 1));
+  const next = rest.length > limit ? (rest[limit - 1]?.key ?? null) : null;
+  return { items: rest.slice(0, limit).map(({ item }) => item), next };
+}

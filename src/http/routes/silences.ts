@@ -1,0 +1,118 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import type { Tracking } from '../../engine/start.js';
+import { SECOND } from '../../model/duration.js';
+import { UserError } from '../../model/errors.js';
+import type { HistoryEvent } from '../../model/history.js';
+import { matcherSchema } from '../../model/matcher.js';
+import { hasEnded, type Silence } from '../../model/silence.js';
+import { duration } from '../../model/values.js';
+import type { SilenceStore } from '../../state/silences.js';
+import { silenceSchema, silenceViews } from '../../views/silences.js';
+import { pageSchema, route, type Route } from '../route.js';
+import { pageOf, pageQuery } from './paging.js';
+import { signatureSchema } from './signature.js';
+
+const time = z.iso
+  .datetime({ offset: true, error: 'expected a time such as 2030-01-31T22:00:00Z' })
+  .transform(Date.parse);
+
+const newSilenceSchema = z.strictObject({
+  ...signatureSchema.shape,
+  match: matcherSchema,
+  duration: duration(SECOND).describe('Seconds, or a duration such as 2h').optional(),
+  endsAt: time.optional(),
+  startsAt: time.optional(),
+  during: z.string().describe('The name of a window, for a recurring silence').optional(),
+});
+
+export function silenceRoutes(
+  tracking: Tracking,
+  silences: SilenceStore,
+  record: (events: HistoryEvent[]) => Promise<void>,
+): Route[] {
+  const { engine } = tracking;
+
+  function build({ duration: lasts, ...given }: z.output<typeof newSilenceSchema>): Silence {
+    const now = engine.clock.now();
+    const { startsAt = now, during, match } = given;
+    const endsAt = lasts === undefined ? given.endsAt : startsAt + lasts;
+    if (Object.keys(match.spec).length === 0) {
+      throw new UserError(
+        'match is empty and would hide every alert; to mean that, set checks/enabled to false',
+      );
+    }
+    if (lasts !== undefined && given.endsAt !== undefined)
+      throw new UserError('give duration or endsAt, not both');
+    if (endsAt === undefined && during === undefined)
+      throw new UserError('a silence needs duration, endsAt or during');
+    if (endsAt !== undefined && endsAt <= Math.max(now, startsAt)) {
+      throw new UserError('the silence must end in the future, and after it starts');
+    }
+    if (during !== undefined && !engine.policy.config.windows.has(during)) {
+      throw new UserError(`during names the window "${during}", but windows/${during} is not set`);
+    }
+    return { ...given, id: randomBytes(6).toString('hex'), createdAt: now, startsAt, endsAt };
+  }
+
+  async function announce(type: 'silenced' | 'unsilenced', id: string, detail?: string): Promise<void> {
+    await record([{ at: engine.clock.now(), type, subject: id, detail }]);
+    await tracking.refresh();
+  }
+
+  async function end(id = '') {
+    if (!(await silences.delete(id))) throw new UserError('no silence has that id; it may have ended', 404);
+    await announce('unsilenced', id);
+    return { id };
+  }
+  const ending = { method: 'DELETE', access: 'admin', response: z.object({ id: z.string() }) } as const;
+
+  return [
+    route({
+      method: 'GET',
+      path: '/v1/silences',
+      access: 'read',
+      summary: 'Silences that have not ended, with what each hides',
+      query: pageQuery,
+      response: pageSchema(silenceSchema),
+      async handle({ query }) {
+        await engine.sync();
+        const lasting = silences.current.filter((silence) => !hasEnded(silence, engine.clock.now()));
+        const { items, next } = pageOf(lasting, ({ createdAt, id }) => `${createdAt}${id}`, query);
+        return { items: silenceViews(items, engine), next };
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/silences',
+      access: 'admin',
+      summary: 'Mute the alerts that match, for a time or in a recurring window',
+      body: newSilenceSchema,
+      response: silenceSchema,
+      async handle({ body, reply }) {
+        await engine.sync();
+        const silence = build(body);
+        await silences.add(silence);
+        const { match, author, comment } = silence;
+        const detail = [JSON.stringify(match.spec).slice(0, 500), author && `by ${author}`, comment]
+          .filter(Boolean)
+          .join(' ');
+        await announce('silenced', silence.id, detail);
+        return reply.code(201).send(silenceViews([silence], engine)[0]);
+      },
+    }),
+    route({
+      ...ending,
+      path: '/v1/silences/:id',
+      summary: 'End a silence',
+      handle: ({ params }) => end(params.id),
+    }),
+    route({
+      ...ending,
+      path: '/v1/silences',
+      summary: 'End the silence that the query names',
+      query: z.object({ id: z.string() }),
+      handle: ({ query }) => end(query.id),
+    }),
+  ];
+}

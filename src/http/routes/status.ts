@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { StoreUnavailableError } from '../../model/errors.js';
+import type { Metrics } from '../../monitor/metrics.js';
+import { readStatus, statusSchema, type StatusParts } from '../../views/status.js';
+import { route, type Route } from '../route.js';
+
+export function statusRoutes(parts: StatusParts, metrics: Metrics): Route[] {
+  return [
+    route({
+      method: 'GET',
+      path: '/ready',
+      access: 'status',
+      summary: '200 while Redis answers and the configuration is loaded',
+      response: z.object({ ready: z.literal(true) }),
+      async handle() {
+        await parts.store.run((redis) => redis.exists(parts.store.key('format')));
+        return { ready: true };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/metrics',
+      access: 'status',
+      summary: "Metrics in Prometheus's text format",
+      async handle({ reply }) {
+        const status = await readStatus(parts).catch((error: unknown) => {
+          if (error instanceof StoreUnavailableError) return undefined;
+          throw error;
+        });
+        return reply.type(metrics.contentType).send(await metrics.render(status));
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/status',
+      access: 'read',
+      summary: 'Counts of checks, alerts and deliveries, and the health of sources and notifiers',
+      response: statusSchema,
+      handle: () => readStatus(parts),
+    }),
+  ];
+}

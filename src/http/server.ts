@@ -1,0 +1,128 @@
+import { readFile } from 'node:fs/promises';
+import type { AddressInfo } from 'node:net';
+import {
+  fastify,
+  type FastifyError,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+} from 'fastify';
+import { SECOND } from '../model/duration.js';
+import { messageOf, UserError } from '../model/errors.js';
+import { describeSize, LIMITS } from '../model/limits.js';
+import type { Options } from '../model/options.js';
+import type { Logger, Service } from '../model/service.js';
+import { Doorkeeper } from './access.js';
+import type { Route } from './route.js';
+
+const REQUEST_TIMEOUT_MS = 120 * SECOND;
+/** How long requests under way may take once we stop. Streams and blocking reads are then cut. */
+const DRAIN_MS = 3 * SECOND;
+
+function parseAddress(address: string): { host: string; port: number } {
+  const match = /^(?:https?:\/\/)?(?:\[([^\]]+)\]|([^:/\s]*)):(\d{1,5})\/?$/.exec(address);
+  if (!match || Number(match[3]) > 65535) {
+    throw new UserError(`bad --alert-addr "${address}": expected host:port, such as localhost:9000`);
+  }
+  return { host: match[1] ?? (match[2] || '0.0.0.0'), port: Number(match[3]) };
+}
+
+async function readTls({ tlsCert, tlsKey }: Options): Promise<{ cert: Buffer; key: Buffer } | undefined> {
+  if (!tlsCert && !tlsKey) return undefined;
+  if (!tlsCert || !tlsKey) throw new UserError('--tls-cert and --tls-key go together');
+  return { cert: await readFile(tlsCert), key: await readFile(tlsKey) };
+}
+
+function sendError(reply: FastifyReply, status: number, error: string): FastifyReply {
+  if (status === 401) reply.header('www-authenticate', 'Bearer realm="Tocsin"');
+  if (status === 503) reply.header('retry-after', '1');
+  return reply.code(status).type('application/json; charset=utf-8').send({ error });
+}
+
+async function createServer(options: Options, log: Logger): Promise<FastifyInstance> {
+  const onError = (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => {
+    if (error instanceof UserError) sendError(reply, error.httpStatus, error.message);
+    else if (error.statusCode === 413) {
+      sendError(
+        reply,
+        413,
+        `the request body is over the limit of ${describeSize(request.routeOptions.bodyLimit)}`,
+      );
+    } else if (error.statusCode && error.statusCode < 500) sendError(reply, error.statusCode, error.message);
+    else {
+      log.error({ route: request.routeOptions.url }, `a request failed: ${messageOf(error)}`);
+      sendError(reply, 500, "an internal error; Tocsin's log has the cause");
+    }
+  };
+  const settings = {
+    bodyLimit: LIMITS.bodyBytes,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: 4 * LIMITS.nameBytes },
+    frameworkErrors: onError,
+    return503OnClosing: false,
+  };
+  let server: FastifyInstance;
+  try {
+    const https = await readTls(options);
+    server = https ? fastify({ ...settings, https }) : fastify(settings);
+  } catch (error) {
+    throw error instanceof UserError
+      ? error
+      : new UserError(`cannot use --tls-cert and --tls-key: ${messageOf(error)}`);
+  }
+  server.removeAllContentTypeParsers();
+  server.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
+  server.setErrorHandler(onError);
+  server.setNotFoundHandler(({ method, url }, reply) =>
+    sendError(reply, 404, `no route for ${method} ${url.split('?')[0]}; /openapi.json lists them`),
+  );
+  return server;
+}
+
+function addRoute(server: FastifyInstance, route: Route, door: Doorkeeper, { role }: Options): void {
+  const wrongRole =
+    role === 'worker' && route.access === 'ingest'
+      ? new UserError('this instance runs with --role worker and takes no input', 503)
+      : undefined;
+  server.route({
+    method: route.method,
+    url: route.path,
+    bodyLimit: route.bodyLimit,
+    // Before the body is read, so that a stranger cannot make us hold one.
+    onRequest({ raw }, _, done) {
+      // Every body is read as bytes, and a malformed content type would be refused for no reason.
+      if (raw.method !== 'GET') raw.headers['content-type'] &&= 'application/octet-stream';
+      done(door.refusal(raw, route.access) ?? wrongRole);
+    },
+    handler: (request, reply) =>
+      route.run(request, reply, route.access === 'admin' && door.mayRunCommands(request.raw)),
+  });
+}
+
+export async function startServer(
+  routes: readonly Route[],
+  options: Options,
+  log: Logger,
+): Promise<Service & { url: string }> {
+  const { host, port } = parseAddress(options.alertAddr);
+  const server = await createServer(options, log);
+  const door = new Doorkeeper(options);
+  for (const route of routes) addRoute(server, route, door, options);
+  await server.ready();
+  await server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {
+    const cause =
+      error.code === 'EADDRINUSE' ? 'the port is in use; choose another with --alert-addr' : error.message;
+    throw new UserError(`cannot listen on ${options.alertAddr}: ${cause}`);
+  });
+  const bound = (server.server.address() as AddressInfo).port;
+  return {
+    url: `${options.tlsCert ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound}`,
+    async stop() {
+      const closeIdle = setInterval(() => server.server.closeIdleConnections(), 20);
+      const cut = setTimeout(() => server.server.closeAllConnections(), DRAIN_MS);
+      await server.close();
+      clearInterval(closeIdle);
+      clearTimeout(cut);
+    },
+  };
+}

@@ -1,0 +1,25 @@
+import { confirmedOutput, earliest, type CheckRecord } from '../model/record.js';
+import { confirm, pendingChange } from '../tracking/confirm.js';
+import { announce } from './announce.js';
+import { applyChange } from './changes.js';
+import { dispatch } from './dispatch.js';
+import type { Step } from './step.js';
+
+/**
+ * Does all that is due for one record: confirms, routes, and hands notices to jobs. Every change to a
+ * record ends here, and calling it twice changes nothing more.
+ */
+export function advance(record: CheckRecord, step: Step): void {
+  let pending = pendingChange(record, step.config);
+  while (pending && pending.at <= step.now) {
+    const previous = { output: confirmedOutput(record), flapping: record.confirmed?.flapping };
+    confirm(record, pending, step);
+    applyChange(record, previous, step);
+    pending = pendingChange(record, step.config);
+  }
+  const nextAnnouncement = announce(record, step);
+  const announced = record.episode?.announced;
+  record.wakeAt = earliest(earliest(pending?.at, nextAnnouncement), dispatch(record, step));
+  // Dropping a muted notice can leave the alert unannounced again.
+  if (record.episode?.announced !== announced) advance(record, step);
+}

@@ -1,0 +1,109 @@
+/** Tells destinations of an open alert: first word, escalation and reminders. */
+import type { Destination, Profile } from '../config/config.js';
+import { formatDuration } from '../model/duration.js';
+import { note } from '../model/history.js';
+import { earliest, isSeenFailing, type CheckRecord, type Episode } from '../model/record.js';
+import { findMute } from '../routing/mutes.js';
+import { chooseProfiles } from '../routing/profiles.js';
+import { isOpen, laneTo, newNotice, owe } from './lanes.js';
+import { subjectOf, type Step } from './step.js';
+
+type Progress = NonNullable<Episode['progress']>[number];
+
+function progressOf(episode: Episode | undefined, { name }: Profile): Progress {
+  return episode?.progress?.find(({ profile }) => profile === name) ?? { profile: name };
+}
+
+function saveProgress(episode: Episode, progress: Progress): void {
+  episode.progress = [
+    ...(episode.progress ?? []).filter(({ profile }) => profile !== progress.profile),
+    progress,
+  ];
+}
+
+/** The profile's own destinations, and those that the alert has been escalated to. */
+export function audienceOf(profile: Profile, episode: Episode | undefined): readonly Destination[] {
+  const { steps } = progressOf(episode, profile);
+  if (!steps) return profile.destinations;
+  return [
+    profile.destinations,
+    ...profile.escalation.slice(0, steps).map((step) => step.destinations),
+  ].flat();
+}
+
+/** Owes whatever is due for an open alert, and gives the time at which more will be. */
+export function announce(record: CheckRecord, step: Step): number | undefined {
+  const { episode, confirmed } = record;
+  if (!episode || !confirmed) return undefined;
+  const subject = subjectOf(record, confirmed.status);
+
+  const muted = findMute(subject, step.policy, step.now)?.reason;
+  if (muted !== episode.muted) note(step, record, muted ? 'muted' : 'unmuted', { detail: muted });
+  episode.muted = muted;
+  // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
+  if (muted !== undefined || !isSeenFailing(record)) return undefined;
+
+  const profiles = chooseProfiles(subject, step.policy, step.now).map(({ profile }) => profile);
+  if (episode.announced !== confirmed.status) announceStatus(record, episode, profiles, step);
+  if (episode.acknowledgement) return undefined;
+
+  let next: number | undefined;
+  for (const profile of profiles) {
+    next = earliest(next, escalate(record, episode, profile, step));
+    next = earliest(next, remind(record, episode, profile, step));
+  }
+  return next;
+}
+
+function announceStatus(record: CheckRecord, episode: Episode, profiles: Profile[], step: Step): void {
+  const told: string[] = [];
+  for (const profile of profiles) {
+    if (profile.escalation.length > 0) episode.startedAt ??= step.now;
+    for (const destination of audienceOf(profile, episode)) {
+      if (told.includes(destination.id)) continue;
+      told.push(destination.id);
+      owe(laneTo(record, destination, profile, step), newNotice(record, 'problem', step));
+    }
+  }
+  // With nobody to tell it stays unannounced, so that mending the configuration still pages.
+  if (told.length === 0) return;
+  episode.announced = record.confirmed?.status;
+  episode.announcedAt = step.now;
+}
+
+function escalate(record: CheckRecord, episode: Episode, profile: Profile, step: Step): number | undefined {
+  if (profile.escalation.length === 0) return undefined;
+  const startedAt = (episode.startedAt ??= step.now);
+  for (const [position, { afterMs, destinations }] of profile.escalation.entries()) {
+    const progress = progressOf(episode, profile);
+    if (position < (progress.steps ?? 0)) continue;
+    if (startedAt + afterMs > step.now) return startedAt + afterMs;
+    saveProgress(episode, { ...progress, steps: position + 1 });
+    for (const destination of destinations) nudge(record, destination, profile, step);
+    episode.announced = record.confirmed?.status;
+    episode.announcedAt ??= step.now;
+    const names = destinations.map(({ notifier }) => notifier).join(', ');
+    note(step, record, 'escalated', { detail: `to ${names} after ${formatDuration(afterMs)}` });
+  }
+  return undefined;
+}
+
+function remind(record: CheckRecord, episode: Episode, profile: Profile, step: Step): number | undefined {
+  if (profile.intervalMs === 0 || episode.announcedAt === undefined) return undefined;
+  const progress = progressOf(episode, profile);
+  const due = Math.max(episode.announcedAt, progress.remindedAt ?? 0) + profile.intervalMs;
+  if (due > step.now) return due;
+  for (const destination of audienceOf(profile, episode)) nudge(record, destination, profile, step);
+  // Counting from now, and not from when it was due, makes downtime cost one reminder.
+  saveProgress(episode, { ...progress, remindedAt: step.now });
+  return step.now + profile.intervalMs;
+}
+
+/** Says it again, or for the first time, unless word of it is already on its way. */
+function nudge(record: CheckRecord, destination: Destination, profile: Profile, step: Step): void {
+  const lane = laneTo(record, destination, profile, step);
+  const open = isOpen(lane);
+  if (open && lane.owed.length > 0) return;
+  const knowsOfIt = open && lane.told === record.confirmed?.status;
+  owe(lane, newNotice(record, knowsOfIt ? 'reminder' : 'problem', step));
+}

@@ -1,0 +1,154 @@
+/** What is stored for each check: format 1. Times are epoch milliseconds. */
+import type { AlertKind } from './alert.js';
+import type { Check, Status } from './check.js';
+import type { Origin } from './report.js';
+
+export interface CheckRecord {
+  /** Names the commit that wrote the record. It comes first, where the commit script looks for it. */
+  version: string;
+  id: string;
+  origin: Origin;
+  check: Check;
+  absent?: true;
+  /** Since when the latest status, or the absence, has held. */
+  heldSince: number;
+  /** Since when the check has not once been seen passing. */
+  failingSince?: number;
+  /** Changes in a row, none of which held for the threshold. */
+  bounces?: { count: number; since: number };
+  confirmed?: Confirmed;
+  /** The check is gone. The record stays until its lanes are empty. */
+  removed?: true;
+  /** The filtered listings that hold the check. */
+  snapshots?: readonly string[];
+  /** Consul's index at the last change. */
+  order?: { index: number; at: number };
+  episode?: Episode;
+  lanes?: Lane[];
+  /** When time alone will next change this record. */
+  wakeAt?: number;
+}
+
+export interface Confirmed {
+  status: Status;
+  since: number;
+  /** Kept once the latest observation has another status, and so another story. */
+  output?: string;
+  flapping?: true;
+}
+
+/** One open alert, from its confirmed failure to its recovery. */
+export interface Episode {
+  /** The status last handed to at least one destination. */
+  announced?: Status;
+  announcedAt?: number;
+  /** Escalation counts from here. */
+  startedAt?: number;
+  /** Last reminder and escalation steps taken, for each profile. */
+  progress?: readonly { profile: string; remindedAt?: number; steps?: number }[];
+  acknowledgement?: Acknowledgement;
+  /** What muted it when it was last looked at. */
+  muted?: string;
+}
+
+export interface Acknowledgement {
+  at: number;
+  status: Status;
+  author?: string;
+  comment?: string;
+}
+
+/** The ledger of one alert at one destination. Notices leave it one at a time, in order. */
+export interface Lane {
+  destination: string;
+  notifier: string;
+  /** Unset where no profile applied. */
+  profile?: string;
+  /** The failure that the destination believes in. */
+  told?: Status;
+  toldAt?: number;
+  /** An attempt may have arrived unconfirmed, so the destination is owed a recovery. */
+  unsure?: true;
+  memo?: string;
+  owed: Notice[];
+  /** The queue job that alone may send or drop the first notice. */
+  job?: JobRef;
+  retry?: { attempts: number; since: number; error: string; progress?: string };
+  dead?: DeadLetter;
+}
+
+export interface Notice {
+  id: string;
+  /** `forget` sends nothing: it stands for a recovery that a rule keeps from this destination. */
+  kind: AlertKind | 'acknowledgement' | 'forget';
+  status: Status;
+  since: number;
+  at: number;
+  /** Set once a later change has overtaken this one. Until then the latest output is sent. */
+  output?: string;
+  flapping?: true;
+  /** A mute kept it back. */
+  held?: true;
+  /** A recovery that a rule sends even where no failure was told. */
+  unasked?: true;
+}
+
+export interface JobRef {
+  id: string;
+  /** Not to be run before this time. */
+  at: number;
+  /** Other alerts may join it until then. */
+  window?: true;
+  /** The run that took the job over after a crash or a freeze. Earlier runs no longer count. */
+  holder?: string;
+}
+
+export interface DeadLetter {
+  notice: Notice;
+  at: number;
+  error: string;
+  attempts: number;
+}
+
+/** A copy that decisions may change. They replace, and never edit, what it shares with the original. */
+export function draftOf(record: CheckRecord): CheckRecord {
+  const draft = { ...record };
+  if (record.episode) draft.episode = { ...record.episode };
+  if (record.lanes) draft.lanes = record.lanes.map((lane) => ({ ...lane, owed: [...lane.owed] }));
+  return draft;
+}
+
+/** Whether two values would be stored alike, so that a field set to `undefined` equals a missing one. */
+export function sameData(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
+  if (Array.isArray(a)) {
+    return Array.isArray(b) && a.length === b.length && a.every((item, at) => sameData(item, b[at]));
+  }
+  const [left, right] = [a as Record<string, unknown>, b as Record<string, unknown>];
+  for (const key in left) if (!sameData(left[key], right[key])) return false;
+  for (const key in right) if (left[key] === undefined && right[key] !== undefined) return false;
+  return true;
+}
+
+export function isSeenFailing(record: Pick<CheckRecord, 'check' | 'absent'>): boolean {
+  return record.check.status !== 'passing' && !record.absent;
+}
+
+export function isConfirmedFailing(record: Pick<CheckRecord, 'confirmed'>): boolean {
+  return record.confirmed !== undefined && record.confirmed.status !== 'passing';
+}
+
+/** The check as it would look with this status, for rules that select by status. */
+export function withStatus(check: Check, status: Status): Check {
+  return check.status === status ? check : { ...check, status };
+}
+
+export function confirmedOutput(record: CheckRecord): string {
+  return record.confirmed?.output ?? record.check.output;
+}
+
+/** The earlier of two times, either of which may be unset. */
+export function earliest(a: number | undefined, b: number | undefined): number | undefined {
+  return a === undefined || (b !== undefined && b < a) ? b : a;
+}

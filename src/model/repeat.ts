@@ -1,0 +1,25 @@
+import { messageOf, StoreUnavailableError } from './errors.js';
+import type { Logger, Service } from './service.js';
+
+/** Logs a failure of background work. The store reports its own outages, once each. */
+export function logFailure(log: Logger, what: string, error: unknown): void {
+  if (!(error instanceof StoreUnavailableError)) log.error({}, `${what} failed: ${messageOf(error)}`);
+}
+
+/** Runs `work` again and again, `pauseMs` of real time apart, whether or not it fails. */
+export function repeat(what: string, pauseMs: number, log: Logger, work: () => Promise<unknown>): Service {
+  let stopped = false;
+  let running: Promise<unknown> = Promise.resolve();
+  const timer = setTimeout(() => {
+    running = work()
+      .catch((error: unknown) => logFailure(log, what, error))
+      .finally(() => stopped || timer.refresh());
+  }, pauseMs);
+  return {
+    async stop() {
+      stopped = true;
+      clearTimeout(timer);
+      await running;
+    },
+  };
+}

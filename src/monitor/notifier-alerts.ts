@@ -1,0 +1,60 @@
+import type { DestinationHealth, Health } from '../delivery/health.js';
+import type { Engine } from '../engine/engine.js';
+import { alertId, type Check } from '../model/check.js';
+import { SECOND } from '../model/duration.js';
+import { clipBytes, LIMITS } from '../model/limits.js';
+import { defaultDatacenter } from '../model/options.js';
+import { repeat } from '../model/repeat.js';
+import type { Service } from '../model/service.js';
+import { FAILING_DESTINATION_LABEL } from '../routing/profiles.js';
+import type { SourceContext } from '../sources/source.js';
+
+function checkOf({ destination, notifier, lastError }: Health, failing: boolean, datacenter: string): Check {
+  return {
+    datacenter,
+    node: 'tocsin',
+    serviceId: '',
+    service: '',
+    checkId: `tocsin:notifier:${destination}`,
+    check: `Notifier ${notifier}`,
+    status: failing ? 'critical' : 'passing',
+    output: failing
+      ? clipBytes(`${notifier} keeps failing: ${lastError}`, LIMITS.outputBytes)
+      : `${notifier} no longer fails`,
+    notes: 'Alerts for this notifier are not arriving. `tocsin deliveries` lists them.',
+    tags: [],
+    labels: { notifier, [FAILING_DESTINATION_LABEL]: destination },
+  };
+}
+
+/** With nothing left to deliver or retry, a past failure is no longer trouble. */
+function hasTrouble({ table }: Engine, destination: string): boolean {
+  for (const { lanes = [] } of table.active.values()) {
+    if (lanes.some((lane) => lane.destination === destination && (lane.dead ?? lane.retry ?? lane.job)))
+      return true;
+  }
+  return false;
+}
+
+/** Makes a destination that keeps failing an alert like any other. */
+export function watchNotifiers(context: SourceContext, engine: Engine, health: DestinationHealth): Service {
+  const datacenter = defaultDatacenter(context.options);
+  return repeat('watching the notifiers', SECOND, context.log, async () => {
+    const now = context.clock.now();
+    const checks: Check[] = [];
+    for (const one of await health.read()) {
+      const { config } = engine.policy;
+      const enabled = config.notifiers.get(one.notifier)?.channel.enabled === true;
+      const troubled = one.failingSince !== undefined && enabled && hasTrouble(engine, one.destination);
+      const failing = troubled && now - (one.failingSince ?? now) >= config.notifierFailingAfterMs;
+      const check = checkOf(one, failing, datacenter);
+      const known = engine.table.get(alertId(check))?.check.status ?? 'passing';
+      if (known !== check.status) checks.push(check);
+      else if (!troubled && (one.failingSince !== undefined || !enabled))
+        await health.forget(one.destination);
+    }
+    if (checks.length === 0) return;
+    // Every instance watches. The time keeps a slow one from undoing what a later one saw.
+    await context.submit({ origin: 'self', checks, order: { watch: 'notifiers', index: now } });
+  });
+}

@@ -1,0 +1,49 @@
+import type { Config, Profile, Route } from '../config/config.js';
+import type { Check } from '../model/check.js';
+import type { CheckView, Origin } from '../model/report.js';
+import type { Silence } from '../model/silence.js';
+import { Inhibitions } from './inhibition.js';
+import { MatcherIndex } from './matcher-index.js';
+import { Neighbours } from './neighbours.js';
+
+/** What routing asks about: a check with the status in question. */
+export interface Subject {
+  id: string;
+  origin: Origin;
+  check: Check;
+}
+
+/** Everything that routing decides from, indexed. A change of configuration or silences makes a new one. */
+export interface Policy {
+  config: Config;
+  routes: MatcherIndex<Route>;
+  silences: MatcherIndex<Silence>;
+  neighbours: Neighbours;
+  inhibitions: Inhibitions;
+  /** Stands in where not even a `default` profile exists. Its name is empty. */
+  everyNotifier: Profile;
+}
+
+export function buildPolicy(config: Config, silences: readonly Silence[], checks: CheckView): Policy {
+  const neighbours = new Neighbours(checks);
+  const inhibitions = new Inhibitions(config.inhibitRules, checks);
+  for (const known of checks.all()) {
+    neighbours.update(undefined, known);
+    inhibitions.update(undefined, known);
+  }
+  return {
+    config,
+    routes: new MatcherIndex(config.routes),
+    silences: new MatcherIndex(silences),
+    neighbours,
+    inhibitions,
+    everyNotifier: {
+      name: '',
+      intervalMs: 0,
+      destinations: [...config.notifiers.values()].filter(({ channel }) => channel.enabled),
+      escalation: [],
+      fallback: [],
+      summary: { intervalMinutes: 0, notifList: {}, overrides: {} },
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Check } from '../model/check.js';
+import type { Fence } from '../model/report.js';
+import type { ServiceStack } from '../model/service-stack.js';
+import { startAggregation } from './aggregate.js';
+import { startAlertmanagerCleanup } from './alertmanager-cleanup.js';
+import { startEventWorker } from './consul/events/worker.js';
+import { startProbes } from './probe-loader.js';
+import type { SourceContext } from './source.js';
+
+/** Pushed checks should route by the profiles in Consul's KV, but a Consul that hangs must not keep us down. */
+const MIRROR_WAIT_MS = 3000;
+
+export type Sources = Awaited<ReturnType<typeof startSources>>;
+
+/** Starts the sources that run by themselves. Those that are pushed to are routes. */
+export async function startSources(
+  running: ServiceStack,
+  context: SourceContext,
+  isBlacklisted: (check: Check) => boolean,
+  mirrorConfig: (entries: ReadonlyMap<string, string>, fence: Fence) => Promise<void>,
+) {
+  const { role, watchChecks, watchEvents, consulKv, consulRegister } = context.options;
+  if (watchChecks || watchEvents || consulKv || consulRegister) {
+    const { startConsul } = await import('./consul/index.js');
+    const { ready } = running.add(startConsul(context, mirrorConfig));
+    await Promise.race([ready, sleep(MIRROR_WAIT_MS, undefined, { ref: false })]);
+  }
+  if (role !== 'ingest') running.add(startEventWorker(context));
+  running.add(startAlertmanagerCleanup(context));
+  return {
+    aggregation: running.add(startAggregation(context, isBlacklisted)),
+    probes: running.add(startProbes(context)),
+  };
+}

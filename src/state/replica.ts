@@ -1,0 +1,135 @@
+import type { HistoryEvent } from '../model/history.js';
+import { uniqueId } from '../model/ids.js';
+import type { CheckRecord } from '../model/record.js';
+import type { Fence } from '../model/report.js';
+import type { Store } from '../store/store.js';
+import { CheckTable } from './check-table.js';
+import { packEvents } from './history.js';
+import { COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
+
+const ENTRIES_PER_READ = 100;
+const RECORDS_PER_READ = 1000;
+
+type ChangeEntry = [id: string, fields: ['version', string, 'ids', string]];
+type ChangesReply = [string, 'reload', string] | [string, 'changes', ChangeEntry[]];
+type CommitReply = ['fenced' | 'conflict'] | ['ok', string, string];
+type Overrides = Readonly<Record<string, unknown>>;
+
+export interface Commit {
+  /** `undefined` deletes. Each is written only if Redis still holds what the table does. */
+  writes: ReadonlyMap<string, CheckRecord | undefined>;
+  events: readonly HistoryEvent[];
+  destinations?: Iterable<{ id: string; overrides?: Overrides }>;
+  fences?: readonly Fence[];
+}
+
+const parse = (json: string | null | undefined) => (json ? (JSON.parse(json) as CheckRecord) : undefined);
+
+/** Keeps a CheckTable in step with Redis. `sync` and a `commit` with writes must not overlap. */
+export class Replica {
+  readonly table = new CheckTable();
+  readonly #keys;
+  #cursor = '';
+
+  constructor(private readonly store: Store) {
+    this.#keys = {
+      checks: store.key('checks'),
+      changes: store.key('changes'),
+      history: store.key('history'),
+      destinations: store.key('destinations'),
+      revision: store.key('revision'),
+    };
+  }
+
+  /** Catches up with other instances, and gives the revision of the configuration and silences. */
+  async sync(): Promise<string> {
+    const { changes, revision } = this.#keys;
+    for (;;) {
+      const args = [this.#cursor, ENTRIES_PER_READ];
+      const reply = (await this.store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
+      if (reply[1] === 'reload') {
+        await this.#reload();
+        this.#cursor = reply[2];
+        continue;
+      }
+      await this.#catchUp(reply[2]);
+      if (reply[2].length < ENTRIES_PER_READ) return reply[0];
+    }
+  }
+
+  async commit({ writes, events, destinations = [], fences = [] }: Commit): Promise<CommitReply[0]> {
+    const version = uniqueId();
+    const ids = [...writes.keys()];
+    const header = JSON.stringify({
+      version,
+      ids,
+      expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
+      fences: fences.map(({ value }) => value),
+      destinations: Object.fromEntries([...destinations].map((to) => [to.id, JSON.stringify(to.overrides)])),
+    });
+    const args = [header];
+    for (const record of writes.values()) {
+      if (record) record.version = version;
+      args.push(record ? JSON.stringify(record) : '');
+    }
+    const { checks, changes, history, destinations: overrides } = this.#keys;
+    const keys = [checks, changes, history, overrides, ...fences.map(({ key }) => key)];
+    const reply = (await this.store.script(COMMIT, keys, args.concat(packEvents(events)))) as CommitReply;
+    if (reply[0] === 'ok' && ids.length > 0) {
+      if (reply[1] === this.#cursor) this.#cursor = reply[2];
+      for (const [id, record] of writes) this.table.put(id, record);
+    }
+    return reply[0];
+  }
+
+  /** The overrides that a destination had when it was told of a failure. They may hold secrets. */
+  async overridesOf(destination: string): Promise<Overrides | undefined> {
+    const json = await this.store.run((redis) => redis.hget(this.#keys.destinations, destination));
+    return json === null ? undefined : (JSON.parse(json) as Overrides);
+  }
+
+  async forgetUnusedDestinations(): Promise<void> {
+    const { destinations, changes } = this.#keys;
+    const unused = new Set(await this.store.run((redis) => redis.hkeys(destinations)));
+    if (unused.size === 0) return;
+    const cursor = this.#cursor;
+    for (const { lanes = [] } of this.table.active.values()) {
+      for (const lane of lanes) unused.delete(lane.destination);
+    }
+    const some = [...unused].slice(0, RECORDS_PER_READ);
+    if (some.length > 0)
+      await this.store.script(FORGET_DESTINATIONS, [destinations, changes], [cursor, ...some]);
+  }
+
+  async #catchUp(entries: readonly ChangeEntry[]): Promise<void> {
+    const latest = new Map<string, string>();
+    for (const [, [, version, , ids]] of entries) {
+      for (const id of ids.split(',')) if (id) latest.set(id, version);
+    }
+    const behind = [...latest.keys()].filter((id) => this.table.records.get(id)?.version !== latest.get(id));
+    for (let start = 0; start < behind.length; start += RECORDS_PER_READ) {
+      const ids = behind.slice(start, start + RECORDS_PER_READ);
+      const values = await this.store.run((redis) => redis.hmget(this.#keys.checks, ...ids));
+      ids.forEach((id, at) => this.table.put(id, parse(values[at])));
+    }
+    this.#cursor = entries.at(-1)?.[0] ?? this.#cursor;
+  }
+
+  async #reload(): Promise<void> {
+    const vanished = new Set(this.table.records.keys());
+    let position = '0';
+    do {
+      const [next, fields] = await this.store.run((redis) =>
+        redis.hscan(this.#keys.checks, position, 'COUNT', RECORDS_PER_READ),
+      );
+      for (let at = 1; at < fields.length; at += 2) {
+        const record = parse(fields[at]);
+        if (!record) continue;
+        vanished.delete(record.id);
+        this.table.put(record.id, record);
+      }
+      position = next;
+    } while (position !== '0');
+    for (const id of vanished) this.table.put(id, undefined);
+  }
+}

@@ -1,0 +1,78 @@
+/** The change log keeps this many commits. An instance that falls further behind reloads everything. */
+const CHANGE_LOG_LENGTH = 2000;
+const HISTORY_ENTRIES = 10_000;
+
+/**
+ * Writes records, and the history that goes with them, all or not at all.
+ *
+ * KEYS  checks, changes, history, destinations, then the fences' keys
+ * ARGV  a JSON header {version, ids, expected, fences, destinations}; a record for each id, empty to
+ *       delete it; then batches of history
+ * Gives {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
+ */
+export const COMMIT = `
+local header = cjson.decode(ARGV[1])
+local ids = header.ids
+for i, value in ipairs(header.fences) do
+  if redis.call('GET', KEYS[4 + i]) ~= value then return {'fenced'} end
+end
+
+local before, after = '', ''
+if #ids > 0 then
+  local stored = redis.call('HMGET', KEYS[1], unpack(ids))
+  local writes, deletions = {}, {}
+  for i, id in ipairs(ids) do
+    local version = stored[i] and string.match(stored[i], '^{"version":"([^"]*)"') or ''
+    if version ~= header.expected[i] then return {'conflict'} end
+    if ARGV[1 + i] == '' then
+      deletions[#deletions + 1] = id
+    else
+      writes[#writes + 1] = id
+      writes[#writes + 1] = ARGV[1 + i]
+    end
+  end
+  if #writes > 0 then redis.call('HSET', KEYS[1], unpack(writes)) end
+  if #deletions > 0 then redis.call('HDEL', KEYS[1], unpack(deletions)) end
+  for id, overrides in pairs(header.destinations) do redis.call('HSET', KEYS[4], id, overrides) end
+
+  local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
+  before = last and last[1] or ''
+  after = redis.call('XADD', KEYS[2], 'MAXLEN', '~', ${CHANGE_LOG_LENGTH}, '*',
+    'version', header.version, 'ids', table.concat(ids, ','))
+end
+
+for i = 2 + #ids, #ARGV do
+  redis.call('XADD', KEYS[3], 'MAXLEN', '~', ${HISTORY_ENTRIES}, '*', 'events', ARGV[i])
+end
+return {'ok', before, after}
+`;
+
+/**
+ * Reads the change log after a cursor. A cursor that is not in the log means that the log was trimmed, or
+ * that Redis lost writes.
+ *
+ * KEYS  changes, revision
+ * ARGV  cursor, most entries
+ * Gives {revision, 'reload', the log's last id} or {revision, 'changes', entries}
+ */
+export const READ_CHANGES = `
+local revision = redis.call('GET', KEYS[2]) or ''
+local entries = ARGV[1] == '' and {} or redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ARGV[2] + 1)
+if entries[1] and entries[1][1] == ARGV[1] then
+  table.remove(entries, 1)
+  return {revision, 'changes', entries}
+end
+local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
+return {revision, 'reload', last and last[1] or redis.call('XADD', KEYS[1], '*', 'version', '', 'ids', '')}
+`;
+
+/**
+ * Deletes stored overrides, unless a commit that might use them has come since the caller looked.
+ *
+ * KEYS  destinations, changes
+ * ARGV  the caller's cursor, then destination ids
+ */
+export const FORGET_DESTINATIONS = `
+local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
+if last and last[1] == ARGV[1] then redis.call('HDEL', KEYS[1], unpack(ARGV, 2)) end
+`;

@@ -1,0 +1,58 @@
+/** Decides when what was observed counts. */
+import type { Config } from '../config/config.js';
+import type { Status } from '../model/check.js';
+import { note } from '../model/history.js';
+import { isConfirmedFailing, isSeenFailing, type CheckRecord } from '../model/record.js';
+import type { Moment } from './observe.js';
+import { thresholdFor } from './threshold.js';
+
+const ALTERNATING_THRESHOLDS = 3;
+
+export interface PendingChange {
+  at: number;
+  status: Status;
+  since: number;
+  cause: 'held' | 'absent' | 'alternating' | 'flapping';
+}
+
+/** The change that will be confirmed next if nothing else is observed. */
+export function pendingChange(record: CheckRecord, config: Config): PendingChange | undefined {
+  const { check, confirmed, heldSince, failingSince, bounces } = record;
+  if (record.removed) return undefined;
+  if (!record.absent && confirmed?.status === check.status && !confirmed.flapping) return undefined;
+
+  const { ms } = thresholdFor(check, config);
+  const held = { at: heldSince + ms, since: heldSince };
+  if (record.absent) return { ...held, status: 'passing', cause: 'absent' };
+  let next: PendingChange = { ...held, status: check.status, cause: 'held' };
+  if (!isSeenFailing(record)) return next;
+
+  const open = isConfirmedFailing(record);
+  if (failingSince !== undefined && (!open || confirmed?.flapping)) {
+    const at = failingSince + ALTERNATING_THRESHOLDS * ms;
+    // It has been critical part of the time, and the worse status is the one that pages.
+    if (at < next.at) next = { at, status: 'critical', since: failingSince, cause: 'alternating' };
+  }
+  if (!open && bounces && config.flapNotice && bounces.count >= config.flapNotice.changes) {
+    const at = Math.max(heldSince, bounces.since + config.flapNotice.forMs);
+    if (at < next.at) next = { at, status: check.status, since: bounces.since, cause: 'flapping' };
+  }
+  return next;
+}
+
+const DETAILS = {
+  held: undefined,
+  alternating: 'it alternates between warning and critical',
+  flapping: 'it keeps bouncing below its threshold',
+};
+
+export function confirm(record: CheckRecord, { status, since, cause }: PendingChange, moment: Moment): void {
+  const wasFailing = isConfirmedFailing(record);
+  record.confirmed = cause === 'flapping' ? { status, since, flapping: true } : { status, since };
+  if (cause === 'absent') {
+    record.removed = true;
+    note(moment, record, 'removed');
+  } else if (wasFailing || status !== 'passing') {
+    note(moment, record, 'confirmed', { status, detail: DETAILS[cause] });
+  }
+}

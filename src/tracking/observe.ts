@@ -1,0 +1,84 @@
+/** Takes observations into a record. Nothing here confirms or announces. */
+import type { Config } from '../config/config.js';
+import type { Check } from '../model/check.js';
+import { formatDuration } from '../model/duration.js';
+import { note, type Journal } from '../model/history.js';
+import { isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
+import type { Origin } from '../model/report.js';
+import { thresholdFor } from './threshold.js';
+
+export interface Moment extends Journal {
+  readonly config: Config;
+}
+
+export function sameObservation(a: Check, b: Check): boolean {
+  return (
+    a.status === b.status &&
+    a.output === b.output &&
+    a.check === b.check &&
+    a.service === b.service &&
+    a.notes === b.notes &&
+    sameData(a.tags, b.tags) &&
+    sameData(a.labels, b.labels)
+  );
+}
+
+/** `previous` is a removed check's record, whose destinations may still be owed something. */
+export function firstSeen(
+  { id, origin, check }: { id: string; origin: Origin; check: Check },
+  previous: CheckRecord | undefined,
+  moment: Moment,
+): CheckRecord {
+  const record: CheckRecord = { version: '', id, origin, check, heldSince: moment.now };
+  if (previous) record.lanes = previous.lanes;
+  if (check.status === 'passing') record.confirmed = { status: 'passing', since: moment.now };
+  else {
+    record.failingSince = moment.now;
+    notePending(record, moment);
+  }
+  return record;
+}
+
+export function observe(record: CheckRecord, check: Check, moment: Moment): void {
+  const { confirmed, check: before } = record;
+  const changed = record.absent === true || before.status !== check.status;
+  if (!sameObservation(before, check)) record.check = check;
+  if (!changed) return;
+  if (confirmed) {
+    const output = confirmed.status === check.status ? undefined : (confirmed.output ?? before.output);
+    record.confirmed = { ...confirmed, output };
+  }
+  record.absent = undefined;
+  restartHold(record, moment);
+}
+
+export function observeAbsence(record: CheckRecord, moment: Moment): void {
+  if (record.absent) return;
+  record.absent = true;
+  restartHold(record, moment);
+}
+
+function restartHold(record: CheckRecord, moment: Moment): void {
+  const { now, config } = moment;
+  const { bounces } = record;
+  const stillBouncing = bounces && now - record.heldSince < thresholdFor(record.check, config).ms;
+  record.bounces =
+    config.flapNotice &&
+    (stillBouncing ? { ...bounces, count: bounces.count + 1 } : { count: 1, since: now });
+  record.heldSince = now;
+  record.failingSince = isSeenFailing(record) ? (record.failingSince ?? now) : undefined;
+  notePending(record, moment);
+}
+
+function notePending(record: CheckRecord, moment: Moment): void {
+  const { ms } = thresholdFor(record.check, moment.config);
+  const { status } = record.check;
+  if (ms === 0) return;
+  if (record.absent) {
+    note(moment, record, 'pending', { detail: `absent; removed in ${formatDuration(ms)}` });
+  } else if (status === (record.confirmed?.status ?? 'passing')) {
+    note(moment, record, 'cancelled', { status, detail: 'the change did not hold' });
+  } else {
+    note(moment, record, 'pending', { status, detail: `confirmed in ${formatDuration(ms)} if it holds` });
+  }
+}

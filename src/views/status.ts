@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import type { DestinationHealth, Health } from '../delivery/health.js';
+import type { Engine } from '../engine/engine.js';
+import type { Options } from '../model/options.js';
+import { VERSION } from '../model/version.js';
+import { readSourceHealth } from '../sources/consul/freshness.js';
+import type { Store } from '../store/store.js';
+import { iso, isoIfSet, standings, timeSchema } from './alerts.js';
+import { openDeliveries } from './deliveries.js';
+
+const backlogSchema = z.object({ waiting: z.number(), retrying: z.number(), dead: z.number() });
+
+export const notifierSchema = backlogSchema.extend({
+  name: z.string(),
+  type: z.string(),
+  state: z.enum(['ok', 'failing', 'incomplete', 'disabled']),
+  error: z.string().optional(),
+  failingSince: timeSchema.optional(),
+  lastSuccessAt: timeSchema.optional(),
+  oldestWaitingAt: timeSchema.optional(),
+});
+export type NotifierView = z.output<typeof notifierSchema>;
+
+export const sourceSchema = z.object({
+  name: z.string(),
+  datacenter: z.string(),
+  lastReadAt: timeSchema,
+  stale: z.boolean(),
+  error: z.string().optional(),
+});
+
+export const statusSchema = z.object({
+  version: z.string(),
+  now: timeSchema,
+  role: z.string(),
+  namespace: z.string(),
+  checks: z
+    .object({ passing: z.number(), warning: z.number(), critical: z.number() })
+    .describe('As last observed'),
+  alerts: z.object({ firing: z.number(), pending: z.number(), acknowledged: z.number(), muted: z.number() }),
+  deliveries: backlogSchema,
+  silences: z.number(),
+  sources: z.array(sourceSchema),
+  notifiers: z.array(notifierSchema),
+});
+export type StatusView = z.output<typeof statusSchema>;
+
+export interface StatusParts {
+  engine: Engine;
+  store: Store;
+  health: DestinationHealth;
+  options: Options;
+}
+
+export async function sourceViews(store: Store): Promise<StatusView['sources']> {
+  return (await readSourceHealth(store)).map(({ name, datacenter, lastReadAt, stale, error }) => ({
+    name,
+    datacenter,
+    lastReadAt: iso(lastReadAt),
+    stale,
+    error,
+  }));
+}
+
+function notifierViews({ table, policy }: Engine, healths: readonly Health[]): NotifierView[] {
+  const newBacklog = () => ({ waiting: 0, retrying: 0, dead: 0, oldest: Infinity });
+  const backlogs = new Map([...policy.config.notifiers.keys()].map((name) => [name, newBacklog()]));
+  for (const { lane, notice, state } of openDeliveries(table.active.values())) {
+    const backlog = backlogs.get(lane.notifier) ?? newBacklog();
+    backlogs.set(lane.notifier, backlog);
+    backlog[state]++;
+    if (state !== 'dead' && !notice.held) backlog.oldest = Math.min(backlog.oldest, notice.at);
+  }
+  return [...backlogs].map(([name, { oldest, ...counts }]) => {
+    const channel = policy.config.notifiers.get(name)?.channel;
+    const own = healths.filter(({ notifier }) => notifier === name);
+    const failing = own.find(({ failingSince }) => failingSince !== undefined);
+    const successes = own.flatMap(({ lastSuccessAt }) => lastSuccessAt ?? []);
+    return {
+      name,
+      type: channel?.type ?? 'unknown',
+      state: !channel?.enabled ? 'disabled' : failing ? 'failing' : channel.notReady ? 'incomplete' : 'ok',
+      error: failing?.lastError ?? (channel?.enabled ? channel.notReady : undefined),
+      failingSince: isoIfSet(failing?.failingSince),
+      lastSuccessAt: successes.length > 0 ? iso(Math.max(...successes)) : undefined,
+      oldestWaitingAt: oldest === Infinity ? undefined : iso(oldest),
+      ...counts,
+    };
+  });
+}
+
+export async function readStatus({ engine, store, health, options }: StatusParts): Promise<StatusView> {
+  const [sources, healths] = await Promise.all([sourceViews(store), health.read(), engine.sync()]);
+  const { table, policy, clock } = engine;
+  const checks = { passing: 0, warning: 0, critical: 0 };
+  for (const { check } of table.all()) checks[check.status]++;
+  const alerts = { firing: 0, pending: 0, acknowledged: 0, muted: 0 };
+  for (const { state } of standings(table.active.values(), policy, clock.now())) alerts[state]++;
+  const notifiers = notifierViews(engine, healths);
+  const total = (state: keyof StatusView['deliveries']) =>
+    notifiers.reduce((sum, one) => sum + one[state], 0);
+  return {
+    version: VERSION,
+    now: iso(clock.now()),
+    role: options.role,
+    namespace: options.namespace,
+    checks,
+    alerts,
+    deliveries: { waiting: total('waiting'), retrying: total('retrying'), dead: total('dead') },
+    silences: policy.silences.items.filter(({ endsAt = Infinity }) => endsAt > clock.now()).length,
+    sources,
+    notifiers,
+  };
+}
