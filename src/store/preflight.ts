@@ -6,10 +6,12 @@ import type { RedisClient, Store } from './store.js';
 
 export const FORMAT_VERSION = 1;
 const START_TIMEOUT_MS = 10_000;
+const HUNG_UP = 'it closed the connection; if it expects TLS, use rediss://';
 
 function startFailure(error: unknown): string {
   const cause = error instanceof Error && 'lastNodeError' in error ? (error.lastNodeError ?? error) : error;
   const message = messageOf(cause);
+  if (/ECONNRESET|EPIPE/.test(message)) return HUNG_UP;
   if (message.includes('NOAUTH')) return 'it needs a password';
   if (/WRONGPASS|invalid password/.test(message)) return 'it refused the user name or password';
   if (/self.signed|unable to (verify|get)/.test(message)) return `${message}; name its CA with --redis-ca`;
@@ -27,12 +29,7 @@ export function untilReady(client: RedisClient, label: string): Promise<void> {
     };
     const onReady = () => settle();
     const onError = (error: unknown) => settle(startFailure(error));
-    const onClose = () =>
-      settle(
-        client instanceof Cluster
-          ? 'no node reports a working Cluster'
-          : 'it closed the connection; if it expects TLS, use rediss://',
-      );
+    const onClose = () => settle(client instanceof Cluster ? 'no node reports a working Cluster' : HUNG_UP);
     const timer = setInterval(() => {
       const loading = client.status === 'connect' && !(client instanceof Cluster);
       if (!loading) settle(`no answer in ${START_TIMEOUT_MS / 1000} s`);
