@@ -42,7 +42,7 @@ export function startProbes(context: SourceContext): ProbeService {
       await forgetProbes(store, () => undefined);
     } catch (error) {
       logFailure(log, 'clearing up after deleted probes', error);
-      retry = setTimeout(() => (clearing = clearUp()), RETRY_MS);
+      retry = setTimeout(() => void (clearing = clearUp()), RETRY_MS);
     }
   }
 

@@ -1,22 +1,14 @@
 /** What the probes under test look at. All of it is started here, on loopback, and ends with the test. */
-import { generateKeyPairSync, sign } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
 import type { AddressInfo, Server, Socket } from 'node:net';
-import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import * as grpc from '@grpc/grpc-js';
 import { fromJSON } from '@grpc/proto-loader';
 import { onTestFinished } from 'vitest';
-import { temporaryFolder } from '../support/process.js';
-
-export function temporaryFile(name: string, text: string): string {
-  const path = join(temporaryFolder(), name);
-  writeFileSync(path, text);
-  return path;
-}
+import { loopbackCertificate } from '../support/certificate.js';
+import { scratchFile } from '../support/scratch.js';
 
 /** Gives `127.0.0.1:<port>`. */
 export async function listen(server: Server, where: number | string = 0): Promise<string> {
@@ -39,28 +31,10 @@ export async function webServer(handle: http.RequestListener, tls?: https.Server
     : `http://${await listen(http.createServer(handle))}`;
 }
 
-function der(tag: number, ...parts: (Buffer | string)[]): Buffer {
-  const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
-  const { length } = body;
-  const size = length < 128 ? [length] : length < 256 ? [0x81, length] : [0x82, length >> 8, length & 255];
-  return Buffer.concat([Buffer.of(tag, ...size), body]);
-}
-
-/** A self-signed certificate for `probe.test`. */
+/** A self-signed certificate, and the field that makes a probe trust it. */
 export function certificate() {
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  const sequence = (...parts: Buffer[]) => der(0x30, ...parts);
-  const oid = (hex: string) => der(6, Buffer.from(hex, 'hex'));
-  const ecdsaWithSha256 = sequence(oid('2a8648ce3d040302'));
-  const name = sequence(der(0x31, sequence(oid('550403'), der(12, 'probe.test'))));
-  const validity = sequence(der(0x17, '200101000000Z'), der(0x18, '99991231235959Z'));
-  const subjectKey = publicKey.export({ type: 'spki', format: 'der' });
-  const signed = sequence(der(2, Buffer.of(1)), ecdsaWithSha256, name, validity, name, subjectKey);
-  const whole = sequence(signed, ecdsaWithSha256, der(3, Buffer.of(0), sign('sha256', signed, privateKey)));
-  const cert = `-----BEGIN CERTIFICATE-----\n${whole.toString('base64').replace(/.{64}(?=.)/g, '$&\n')}\n-----END CERTIFICATE-----\n`;
-  const key = privateKey.export({ type: 'pkcs8', format: 'pem' }) as string;
-  const trust = { tls_ca_file: temporaryFile('cert.pem', cert), tls_server_name: 'probe.test' };
-  return { cert, key, trust };
+  const { cert, key } = loopbackCertificate();
+  return { cert, key, trust: { tls_ca_file: scratchFile('cert.pem', cert) } };
 }
 
 const HEALTH = fromJSON({
@@ -104,7 +78,7 @@ export async function grpcServer(
 
 /** A stand-in for the Docker Engine's exec API, on a socket of its own. It has one container, `db`. */
 export async function dockerEngine() {
-  const socket = join(temporaryFolder(), 'engine.sock');
+  const socket = scratchFile('engine.sock');
   const engine = {
     host: `unix://${socket}`,
     exitCode: 0,

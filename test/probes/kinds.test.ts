@@ -7,7 +7,8 @@ import { parseProbe } from '../../src/sources/probes/definition.js';
 import { HostSlots } from '../../src/sources/probes/host-slots.js';
 import { Runner } from '../../src/sources/probes/runner.js';
 import { readRecording } from '../support/consul.js';
-import { certificate, dockerEngine, grpcServer, listen, temporaryFile, webServer } from './counterparts.js';
+import { scratchFile } from '../support/scratch.js';
+import { certificate, dockerEngine, grpcServer, listen, webServer } from './counterparts.js';
 
 function open(definition: object, { slots = new HostSlots(), options = {} } = {}) {
   const runner = new Runner(
@@ -96,7 +97,7 @@ describe('http', () => {
       requestCert: true,
       rejectUnauthorized: false,
     });
-    const identity = { tls_cert_file: trust.tls_ca_file, tls_key_file: temporaryFile('key.pem', key) };
+    const identity = { tls_cert_file: trust.tls_ca_file, tls_key_file: scratchFile('key.pem', key) };
     expect(await run({ http })).toEqual(result('critical', /self.signed/));
     expect(await run({ http, tls_skip_verify: true })).toEqual(result('passing', 'known: false'));
     expect(await run({ http, ...trust, tls_server_name: 'other.test' })).toEqual(
@@ -112,7 +113,7 @@ describe('http', () => {
       seen.push(JSON.stringify({ url, headers, bare: String(headers['x-key']).slice(7) }));
       response.end(seen.at(-1));
     });
-    const http = `${url.replace('//', '//user:pass%40word@')}/\${file:${temporaryFile('path', 'from-file\n')}}?key=in%20query`;
+    const http = `${url.replace('//', '//user:pass%40word@')}/\${file:${scratchFile('path', 'from-file\n')}}?key=in%20query`;
     const header = { 'x-key': 'Bearer literal', 'x-token': 'Token ${env:PROBE_TEST_TOKEN}' };
     const { status, output } = await run({ http, header, expect: { field: 'bare', exact: 'x' } });
     expect(status).toBe('critical');
@@ -206,13 +207,11 @@ describe('script', () => {
   });
 
   test('a missing program is critical', async () => {
-    expect(await run({ args: [`${temporaryFile('a', '')}-not`] })).toEqual(
-      result('critical', 'no such file'),
-    );
+    expect(await run({ args: [scratchFile('missing')] })).toEqual(result('critical', 'no such file'));
   });
 
   test('a timeout kills the whole process group', async () => {
-    const file = temporaryFile('pid', '');
+    const file = scratchFile('pid', '');
     expect(await run({ script: `sleep 60 & echo $! > ${file}; echo stuck; wait`, timeout: '500ms' })).toEqual(
       result('critical', 'timed out after 500ms\nstuck'),
     );
@@ -222,7 +221,7 @@ describe('script', () => {
   });
 
   test('commands on one host wait their turn', async () => {
-    const [slots, log] = [new HostSlots(), temporaryFile('log', '')];
+    const [slots, log] = [new HostSlots(), scratchFile('log', '')];
     const probe = { script: `printf '(' >> ${log}; sleep 0.05; printf ')' >> ${log}`, max_concurrent: 1 };
     await Promise.all([1, 2, 3].map(() => run(probe, { slots })));
     expect(readFileSync(log, 'utf8')).toBe('()()()');
@@ -260,8 +259,8 @@ test.each([
 
 describe('module', () => {
   test('keeps its state through a throw, and starts afresh after a blocked loop or an exit', async () => {
-    const order = temporaryFile('order', '');
-    const module = temporaryFile(
+    const order = scratchFile('order', '');
+    const module = scratchFile(
       'check.mjs',
       `import { readFileSync } from 'node:fs';
        export const init = async ({ from }) => from;
@@ -288,7 +287,7 @@ describe('module', () => {
   });
 
   test('a file that does not load works once it is mended', async () => {
-    const module = temporaryFile('check.cjs', 'module.exports = {');
+    const module = scratchFile('check.cjs', 'module.exports = {');
     const check = open({ module });
     expect(await check()).toEqual(result('critical', 'Unexpected end'));
     writeFileSync(module, `module.exports = { check: () => 'warning' };`);

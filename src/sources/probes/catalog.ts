@@ -57,7 +57,9 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
     const { values } = settings.current;
     if (values === source) return catalog;
     const before = parsed;
-    [source, catalog, parsed] = [values, new Map(), new Map()];
+    source = values;
+    catalog = new Map();
+    parsed = new Map();
     for (const [key, text] of values) {
       if (!key.startsWith(PROBE_PREFIX)) continue;
       const id = key.slice(PROBE_PREFIX.length);

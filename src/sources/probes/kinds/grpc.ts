@@ -49,7 +49,7 @@ function call(session: ClientHttp2Session, service: string, signal: AbortSignal)
     const headers: IncomingHttpHeaders = {};
     let reply = Buffer.alloc(0);
     stream.on('response', (received) => Object.assign(headers, received));
-    stream.on('trailers', (received) => Object.assign(headers, received));
+    stream.on('trailers', (received: IncomingHttpHeaders) => Object.assign(headers, received));
     stream.on('data', (chunk: Buffer) => (reply = Buffer.concat([reply, chunk]).subarray(0, 64)));
     stream.on('error', (error: Error) => reject(error.cause instanceof Error ? error.cause : error));
     stream.on('close', () =>
