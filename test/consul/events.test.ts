@@ -5,7 +5,7 @@ import { acceptEvents } from '../../src/sources/consul/events/accept.js';
 import { startEventWorker } from '../../src/sources/consul/events/worker.js';
 import { consulEvent, readRecording } from '../support/consul.js';
 import { temporaryFolder } from '../support/process.js';
-import { it, until } from './rig.js';
+import { it, waitFor } from './rig.js';
 
 describe.concurrent('events', () => {
   /** Configures handlers from shell scripts, and gives a reader of what they wrote to `$OUT`. */
@@ -30,13 +30,13 @@ describe.concurrent('events', () => {
     rig.consul.fire('old');
     const watch = () => rig.start({ watchChecks: false, watchEvents: true });
     const first = watch();
-    await until(() => rig.consul.requests.some(({ path, query }) => path.includes('event') && query.index));
+    await waitFor(() => rig.consul.requests.some(({ path, query }) => path.includes('event') && query.index));
     const deploy = rig.consul.fire('deploy', 'v42');
-    await until(() => lines().length > 0);
+    await waitFor(() => lines().length > 0);
     await first.stop();
     rig.consul.fire('while stopped');
     watch();
-    await until(() => lines().length > 1);
+    await waitFor(() => lines().length > 1);
     expect(names(lines())).toEqual(['deploy', 'while stopped']);
     const recorded = readRecording('consul-alerts-outputs').find(({ about }) =>
       about.startsWith('event'),
@@ -59,7 +59,7 @@ describe.concurrent('events', () => {
         'push',
       );
     }
-    await until(() => names(lines()).includes('last'));
+    await waitFor(() => names(lines()).includes('last'));
     expect(names(lines())).toEqual([...expected, 'last']);
   });
 
@@ -71,7 +71,7 @@ describe.concurrent('events', () => {
     await Promise.all([1, 2, 3].map(() => acceptEvents(rig.context(), events, 'push')));
     const causes = () =>
       rig.log.lines.filter(({ level }) => level === 'error').map(({ fields }) => fields.cause);
-    await until(() => causes().length === 2 && lines().includes('ran'));
+    await waitFor(() => causes().length === 2 && lines().includes('ran'));
     expect(causes().sort()).toEqual(['exit code 1', 'no end in 1s']);
     expect(lines().sort()).toEqual(['failed', 'ran']);
   });

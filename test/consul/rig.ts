@@ -70,4 +70,4 @@ export const it = test.extend({
   },
 });
 
-export const until = (condition) => vi.waitUntil(condition, { timeout: 20_000, interval: 10 });
+export const waitFor = (condition) => vi.waitUntil(condition, { timeout: 20_000, interval: 10 });

@@ -6,7 +6,7 @@ import { readSourceHealth } from '../../src/sources/consul/freshness.js';
 import { startConsul } from '../../src/sources/consul/index.js';
 import { consulCheck, readRecording, startConsulStandIn } from '../support/consul.js';
 import { temporaryFolder } from '../support/process.js';
-import { it, PACE, until } from './rig.js';
+import { it, PACE, waitFor } from './rig.js';
 
 const serf = consulCheck('server-1', 'serfHealth');
 const disk = (status, node = 'server-1') => consulCheck(node, 'disk', status);
@@ -39,10 +39,10 @@ describe.concurrent('--watch-checks', () => {
   it('blocks on the index, sends the token on every call, and writes nothing', async ({ rig }) => {
     rig.consul.setAcls({ reader: { agent: false } });
     rig.start({ consulAclToken: 'reader', watchEvents: true });
-    await until(() => rig.healthReads().length > 3);
+    await waitFor(() => rig.healthReads().length > 3);
     expect(rig.listings()).toHaveLength(1);
     rig.consul.setChecks([serf, disk('critical')]);
-    await until(() => rig.seen('disk'));
+    await waitFor(() => rig.seen('disk'));
     expect(rig.listings()[1]).toMatchObject({
       complete: { datacenter: 'dc1' },
       order: { watch: 'all:dc1', index: 12, authoritative: true },
@@ -56,11 +56,11 @@ describe.concurrent('--watch-checks', () => {
 
   it.for([0, undefined, 5])('goes on when the index becomes %s', async (index, { rig }) => {
     rig.start();
-    await until(() => rig.seen('serfHealth'));
+    await waitFor(() => rig.seen('serfHealth'));
     rig.consul.intercept = (_, answer) => ({ ...answer, index });
     for (const status of ['critical', 'passing']) {
       rig.consul.setChecks([serf, disk(status)]);
-      await until(() => rig.seen('disk') === status);
+      await waitFor(() => rig.seen('disk') === status);
     }
     expect(rig.healthReads().map(({ query }) => query.index)).not.toContain('0');
     expect(rig.own().status).toBe('passing');
@@ -69,15 +69,15 @@ describe.concurrent('--watch-checks', () => {
   it('gives up on a request that hangs, and says so', async ({ rig }) => {
     rig.consul.intercept = (path, answer) => (path.includes('health') ? 'hang' : answer);
     rig.start({}, { patienceMs: 200 });
-    await until(() => rig.own()?.output.includes('no answer in'));
+    await waitFor(() => rig.own()?.output.includes('no answer in'));
     rig.consul.intercept = undefined;
-    await until(() => rig.own().status === 'passing');
+    await waitFor(() => rig.own().status === 'passing');
   });
 
   it('starts while Consul is down, and copies the configuration before any check', async ({ rig }) => {
     await rig.consul.stop();
     await rig.start().ready;
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     expect(rig.own()).toMatchObject({
       node: 'tocsin',
       status: 'critical',
@@ -89,7 +89,7 @@ describe.concurrent('--watch-checks', () => {
     rig.consul.intercept = (path, answer) =>
       path.includes('kv') && rig.healthReads().length === 0 ? { status: 500 } : answer;
     await rig.consul.start();
-    await until(() => rig.own().status === 'passing');
+    await waitFor(() => rig.own().status === 'passing');
     expect(rig.listings()[0].copies).toBe(1);
   });
 
@@ -105,7 +105,7 @@ describe.concurrent('--watch-checks', () => {
   ])('takes %s for a fault, not for data', async ([, reply, output], { rig }) => {
     rig.consul.intercept = (path, answer) => (path.includes('health') ? { ...answer, ...reply } : answer);
     rig.start({ consulAclToken: 's3cret' });
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     expect(rig.own()).toMatchObject({ status: 'critical', output: expect.stringContaining(output) });
     expect(rig.listings()).toEqual([]);
     expect(await readSourceHealth(rig.store)).toMatchObject([{ stale: true, error: rig.own().output }]);
@@ -115,7 +115,7 @@ describe.concurrent('--watch-checks', () => {
     rig.consul.setChecks([serf, disk('critical', 'hidden')]);
     rig.consul.setAcls({ narrow: { nodes: ['server-1'] } });
     rig.start({ consulAclToken: 'narrow' });
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     expect(rig.own()).toMatchObject({ status: 'warning', output: expect.stringContaining('ACLs hide') });
     expect(rig.listings()[0].complete).toBeUndefined();
     expect(rig.listings()[0].gone).toMatchObject([{ node: 'server-1', checkId: '_node_maintenance' }]);
@@ -123,19 +123,19 @@ describe.concurrent('--watch-checks', () => {
 
   it('submits a change that came while Redis was away, and does not blame Consul', async ({ rig }) => {
     rig.start();
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     rig.redisIsAway = true;
     rig.consul.setChecks([serf, disk('critical')]);
     const before = rig.healthReads().length;
-    await until(() => rig.healthReads().length > before + 3);
+    await waitFor(() => rig.healthReads().length > before + 3);
     expect(await readSourceHealth(rig.store)).toMatchObject([{ stale: false }]);
     rig.redisIsAway = false;
-    await until(() => rig.seen('disk') === 'critical');
+    await waitFor(() => rig.seen('disk') === 'critical');
   });
 
   it('is fresh while watched, stale once nobody watches, and at last forgotten', async ({ rig }) => {
     const watcher = rig.start();
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     const source = { name: 'consul:dc1', datacenter: 'dc1', agentNode: 'server-1', stale: false };
     expect(await readSourceHealth(rig.store)).toEqual([
       { ...source, lastReadAt: expect.closeTo(Date.now(), -5) },
@@ -158,20 +158,20 @@ describe.concurrent('--watch-checks', () => {
     const broken = await startConsulStandIn();
     rig.keep(broken).intercept = () => ({ status: 500, body: 'No cluster leader' });
     rig.start({ consulAddr: broken.address, consulKv: false }, { yieldAfterMs: 200 });
-    await until(() => rig.own()?.status === 'critical');
+    await waitFor(() => rig.own()?.status === 'critical');
     rig.start({ consulKv: false });
-    await until(() => rig.own().status === 'passing');
+    await waitFor(() => rig.own().status === 'passing');
   });
 
   it('follows the federation, where a lost datacenter disturbs no other', async ({ rig }) => {
     rig.start({ consulDc: 'all' });
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     rig.consul.setChecks([serf], { dc: 'dc2' });
-    await until(() => rig.own('dc2')?.status === 'passing');
+    await waitFor(() => rig.own('dc2')?.status === 'passing');
     rig.consul.removeDatacenter('dc2');
-    await until(() => rig.own('dc2').output.includes('No path to datacenter'));
+    await waitFor(() => rig.own('dc2').output.includes('No path to datacenter'));
     rig.consul.setChecks([serf, disk('critical')]);
-    await until(() => rig.seen('disk'));
+    await waitFor(() => rig.seen('disk'));
     expect(await readSourceHealth(rig.store)).toMatchObject([
       { stale: false },
       { datacenter: 'dc2', stale: true },
@@ -179,9 +179,9 @@ describe.concurrent('--watch-checks', () => {
 
     const surveys = () => rig.consul.requests.filter(({ path }) => path.includes('catalog')).length;
     const before = surveys();
-    await until(() => surveys() > before + 1);
+    await waitFor(() => surveys() > before + 1);
     rig.now += 61 * 60_000;
-    await until(async () => (await readSourceHealth(rig.store)).length === 1);
+    await waitFor(async () => (await readSourceHealth(rig.store)).length === 1);
     expect(rig.listings().at(-1)).toMatchObject({ checks: [], complete: { datacenter: 'dc2' } });
   });
 
@@ -206,7 +206,7 @@ describe.concurrent('--watch-checks', () => {
   ])('watches %s nodes and %s services', async ([nodeWatch, serviceWatch, expected], { rig }) => {
     rig.consul.setChecks([disk('passing'), web('server-1'), disk('passing', 'web-1'), web('web-1')]);
     rig.start({ nodeWatch, serviceWatch });
-    await until(() => rig.listings().length === Object.keys(expected).length);
+    await waitFor(() => rig.listings().length === Object.keys(expected).length);
     const listed = rig
       .listings()
       .map(({ complete, checks }) => [
@@ -218,22 +218,22 @@ describe.concurrent('--watch-checks', () => {
 
   it("gives each instance its own agent's node, whoever holds the lease", async ({ rig }) => {
     rig.start();
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     const agent = rig.keep(await startConsulStandIn({ node: 'web-1' }));
     const store = { ...rig.store };
     const context = { ...rig.context({ consulAddr: agent.address, watchChecks: true }), store };
     rig.keep(startConsul(context, async () => undefined, PACE));
-    await until(async () => (await readSourceHealth(store))[0].agentNode === 'web-1');
+    await waitFor(async () => (await readSourceHealth(store))[0].agentNode === 'web-1');
     expect(await readSourceHealth(rig.store)).toMatchObject([{ agentNode: 'server-1' }]);
   });
 
   it('says what a local watch lacks', async ({ rig }) => {
     rig.consul.setAcls({ '': { agent: false } });
     rig.start({ nodeWatch: 'local', serviceWatch: 'local' });
-    await until(() => rig.own('dc1:local'));
+    await waitFor(() => rig.own('dc1:local'));
     expect(rig.own('dc1:local').output).toContain('let the ACL token read the agent');
     rig.consul.setAcls({ '': {} });
-    await until(
+    await waitFor(
       async () =>
         (await readSourceHealth(rig.store)).map(({ name }) => name).join() === 'consul:dc1:checks:server-1',
     );
@@ -242,19 +242,20 @@ describe.concurrent('--watch-checks', () => {
   it('reaches an agent on a socket', async ({ rig }) => {
     const agent = rig.keep(await startConsulStandIn({ socketPath: join(temporaryFolder(), 's') }));
     rig.start({ consulAddr: agent.address });
-    await until(() => rig.seen('serfHealth'));
+    await waitFor(() => rig.seen('serfHealth'));
     expect(rig.consul.requests).toEqual([]);
   });
 });
 
 describe.concurrent('the KV mirror', () => {
   it('follows changes, and keeps its copy through errors and denials', async ({ rig }) => {
-    const warned = (cause) => until(() => rig.log.lines.some(({ fields }) => fields.cause?.includes(cause)));
+    const warned = (cause) =>
+      waitFor(() => rig.log.lines.some(({ fields }) => fields.cause?.includes(cause)));
     rig.consul.setKeys({ 'notif-profiles/': null, 'checks/change-threshold': '30', a: 'é' });
     await rig.start({ watchChecks: false, consulKv: true }).ready;
     expect(rig.copies).toEqual([{ 'checks/change-threshold': '30', a: 'é' }]);
     rig.consul.setKeys({ a: undefined });
-    await until(() => rig.copies.length === 2);
+    await waitFor(() => rig.copies.length === 2);
 
     rig.consul.intercept = () => ({ status: 500, body: 'No cluster leader' });
     await warned('No cluster leader');
@@ -268,13 +269,13 @@ describe.concurrent('the KV mirror', () => {
     rig.consul.setKeys({ a: '1' });
     await rig.start().ready;
     rig.consul.setKeys({ a: undefined });
-    await until(() => rig.copies.length === 2);
+    await waitFor(() => rig.copies.length === 2);
     expect(rig.copies[1]).toEqual({});
   });
 
   it('is off with --no-consul-kv', async ({ rig }) => {
     rig.start({ consulKv: false });
-    await until(() => rig.own());
+    await waitFor(() => rig.own());
     expect(rig.consul.requests.filter(({ path }) => path.includes('kv'))).toEqual([]);
   });
 });
@@ -287,12 +288,12 @@ describe.concurrent('--consul-register', () => {
       away ? Promise.reject(new StoreUnavailableError('away')) : rig.store.run(commands);
     const service = startConsul({ ...context, store: { ...rig.store, run } }, async () => undefined, PACE);
     const check = () => [...rig.consul.agentChecks.values()][0];
-    await until(check);
+    await waitFor(check);
     expect(check()).toMatchObject({ Name: 'Tocsin', TTL: '30s', Status: 'passing' });
     rig.consul.agentChecks.clear();
-    await until(check);
+    await waitFor(check);
     away = true;
-    await until(() => check().Status === 'critical');
+    await waitFor(() => check().Status === 'critical');
     await service.stop();
     expect(check()).toBeUndefined();
   });

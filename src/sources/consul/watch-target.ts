@@ -30,7 +30,8 @@ export function watchTarget(
   let swept = { fence: '', at: 0 };
 
   async function submit(report: Report): Promise<void> {
-    if (!(await context.submit(report))) throw new Error('the lease has passed to another instance');
+    if (!(await context.submit(report)))
+      throw new Error('a newer push or another instance overruled this read');
   }
 
   async function take(reply: ConsulReply, fence: Fence): Promise<Verdict> {
