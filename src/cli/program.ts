@@ -1,22 +1,40 @@
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../model/errors.js';
+import { VERSION } from '../model/version.js';
+import { register as alerts } from './commands/alerts.js';
 import { register as config } from './commands/config.js';
+import { register as deliveries } from './commands/deliveries.js';
 import { register as demo } from './commands/demo.js';
+import { register as explain } from './commands/explain.js';
+import { register as history } from './commands/history.js';
 import { register as probe } from './commands/probe.js';
+import { register as silence } from './commands/silence.js';
 import { register as start } from './commands/start.js';
+import { register as status } from './commands/status.js';
+import { register as test } from './commands/test.js';
 import { register as watch } from './commands/watch.js';
 import { prepareFlags } from './flags.js';
 
 /** In the order that the help lists them. */
-const COMMANDS: ((program: Command) => void)[] = [start, watch, config, probe, demo];
-
-const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };
+const COMMANDS: ((program: Command) => void)[] = [
+  start,
+  watch,
+  config,
+  status,
+  alerts,
+  silence,
+  deliveries,
+  history,
+  explain,
+  test,
+  probe,
+  demo,
+];
 
 export function buildProgram(): Command {
   const program = new Command('tocsin')
     .description('Turns health-check state changes into notifications that arrive.')
-    .version(version)
+    .version(VERSION)
     .exitOverride()
     .configureOutput({ outputError: () => undefined });
   for (const register of COMMANDS) register(program);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
+import { messageOf } from '../model/errors.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../model/service.js';
 import { startEmbeddedRedis } from '../store/embedded/server.js';
@@ -55,6 +56,11 @@ function announce(url: string, options: Options): void {
 /** Runs the daemon until it is told to stop, then ends the process. */
 export async function serve(options: Options, file?: ConfigSource): Promise<void> {
   const log = createLog(options.logLevel);
+  // Node's own report would print the error's properties, where client libraries keep requests and commands.
+  process.on('uncaughtException', (error: unknown) => {
+    log.error({ stack: error instanceof Error ? error.stack : undefined }, `crashed: ${messageOf(error)}`);
+    process.exit(1);
+  });
   for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
   const stopping = stopRequested();
   const daemon = await startDaemon(options, log, file?.entries).finally(() => log.flush());

@@ -212,7 +212,7 @@ export const KEYS = {
   failingAfter: keyOr(
     'delivery/failing-after',
     DURATION,
-    '5m',
+    '30s',
     'How long a notifier may fail before that is an alert.',
   ),
   heartbeatUrl: key('heartbeat/url', SECRET_URL, 'Requested while the whole pipeline works.', {

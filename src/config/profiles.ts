@@ -94,6 +94,7 @@ class ProfileCompiler {
     const { type } = notifier;
     const all: Settings = Object.fromEntries(notifier.written);
     for (const [name, value] of wanted) all[overriddenSetting(type, name)] = value;
+    const overrides: Settings = {};
     const shown: Settings = {};
     for (const [name, given] of wanted) {
       const path = `VarOverrides.${written}.${name}`;

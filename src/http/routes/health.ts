@@ -1,14 +1,12 @@
 /** The status routes of consul-alerts. They answer from memory. */
-import { createRequire } from 'node:module';
 import { z } from 'zod';
 import { alertId, parseStatus, STATUSES, type Check, type Status } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { defaultDatacenter } from '../../model/options.js';
 import { parseBoolean } from '../../model/values.js';
+import { VERSION } from '../../model/version.js';
 import type { SourceContext } from '../../sources/source.js';
 import { route, type Route } from '../route.js';
-
-export const { version } = createRequire(import.meta.url)('tocsin/package.json') as { version: string };
 
 const word = z.string().optional();
 
@@ -72,7 +70,7 @@ export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: 
       path: '/v1/info',
       access: 'status',
       summary: 'Answer 201, with the version in the "version" header',
-      handle: ({ reply }) => reply.code(201).header('version', `Tocsin ${version}`).send(),
+      handle: ({ reply }) => reply.code(201).header('version', `Tocsin ${VERSION}`).send(),
     }),
     route({
       method: 'GET',

@@ -3,11 +3,11 @@ import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { verifyCode } from '../../config/verify-codes.js';
 import { StoreUnavailableError } from '../../model/errors.js';
+import { VERSION } from '../../model/version.js';
 import { ConsulError } from '../../sources/consul/client.js';
 import { readSourceHealth, type SourceHealth } from '../../sources/consul/freshness.js';
 import type { SourceContext } from '../../sources/source.js';
 import { route, type Route } from '../route.js';
-import { version } from './health.js';
 import { checksInScope, ownAgent, scopeOf, staleness, type Scope } from './verify-scope.js';
 import { failure, judge, resultSchema, type Verdict } from './verify-verdict.js';
 
@@ -73,7 +73,7 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
       summary: 'Give the version',
       handle({ query, reply }) {
         const unknown = { Revision: '', Branch: '', BuildUser: '', BuildDate: '', GoVersion: '' };
-        return sendJson(reply, 200, { Version: version, ...unknown, NodeVersion: process.version }, query);
+        return sendJson(reply, 200, { Version: VERSION, ...unknown, NodeVersion: process.version }, query);
       },
     }),
     route({

@@ -1,0 +1,262 @@
+import { describe, expect, it } from 'vitest';
+import { startServer } from '../support/providers/server.js';
+import { startTocsin, type Setup } from '../support/tocsin.js';
+import { until } from '../support/until.js';
+import { only } from './settings.js';
+
+const PROBLEM = 'hook: problem critical web-1/disk';
+const RECOVERY = 'hook: recovery passing web-1/disk';
+
+const start = (config?: Setup['config'], more?: Setup) =>
+  startTocsin({ ...more, config: { 'checks/change-threshold': 0, ...config } });
+const listed = async (tocsin, state: string) =>
+  (await tocsin.call('GET', `/v1/deliveries?state=${state}`)).items;
+const failing = (count: number) =>
+  Array.from({ length: count }, (_, at) => ({ check: `c${at}`, status: 'critical' }));
+
+describe.concurrent('retries', () => {
+  it('back off from 1 s to 5 min under one idempotency key, and end after 24 h', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failAlways({ status: 503 });
+    await tocsin.report('disk', 'critical');
+    const delays: number[] = [];
+    for (let tries = 0; tries < 11; tries++) {
+      const [{ nextAttemptAt }] = await listed(tocsin, 'retrying');
+      delays.push(Date.parse(nextAttemptAt) - tocsin.clock.now());
+      await tocsin.advance(delays.at(-1)!);
+    }
+    delays.forEach((delay, at) => {
+      expect(delay).toBeGreaterThanOrEqual(Math.min(1000 * 2 ** at, 240_000));
+      expect(delay).toBeLessThanOrEqual(Math.min(1200 * 2 ** at, 300_000) + 50);
+    });
+    await tocsin.restart('23h');
+    expect(await listed(tocsin, 'dead')).toEqual([]);
+    await tocsin.restart('1h');
+    expect(await listed(tocsin, 'dead')).toMatchObject([
+      { attempts: 14, error: expect.stringContaining('503') },
+    ]);
+    expect(new Set(tocsin.receiver.requests.map(({ headers }) => headers['idempotency-key'])).size).toBe(1);
+  });
+
+  it('follow max-retry, 30 s apart by default', async () => {
+    await using tocsin = await start({ 'notifiers/hook/max-retry': 1 });
+    tocsin.receiver.failAlways({ status: 500 });
+    await tocsin.report('disk', 'critical');
+    await tocsin.advance('29s');
+    expect(tocsin.receiver.requests).toHaveLength(1);
+    await tocsin.advance('1h');
+    expect(await listed(tocsin, 'dead')).toMatchObject([{ attempts: 2 }]);
+  });
+
+  it('honour Retry-After, for later alerts too', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failNext({ status: 429, retryAfter: 120 });
+    await tocsin.report('disk', 'critical');
+    await tocsin.report('load', 'critical');
+    await tocsin.advance('119s');
+    expect(tocsin.receiver.requests).toHaveLength(1);
+    await tocsin.advance('1s');
+    expect(tocsin.sent()).toEqual([PROBLEM, 'hook: problem critical web-1/load']);
+  });
+
+  it('keep the order, the failure and its output, and collapse a backlog', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failAlways({ status: 500 });
+    for (const status of [
+      'warning',
+      'critical',
+      'passing',
+      'warning',
+      'passing',
+      'warning',
+      'passing',
+      'warning',
+      'passing',
+    ]) {
+      await tocsin.report('disk', status, { output: `was ${status}` });
+    }
+    tocsin.receiver.heal();
+    await tocsin.advance('1m');
+    const heard = tocsin.alerts();
+    expect(heard.map(({ status }) => status)).toEqual(['warning', 'critical', 'warning', 'passing']);
+    for (const { status, output } of heard) expect(output).toBe(`was ${status}`);
+  });
+
+  it('heal at once when the setting or the override is corrected', async () => {
+    const broken = await startServer({ handle: () => ({ status: 500 }) });
+    const profile = (url: string) => ({ ...only('hook', 'other'), VarOverrides: { other: { url } } });
+    await using tocsin = await start(
+      { 'notifiers/hook/url': broken.url, 'notif-profiles/default': profile(broken.url) },
+      { hooks: ['hook', 'other'] },
+    );
+    await tocsin.report('disk', 'critical');
+    await tocsin.restart();
+    await tocsin.advance('20s');
+    const { url } = tocsin.receiver;
+    await tocsin.configure({
+      'notifiers/hook/url': `${url}/hook`,
+      'notif-profiles/default': profile(`${url}/mended`),
+    });
+    await tocsin.advance('2s');
+    expect(tocsin.sent()).toEqual([PROBLEM, 'mended: problem critical web-1/disk']);
+    await broken.stop();
+  });
+
+  it('wait for the rest of a half-configured notifier', async () => {
+    await using tocsin = await start({ 'notifiers/hook/url': null });
+    await tocsin.report('disk', 'critical');
+    await tocsin.advance('3h');
+    expect(await listed(tocsin, 'waiting')).toMatchObject([
+      { attempts: 0, error: expect.stringContaining('url') },
+    ]);
+    await tocsin.configure({ 'notifiers/hook/url': `${tocsin.receiver.url}/hook` });
+    expect(tocsin.sent()).toEqual([PROBLEM]);
+  });
+
+  it('send the recovery where the failure may have arrived unconfirmed', async () => {
+    await using tocsin = await start({ 'notifiers/hook/max-retry': 0 });
+    tocsin.receiver.failNext('drop');
+    await tocsin.report('disk', 'critical');
+    await tocsin.report('disk', 'passing');
+    expect(tocsin.sent()).toEqual([RECOVERY]);
+  });
+});
+
+describe.concurrent('dead letters', () => {
+  it('are listed, counted and retried, and one refusal repeats no other alert', async () => {
+    await using tocsin = await start({ 'notifiers/hook/one-per-alert': true });
+    tocsin.receiver.failNext({ status: 400, body: 'no thanks' });
+    await tocsin.call('POST', '/v1/webhooks/check', failing(150));
+    await tocsin.advance('1h');
+    expect(new Set(tocsin.sent()).size).toBe(149);
+    expect(tocsin.receiver.requests).toHaveLength(150);
+    const [letter] = await listed(tocsin, 'dead');
+    expect(letter.error).toContain('no thanks');
+    expect((await tocsin.request('GET', '/metrics')).text).toContain(
+      'tocsin_dead_letters{notifier="hook"} 1',
+    );
+    await tocsin.call('POST', `/v1/deliveries/${letter.id}/retry`);
+    expect(tocsin.alerts()).toMatchObject([{ id: letter.alertId, kind: 'problem' }]);
+    expect((await tocsin.request('POST', `/v1/deliveries/${letter.id}/retry`)).status).toBe(404);
+  });
+
+  it('end on the present state when retried after a recovery, and expire after a week', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failNext({ status: 400 });
+    for (const status of ['critical', 'passing']) await tocsin.report('disk', status);
+    expect(tocsin.sent()).toEqual([]);
+    expect(await tocsin.call('POST', '/v1/deliveries/retry')).toEqual({ retried: 1 });
+    expect(tocsin.sent()).toEqual([PROBLEM, RECOVERY]);
+
+    await tocsin.report('disk', 'critical');
+    tocsin.receiver.failNext({ status: 400 });
+    await tocsin.report('disk', 'passing');
+    await tocsin.advance('7d');
+    expect(tocsin.sent()).toEqual([PROBLEM]);
+    expect(tocsin.app.tracking.engine.table.active.size).toBe(0);
+  });
+
+  it("turn to the profile's Fallback, which then gets the recovery, and never go in a circle", async () => {
+    const profile = { ...only('hook'), Fallback: ['spare', 'hook'] };
+    await using tocsin = await start({ 'notif-profiles/default': profile }, { hooks: ['hook', 'spare'] });
+    tocsin.receiver.failNext({ status: 403 });
+    for (const status of ['critical', 'passing']) await tocsin.report('disk', status);
+    expect(tocsin.sent()).toEqual([
+      'spare: problem critical web-1/disk',
+      'spare: recovery passing web-1/disk',
+    ]);
+    tocsin.receiver.failAlways({ status: 403 });
+    await tocsin.report('load', 'critical');
+    expect(tocsin.receiver.requests).toHaveLength(5);
+  });
+});
+
+describe.concurrent('destinations', () => {
+  it('get the changes of one batch window in one message, from any instance', async () => {
+    await using tocsin = await start({ 'delivery/batch-window': null });
+    const other = await tocsin.addInstance();
+    await tocsin.call('POST', '/v1/webhooks/check', failing(600));
+    await tocsin.advance(600);
+    await fetch(`${other.url}/v1/webhooks/check`, {
+      method: 'POST',
+      body: '{"check": "late", "status": "warning"}',
+    });
+    await tocsin.advance(399);
+    expect(tocsin.receiver.requests).toEqual([]);
+    await tocsin.advance(1);
+    expect(tocsin.receiver.requests).toHaveLength(1);
+    expect(tocsin.alerts()).toHaveLength(601);
+  });
+
+  it('are not held up by one that hangs, even on the same notifier', async () => {
+    const hanging = await startServer();
+    hanging.failAlways('hang');
+    await using tocsin = await start({
+      'notifiers/hook/one-per-alert': true,
+      'notifiers/hook/timeout': '10m',
+      'notif-profiles/stuck': { ...only('hook'), VarOverrides: { hook: { url: hanging.url } } },
+      'notif-selection/checks': { '^c\\d': 'stuck' },
+    });
+    await tocsin.request('POST', '/v1/webhooks/check', failing(2000));
+    await until(() => expect(hanging.requests).toHaveLength(64));
+    await tocsin.request('POST', '/v1/webhooks/check', { node: 'web-1', check: 'disk', status: 'critical' });
+    await until(() => expect(tocsin.sent()).toEqual([PROBLEM]));
+    await hanging.stop();
+  });
+
+  it('keep to a rate limit that all instances share', async () => {
+    await using tocsin = await start({
+      'notifiers/hook/one-per-alert': true,
+      'notifiers/hook/rate-limit': '3/1h',
+    });
+    await tocsin.addInstance();
+    await tocsin.request('POST', '/v1/webhooks/check', failing(250));
+    await until(async () => expect(await listed(tocsin, 'delivered')).toHaveLength(3));
+    await tocsin.stop().catch(() => undefined);
+    expect(tocsin.receiver.requests).toHaveLength(3);
+  });
+
+  it('that keep failing are an alert, sent through the others', async () => {
+    const broken = await startServer();
+    broken.failAlways({ status: 500 });
+    await using tocsin = await start(
+      {
+        'notifiers/pager/url': broken.url,
+        'notif-profiles/default': only('pager'),
+        'delivery/failing-after': '2m',
+      },
+      { hooks: ['hook', 'pager'] },
+    );
+    await tocsin.report('disk', 'critical');
+    await tocsin.advance('2m');
+    await until(() => expect(tocsin.sent()).toEqual(['hook: problem critical tocsin/tocsin:notifier:pager']));
+    broken.heal();
+    await tocsin.advance('5m');
+    await until(() => expect(tocsin.sent()).toEqual(['hook: recovery passing tocsin/tocsin:notifier:pager']));
+    expect(broken.accepted).toHaveLength(1);
+    await broken.stop();
+  });
+});
+
+describe.concurrent('several instances', () => {
+  it('announce each change once, whichever takes the input', async () => {
+    await using tocsin = await start({ 'checks/change-threshold': 5, 'notifiers/hook/one-per-alert': true });
+    const urls = [tocsin.url, (await tocsin.addInstance()).url, (await tocsin.addInstance()).url];
+    const body = JSON.stringify(failing(300));
+    await Promise.all(urls.map((url) => fetch(`${url}/v1/webhooks/check`, { method: 'POST', body })));
+    await tocsin.advance('5s');
+    const sent = tocsin.sent();
+    expect([sent.length, new Set(sent).size]).toEqual([300, 300]);
+  });
+
+  it('split input from sending by role', async () => {
+    await using tocsin = await start({}, { options: { role: 'ingest' } });
+    await tocsin.request('POST', '/v1/webhooks/check', { node: 'web-1', check: 'disk', status: 'critical' });
+    expect(await listed(tocsin, 'waiting')).toHaveLength(1);
+    const worker = await tocsin.addInstance({ role: 'worker' });
+    await tocsin.settle();
+    expect(tocsin.sent()).toEqual([PROBLEM]);
+    const refusal = await fetch(`${worker.url}/v1/webhooks/check`, { method: 'POST', body: '{}' });
+    expect([refusal.status, await refusal.text()]).toEqual([503, expect.stringContaining('--role worker')]);
+  });
+});
