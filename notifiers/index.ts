@@ -11,8 +11,8 @@ import { holdsReference, isUnset, parseSetting, type RawSettings } from './kit/v
 import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
 import { NOTIFIERS } from './registry.js';
 
-export { httpDispatcher } from './kit/http.js';
-export { blankedVariables, noteReferences, resolveSecret } from './kit/secrets.js';
+export { requestUrl } from './kit/http.js';
+export { hasReference, resolveSecret } from './kit/secrets.js';
 
 const PLUGIN = 'plugin';
 

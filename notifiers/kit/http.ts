@@ -59,6 +59,15 @@ function targetOf(url: string): Target {
   return target;
 }
 
+/** A plain GET outside any send, with the URL's own login if it has one. Gives the status. */
+export async function requestUrl(url: string, signal: AbortSignal): Promise<number> {
+  const { origin, path, authorization } = targetOf(url);
+  const request = { origin, path, method: 'GET', headers: { 'user-agent': 'Tocsin', authorization }, signal };
+  const { statusCode, body } = await httpDispatcher().request(request);
+  await body.dump();
+  return statusCode;
+}
+
 export function basicAuth(username: string, password: string): string {
   return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }

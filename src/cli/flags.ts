@@ -37,13 +37,14 @@ export function fillFlag(command: Command, option: Option, text: string, origin:
   command.setOptionValueWithSource(name, readValue(option, text, origin), 'config');
 }
 
-/** The command that the arguments name. */
+/** The command that the arguments name. A group with none named, as in `tocsin silence`, runs its `list`. */
 function chosenCommand(program: Command, args: readonly string[]): Command {
-  return args.reduce(
+  const named = args.reduce(
     (command, word) =>
       command.commands.find((child) => [child.name(), ...child.aliases()].includes(word)) ?? command,
     program,
   );
+  return named.commands.find((child) => child.name() === 'list') ?? named;
 }
 
 function fillFromVariable({ owner, option }: OwnedFlag): void {

@@ -1,7 +1,8 @@
 /** What the commands that list things share. */
 import { InvalidArgumentError, type Command } from 'commander';
-import { formatDuration } from '../model/duration.js';
-import { connectDaemon, daemonOptions } from './client.js';
+import { formatDuration, MINUTE, SECOND } from '../model/duration.js';
+import { UserError } from '../model/errors.js';
+import { connectDaemon, daemonOptions, type DaemonClient } from './client.js';
 import { printJson, printLine, printTable, type Cell } from './print.js';
 
 const PAGE_SIZE = 1000;
@@ -20,32 +21,36 @@ export function listOptions(command: Command): Command {
   return daemonOptions(command).option('--limit <count>', 'the most rows to show', positiveNumber, 100);
 }
 
-export function age(time: string): string {
-  return formatDuration(Math.max(1000, Math.round((Date.now() - Date.parse(time)) / 1000) * 1000));
+/** A group's `list`, which also runs when no command is named, and so meets every mistyped one. */
+export function defaultList(group: Command): Command {
+  return listOptions(group.command('list', { isDefault: true }))
+    .allowExcessArguments()
+    .allowUnknownOption()
+    .hook('preAction', ({ args: [stray] }) => {
+      if (stray === undefined) return;
+      if (stray.startsWith('-')) throw new UserError(`unknown option '${stray.split('=', 1).join()}'`);
+      const names = group.commands.map((command) => command.name()).join('|');
+      throw new UserError(`"${stray}" is not a command; write tocsin ${group.name()} ${names} first`);
+    });
 }
 
-export function pathOf({
-  node,
-  serviceId,
-  checkId,
-}: {
-  node: string;
-  serviceId: string;
-  checkId: string;
-}): string {
-  return [node, serviceId, checkId].filter(Boolean).join('/');
+const roughly = (ms: number) => formatDuration(Math.max(1, Math.round(ms / SECOND)) * SECOND);
+export const age = (time: string) => roughly(Date.now() - Date.parse(time));
+export const timeLeft = (time: string) => roughly(Date.parse(time) - Date.now());
+
+/** In this machine's time zone, to the second. */
+export function localTime(time: string): string {
+  const date = new Date(time);
+  const shifted = new Date(date.getTime() - date.getTimezoneOffset() * MINUTE);
+  return shifted.toISOString().slice(0, 19).replace('T', ' ');
 }
 
-interface Listing<Item> {
-  path: string;
-  query?: Record<string, string | undefined>;
-  empty: string;
-  columns: Record<string, (item: Item) => Cell>;
-}
+export const counted = (count: number, one: string, many = `${one}s`) =>
+  `${count} ${count === 1 ? one : many}`;
 
-export async function printList<Item>(command: Command, { path, query = {}, empty, columns }: Listing<Item>) {
-  const daemon = connectDaemon(command);
-  const { limit } = command.opts<{ limit: number }>();
+type Query = Record<string, string | null | undefined>;
+
+export async function fetchList<Item>(daemon: DaemonClient, path: string, query: Query, limit = Infinity) {
   const list: Page<Item> = { items: [], next: null };
   do {
     const all = {
@@ -57,15 +62,40 @@ export async function printList<Item>(command: Command, { path, query = {}, empt
       Object.entries(all).filter((pair): pair is [string, string] => Boolean(pair[1])),
     );
     const page = await daemon.request<Page<Item>>('GET', `${path}?${search.toString()}`);
+    if (!Array.isArray(page.items)) throw new UserError('what answers at --alert-addr is not Tocsin');
     list.items.push(...page.items);
     list.next = page.next;
   } while (list.next !== null && list.items.length < limit);
+  return list;
+}
 
+export function printRow(label: string, text: string): void {
+  printLine(`${label}:`.padEnd(13) + text);
+}
+
+export type Columns<Item> = Record<string, (item: Item) => Cell>;
+
+/** Leaves out the columns that would be empty. */
+export function printColumns<Item>(columns: Columns<Item>, items: readonly Item[]): void {
+  const shown = Object.entries(columns).filter(([, cell]) => items.some((item) => (cell(item) ?? '') !== ''));
+  printTable(
+    shown.map(([heading]) => heading),
+    items.map((item) => shown.map(([, cell]) => cell(item))),
+  );
+}
+
+interface Listing<Item> {
+  path: string;
+  query?: Query;
+  empty: string;
+  columns: Columns<Item> | ((items: readonly Item[]) => Columns<Item>);
+}
+
+export async function printList<Item>(command: Command, { path, query = {}, empty, columns }: Listing<Item>) {
+  const daemon = connectDaemon(command);
+  const list = await fetchList<Item>(daemon, path, query, command.opts<{ limit: number }>().limit);
   if (daemon.json) return printJson(list);
   if (list.items.length === 0) return printLine(empty);
-  printTable(
-    Object.keys(columns),
-    list.items.map((item) => Object.values(columns).map((cell) => cell(item))),
-  );
+  printColumns(typeof columns === 'function' ? columns(list.items) : columns, list.items);
   if (list.next !== null) printLine('There are more; raise --limit to see them.');
 }

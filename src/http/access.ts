@@ -42,9 +42,12 @@ export class Doorkeeper {
 
   constructor(private readonly options: Options) {
     const { adminToken: admin, ingestToken: ingest, readToken: read } = options;
-    this.#tokens = Object.entries({ admin, ingest, read }).flatMap(([grant, token]) =>
-      token ? { grant: grant as Grant, digest: digest(token) } : [],
-    );
+    this.#tokens = Object.entries({ admin, ingest, read }).flatMap(([grant, token]) => {
+      if (!token) return [];
+      // A token read from a file ends in a newline, which no header can carry.
+      if (!token.trim()) throw new UserError(`--${grant}-token is blank`);
+      return { grant: grant as Grant, digest: digest(token.trim()) };
+    });
   }
 
   isOpen(access: Access): boolean {

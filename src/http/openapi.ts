@@ -10,6 +10,8 @@ function jsonContent(schema: z.ZodType, io: 'input' | 'output') {
   return { content: { 'application/json': { schema: jsonSchema(schema, io) } } };
 }
 
+const ANY_TOKEN = [{ bearer: [] }, { basic: [] }, { consul: [] }];
+const BYTES = { content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } } };
 const errorSchema = z.object({ error: z.string() });
 
 function operation({ summary, access, query, body, rawBody, response }: Route, path: string, method: string) {
@@ -18,7 +20,7 @@ function operation({ summary, access, query, body, rawBody, response }: Route, p
   return {
     summary,
     tags: [access],
-    security: access === 'status' ? [{}, { bearer: [] }] : [{ bearer: [] }, { basic: [] }, { consul: [] }],
+    security: access === 'status' ? [{}, ...ANY_TOKEN] : ANY_TOKEN,
     parameters: [
       ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
         name,
@@ -33,7 +35,7 @@ function operation({ summary, access, query, body, rawBody, response }: Route, p
         schema,
       })),
     ],
-    requestBody: takes && jsonContent(takes, 'input'),
+    requestBody: takes instanceof z.ZodString ? BYTES : takes && jsonContent(takes, 'input'),
     responses: {
       '2XX': { description: 'Success', ...(response && jsonContent(response, 'output')) },
       default: { description: 'An error', ...jsonContent(errorSchema, 'output') },

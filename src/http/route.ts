@@ -1,7 +1,9 @@
+import { getHeapStatistics } from 'node:v8';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { UserError } from '../model/errors.js';
 import { decodeText, parseJson } from '../model/json.js';
+import { LIMITS } from '../model/limits.js';
 import { describeIssues } from '../model/values.js';
 
 /** `public` is for the dashboard's files, which hold no data. */
@@ -48,9 +50,11 @@ export interface Route extends Description {
 }
 
 const NO_BYTES = Buffer.alloc(0);
+/** A push of real checks at the size limit takes a third of the ceiling. One of `{},{},...` would take gigabytes. */
+const BODY_HEAP_BYTES = Math.min(getHeapStatistics().heap_size_limit / 2, 4 * LIMITS.checksBodyBytes);
 
 export function readJsonBody(bytes: Buffer): unknown {
-  return parseJson(decodeText(bytes), 'the request body');
+  return parseJson(decodeText(bytes), 'the request body', BODY_HEAP_BYTES);
 }
 
 function validate<T>(schema: z.ZodType<T>, value: unknown, what: string): T {

@@ -9,7 +9,7 @@ import {
 } from 'fastify';
 import { SECOND } from '../model/duration.js';
 import { messageOf, UserError } from '../model/errors.js';
-import { describeSize, LIMITS } from '../model/limits.js';
+import { clipBytes, describeSize, LIMITS } from '../model/limits.js';
 import type { Options } from '../model/options.js';
 import type { Logger, Service } from '../model/service.js';
 import { Doorkeeper } from './access.js';
@@ -36,20 +36,31 @@ async function readTls({ tlsCert, tlsKey }: Options): Promise<{ cert: Buffer; ke
 function sendError(reply: FastifyReply, status: number, error: string): FastifyReply {
   if (status === 401) reply.header('www-authenticate', 'Bearer realm="Tocsin"');
   if (status === 503) reply.header('retry-after', '1');
-  return reply.code(status).type('application/json; charset=utf-8').send({ error });
+  // A reason may quote the input, however large that is.
+  const body = { error: clipBytes(error, LIMITS.outputBytes) };
+  return reply.code(status).type('application/json; charset=utf-8').send(body);
 }
+
+/** The router's own messages quote the URL, whose query may hold a token. */
+const URL_FAULTS: Record<string, string | undefined> = {
+  FST_ERR_BAD_URL: 'the URL has a malformed percent-escape; write % as %25',
+  FST_ERR_MAX_PARAM_LENGTH: `a name in the URL is over the limit of ${describeSize(LIMITS.nameBytes)}`,
+};
 
 async function createServer(options: Options, log: Logger): Promise<FastifyInstance> {
   const onError = (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => {
     if (error instanceof UserError) sendError(reply, error.httpStatus, error.message);
     else if (error.statusCode === 413) {
+      // Closing on a client that still writes resets the connection, and it never reads why. Node discards the rest.
+      reply.removeHeader('connection');
       sendError(
         reply,
         413,
         `the request body is over the limit of ${describeSize(request.routeOptions.bodyLimit)}`,
       );
-    } else if (error.statusCode && error.statusCode < 500) sendError(reply, error.statusCode, error.message);
-    else {
+    } else if (error.statusCode && error.statusCode < 500) {
+      sendError(reply, error.statusCode, URL_FAULTS[error.code] ?? error.message);
+    } else {
       log.error({ route: request.routeOptions.url }, `a request failed: ${messageOf(error)}`);
       sendError(reply, 500, "an internal error; Tocsin's log has the cause");
     }

@@ -16,9 +16,9 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** `what` names the text in the error, as in "the request body". */
-export function parseJson(text: string, what: string): unknown {
-  if (nestsTooDeep(text)) throw new UserError(`${what} is nested deeper than ${LIMITS.nesting} levels`);
+/** `what` names the text in the error, as in "the request body". `heapBytes` is what its values may take. */
+export function parseJson(text: string, what: string, heapBytes = Infinity): unknown {
+  refuseCostlyShape(text, what, heapBytes);
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -32,19 +32,26 @@ function withoutExcerpt(message: string): string {
   return /^Unexpected token '.'/su.exec(message)?.[0] ?? 'unexpected text';
 }
 
-const [QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = [34, 92, 91, 93, 123, 125];
+const [QUOTE, COMMA, BACKSLASH] = [34, 44, 92];
+const [OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = [91, 93, 123, 125];
+/** About what V8 spends on each, apart from text. */
+const [CONTAINER_BYTES, VALUE_BYTES] = [64, 16];
 
 /** Runs before parsing, because parsing megabytes of brackets takes gigabytes. */
-function nestsTooDeep(text: string): boolean {
-  let depth = 0;
+function refuseCostlyShape(text: string, what: string, heapBytes: number): void {
+  let [depth, cost] = [0, 0];
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) at = endOfString(text, at);
+    else if (code === COMMA) cost += VALUE_BYTES;
     else if (code === OPEN_LIST || code === OPEN_MAP) {
-      if (++depth > LIMITS.nesting) return true;
+      cost += CONTAINER_BYTES;
+      if (++depth > LIMITS.nesting)
+        throw new UserError(`${what} is nested deeper than ${LIMITS.nesting} levels`);
     } else if (code === CLOSE_LIST || code === CLOSE_MAP) depth--;
+    if (cost > heapBytes)
+      throw new UserError(`${what} holds more values than fit in memory; send it in parts`, 413);
   }
-  return false;
 }
 
 function endOfString(text: string, start: number): number {

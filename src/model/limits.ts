@@ -8,6 +8,8 @@ export const LIMITS = {
   nameBytes: KIB,
   outputBytes: 16 * KIB,
   nesting: 64,
+  /** Characters of a regular expression, with each counted repeat written out. */
+  patternSize: 50_000,
 } as const;
 
 export function describeSize(bytes: number): string {

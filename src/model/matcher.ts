@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parseStatus, type Check } from './check.js';
 import { messageOf, UserError } from './errors.js';
-import { compilePattern } from './pattern.js';
+import { compilePattern, refuseOversized } from './pattern.js';
 import { flag, text } from './values.js';
 
 const PLAIN_FIELDS = ['datacenter', 'node', 'service', 'serviceId', 'check', 'checkId', 'status'] as const;
@@ -81,6 +81,9 @@ function fieldTest(field: string, condition: Condition): (check: Check) => boole
 }
 
 export function compileMatcher(spec: MatcherSpec): Matcher {
+  refuseOversized(
+    Object.values(spec).flatMap((one) => (typeof one === 'object' && 'regex' in one && one.regex) || []),
+  );
   const tests = Object.entries(spec).map(([field, condition]) => fieldTest(field, condition));
   return { spec, test: (check) => tests.every((test) => test(check)) };
 }

@@ -1,6 +1,7 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { messageOf, UserError } from './errors.js';
+import { LIMITS } from './limits.js';
 
 /** An RE2 expression, unanchored as in Go. It runs in linear time on any text. */
 export interface Pattern {
@@ -8,7 +9,32 @@ export interface Pattern {
   test(text: string): boolean;
 }
 
+const TOKEN = /\\.|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]?|\{(\d+)(?:,(\d*))?\}|./gs;
+
+/** The length with each counted repeat written out, which is what compiling costs. */
+function expandedSize(source: string): number {
+  if (source.length > LIMITS.patternSize) return source.length;
+  const groupStarts: number[] = [];
+  let [size, last] = [0, 0];
+  for (const [token, least, most] of source.matchAll(TOKEN)) {
+    if (token === '(') groupStarts.push(size);
+    size += token.length;
+    if (least) size += last * Math.min(Number(most || least), LIMITS.patternSize);
+    last = token === ')' ? size - (groupStarts.pop() ?? 0) : token.length;
+  }
+  return size;
+}
+
+/** A few kilobytes of repeats would take minutes and gigabytes to compile. */
+export function refuseOversized(sources: readonly string[]): void {
+  if (sources.reduce((sum, source) => sum + expandedSize(source), 0) <= LIMITS.patternSize) return;
+  throw new UserError(
+    `the regular expression is over the limit of ${LIMITS.patternSize} characters, with its repeats written out`,
+  );
+}
+
 export function compilePattern(source: string): Pattern {
+  refuseOversized([source]);
   try {
     const expression = RE2JS.compile(source);
     return { source, test: (text) => expression.test(text) };

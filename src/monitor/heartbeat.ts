@@ -1,5 +1,7 @@
-import { resolveSecret, httpDispatcher } from '../../notifiers/index.js';
+import { requestUrl, resolveSecret } from '../../notifiers/index.js';
+import type { Config } from '../config/config.js';
 import { MINUTE, SECOND } from '../model/duration.js';
+import { UserError } from '../model/errors.js';
 import { repeat } from '../model/repeat.js';
 import type { Logger, Service } from '../model/service.js';
 import { readStatus, type StatusParts, type StatusView } from '../views/status.js';
@@ -7,45 +9,69 @@ import { readStatus, type StatusParts, type StatusView } from '../views/status.j
 const LOOK_MS = 250;
 const TIMEOUT_MS = 10 * SECOND;
 const STUCK_AFTER_MS = 5 * MINUTE;
+/** A missed beat is made up soon, so that a passing fault does not outlast the watcher's grace. */
+const RETRY_MS = 5 * SECOND;
 
-function whatIsBroken({ sources, notifiers, now }: StatusView): string | undefined {
+function whatIsBroken({ sources, notifiers, now }: StatusView, config: Config): string | undefined {
   const source = sources.find(({ stale, error }) => stale || error);
   if (source) return `${source.name} cannot be read`;
-  const isStuck = (since = now) => Date.parse(now) - Date.parse(since) > STUCK_AFTER_MS;
+  const lasted = (since: string | undefined, ms: number) =>
+    since !== undefined && Date.parse(now) - Date.parse(since) >= ms;
   const notifier = notifiers.find(
-    ({ state, oldestWaitingAt }) => state === 'failing' || (state !== 'disabled' && isStuck(oldestWaitingAt)),
+    ({ state, failingSince, oldestWaitingAt }) =>
+      state !== 'disabled' &&
+      (lasted(failingSince, config.notifierFailingAfterMs) ||
+        lasted(oldestWaitingAt, config.batchWindowMs + STUCK_AFTER_MS)),
   );
   return notifier && `${notifier.name} is not delivering`;
 }
 
 /** Gives what went wrong, in words that cannot hold the URL. */
-async function ping(reference: string): Promise<string | undefined> {
+async function ping(reference: string, stopping: AbortSignal): Promise<string | undefined> {
+  const call = new AbortController();
+  const abort = () => call.abort();
+  const timer = setTimeout(abort, TIMEOUT_MS);
+  stopping.addEventListener('abort', abort);
   try {
-    const { request } = await import('undici');
-    const options = { dispatcher: await httpDispatcher(), signal: AbortSignal.timeout(TIMEOUT_MS) };
-    const { statusCode, body } = await request(await resolveSecret(reference), options);
-    await body.dump();
-    return statusCode < 300 ? undefined : `it answered ${statusCode}`;
+    const status = await requestUrl(resolveSecret(reference), call.signal);
+    return status < 300 ? undefined : `heartbeat/url answered ${status}`;
   } catch (error) {
+    if (error instanceof UserError) return error.message;
     const { code, name } = error as NodeJS.ErrnoException;
-    return typeof code === 'string' ? code : name;
+    return call.signal.aborted ? 'heartbeat/url did not answer' : `heartbeat/url failed with ${code ?? name}`;
+  } finally {
+    clearTimeout(timer);
+    stopping.removeEventListener('abort', abort);
   }
 }
 
 /** Pings `heartbeat/url` while the whole pipeline works, so that something outside notices when it does not. */
 export function startHeartbeat(parts: StatusParts, log: Logger): Service {
   const { engine, store } = parts;
-  let lastLook = -Infinity;
+  const stopping = new AbortController();
+  let last = { at: -Infinity, sent: false };
   let lastProblem: string | undefined;
-  return repeat('the heartbeat', LOOK_MS, log, async () => {
-    const { heartbeat } = engine.policy.config;
+  const beating = repeat('the heartbeat', LOOK_MS, log, async () => {
+    const { config } = engine.policy;
+    if (!config.heartbeat) return;
+    const { url, intervalMs } = config.heartbeat;
     const now = engine.clock.now();
-    if (!heartbeat || now - lastLook < heartbeat.intervalMs) return;
-    lastLook = now;
+    if (now - last.at < (last.sent ? intervalMs : Math.min(intervalMs, RETRY_MS))) return;
+    last = { at: now, sent: false };
     // A write, since a Redis that only reads is no pipeline.
     await store.run((redis) => redis.set(store.key('heartbeat'), now));
-    const problem = whatIsBroken(await readStatus(parts)) ?? (await ping(heartbeat.url));
+    const broken = whatIsBroken(await readStatus(parts), config);
+    if (stopping.signal.aborted) return;
+    const problem = broken ?? (await ping(url, stopping.signal));
     if (problem && problem !== lastProblem) log.warn({}, `no heartbeat was sent: ${problem}`);
+    if (!problem && lastProblem) log.info({}, 'the heartbeat is sent again');
+    last.sent = !problem;
     lastProblem = problem;
   });
+  return {
+    stop() {
+      stopping.abort();
+      return beating.stop();
+    },
+  };
 }

@@ -1,13 +1,9 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { SECOND } from '../model/duration.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { StatusView } from '../views/status.js';
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 
-const RESULTS: Partial<Record<HistoryEvent['type'], string>> = {
-  delivered: 'delivered',
-  failed: 'failed',
-  dead: 'dead',
-};
+const RESULTS: readonly HistoryEvent['type'][] = ['delivered', 'failed', 'dead'];
 
 type Sample = [labels: Record<string, string>, value: number];
 
@@ -36,6 +32,18 @@ const GAUGES: [name: string, label: string, help: string, read: (status: StatusV
     'notifier',
     'Age of the oldest delivery that waits or retries',
     (all) => perNotifier(all, (one) => secondsSince(one.oldestWaitingAt, all)),
+  ],
+  [
+    'notifier_up',
+    'notifier',
+    'Zero while an enabled notifier fails or lacks a setting',
+    (all) => perNotifier(all, ({ state }) => Number(state === 'ok' || state === 'disabled')),
+  ],
+  [
+    'source_up',
+    'source',
+    'Zero while a source cannot be read in full',
+    (all) => all.sources.map(({ name, stale, error }) => [{ source: name }, Number(!stale && !error)]),
   ],
   [
     'source_age_seconds',
@@ -73,9 +81,8 @@ export class Metrics {
 
   count(events: readonly HistoryEvent[]): void {
     for (const { type, notifier, latencyMs = 0 } of events) {
-      const result = RESULTS[type];
-      if (result === undefined || notifier === undefined) continue;
-      this.#sends.inc({ notifier, result });
+      if (notifier === undefined || !RESULTS.includes(type)) continue;
+      this.#sends.inc({ notifier, result: type });
       if (type === 'delivered') this.#latency.observe({ notifier }, Math.max(0, latencyMs) / SECOND);
     }
   }
@@ -84,6 +91,10 @@ export class Metrics {
   render(status: StatusView | undefined): Promise<string> {
     this.#redisUp.set(status ? 1 : 0);
     this.#memory.set(process.memoryUsage.rss());
+    // Prometheus sees no increase in a series that begins at 1, and would miss the first failure.
+    for (const { name: notifier } of status?.notifiers ?? []) {
+      for (const result of RESULTS) this.#sends.inc({ notifier, result }, 0);
+    }
     for (const { gauge, read } of this.#gauges) {
       gauge.reset();
       for (const [labels, value] of status ? read(status) : []) gauge.set(labels, value);

@@ -81,7 +81,9 @@ function summarize(explanation: Omit<Explanation, 'summary'>): string {
   if (mute) return `Nobody is told, because it is muted: ${mute.reason}.`;
   if (!who) return 'Nobody is told, because its profile has no enabled notifier.';
   if (alert?.status !== status) {
-    return `Once ${status} for ${formatDuration(threshold.seconds * 1000)}, it would go to ${who}.`;
+    const held = threshold.seconds > 0 ? ` for ${formatDuration(threshold.seconds * 1000)}` : '';
+    const present = alert ? `It is ${alert.status} now.` : 'Tocsin knows no such check.';
+    return `${present} Once ${status}${held}, it would go to ${who}.`;
   }
   if (alert.state === 'pending') return `Not yet: if it holds until ${alert.pending?.at}, it goes to ${who}.`;
   const stuck = deliveries.find(({ error }) => error !== undefined);

@@ -1,9 +1,48 @@
 import type { Command } from 'commander';
+import { checkPath } from '../../model/check.js';
+import { UserError } from '../../model/errors.js';
 import type { AlertView } from '../../views/alerts.js';
-import { connectDaemon, daemonOptions } from '../client.js';
-import { age, listOptions, pathOf, printList } from '../lists.js';
+import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
+import { age, fetchList, listOptions, printList, timeLeft, type Columns } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';
+
+export const ALERT_ID = /^[0-9a-f]{20}$/;
+const SHORTEST_ID_PREFIX = 4;
+
+export function describeState({ state, mute, pending, acknowledgement }: AlertView): string {
+  if (mute) return `muted (${mute.type})`;
+  if (state === 'pending' && pending) return `pending (${timeLeft(pending.at)} left)`;
+  if (state === 'acknowledged' && acknowledgement?.author) return `acknowledged by ${acknowledgement.author}`;
+  return pending ? `${state} (${pending.status} in ${timeLeft(pending.at)})` : state;
+}
+
+function columnsFor(alerts: readonly AlertView[]): Columns<AlertView> {
+  const severalDatacenters = new Set(alerts.map(({ datacenter }) => datacenter)).size > 1;
+  return {
+    id: ({ id }) => id,
+    status: ({ status }) => status,
+    state: describeState,
+    for: ({ since }) => age(since),
+    ...(severalDatacenters && { dc: ({ datacenter }) => datacenter }),
+    check: checkPath,
+    output: ({ output }) => output.trim().split(/\r?\n/, 1).join(),
+  };
+}
+
+/** No loose search here: acknowledging the wrong alert would stop its escalation. */
+async function findId(daemon: DaemonClient, name: string): Promise<string> {
+  if (ALERT_ID.test(name)) return name;
+  const q = name.split('/').findLast(Boolean);
+  const found = (await fetchList<AlertView>(daemon, '/v1/alerts', { q })).items.filter(
+    (alert) => checkPath(alert) === name || (name.length >= SHORTEST_ID_PREFIX && alert.id.startsWith(name)),
+  );
+  const [alert, another] = found;
+  if (!alert) throw new UserError(`no alert is called "${name}"; give an ID or a CHECK from "tocsin alerts"`);
+  if (another)
+    throw new UserError(`"${name}" fits ${found.length} alerts; give a whole ID from "tocsin alerts"`);
+  return alert.id;
+}
 
 export function register(program: Command): void {
   listOptions(program.command('alerts'))
@@ -11,32 +50,26 @@ export function register(program: Command): void {
     .argument('[words...]', 'text to look for in names, tags, labels and output')
     .option('--state <states>', 'firing, pending, acknowledged or muted')
     .option('--status <statuses>', 'warning or critical')
-    .action((words: string[], { state, status }: Record<string, string | undefined>, command: Command) =>
-      printList<AlertView>(command, {
-        path: '/v1/alerts',
-        query: { state, status, q: words.join(' ') },
-        empty: words.length > 0 || state || status ? 'No alert matches.' : 'No check is failing.',
-        columns: {
-          id: ({ id }) => id,
-          status: (alert) => alert.status,
-          state: ({ state, mute }) => (mute ? `muted (${mute.type})` : state),
-          for: ({ since }) => age(since),
-          check: pathOf,
-          output: ({ output }) => output,
-        },
-      }),
-    );
+    .option('--dc <name>', "only this datacenter's")
+    .option('--node <name>', "only this node's")
+    .option('--service <name>', "only this service's")
+    .option('--silence <id>', 'only what this silence hides')
+    .action((words: string[], options: Record<string, string | undefined>, command: Command) => {
+      const { state, status, dc: datacenter, node, service, silence } = options;
+      const query = { state, status, datacenter, node, service, silence, q: words.join(' ') };
+      const empty = Object.values(query).some(Boolean) ? 'No alert matches.' : 'No check is failing.';
+      return printList<AlertView>(command, { path: '/v1/alerts', query, empty, columns: columnsFor });
+    });
 
   signatureOptions(daemonOptions(program.command('ack')))
     .description('stop reminders and escalation until the alert recovers or gets worse')
-    .argument('<ids...>', 'from `tocsin alerts`')
-    .action(async (ids: string[], signature: Signature, command: Command) => {
+    .argument('<alerts...>', 'from `tocsin alerts`: an ID, the start of one, or a CHECK')
+    .action(async (names: string[], signature: Signature, command: Command) => {
       const daemon = connectDaemon(command);
-      for (const id of ids) {
-        const path = `/v1/alerts/${encodeURIComponent(id)}/ack`;
-        const alert = await daemon.request<AlertView>('POST', path, signatureOf(signature));
+      for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
+        const alert = await daemon.request<AlertView>('POST', `/v1/alerts/${id}/ack`, signatureOf(signature));
         if (daemon.json) printJson(alert);
-        else printLine(`Acknowledged ${pathOf(alert)}`);
+        else printLine(`Acknowledged ${checkPath(alert)}, until it recovers or gets worse.`);
       }
     });
 }

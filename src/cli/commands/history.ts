@@ -1,27 +1,34 @@
 import type { Command } from 'commander';
 import type { EventView } from '../../http/routes/history.js';
-import { listOptions, printList } from '../lists.js';
+import { EVENT_TYPES } from '../../model/history.js';
+import { listOptions, localTime, printList, type Columns } from '../lists.js';
+
+/** Without the subject, for the events of one check. */
+export const EVENT_COLUMNS = {
+  time: ({ at }) => localTime(at),
+  event: ({ type }) => type,
+  what: ({ notifier, kind, status }) => (notifier ? `${kind} to ${notifier}` : status),
+  detail: ({ detail }) => detail,
+} satisfies Columns<EventView>;
 
 export function register(program: Command): void {
   listOptions(program.command('history'))
     .description('list changes, mutes, acknowledgements, delivery attempts and edits, newest first')
     .argument('[text]', 'text to look for in the check, key or detail')
     .option('--alert <id>', "only this alert's")
-    .option('--type <types>', 'such as confirmed, delivered, failed or configured')
+    .option('--node <name>', "only this node's")
+    .option('--notifier <name>', "only this notifier's")
+    .option('--type <types>', `any of ${EVENT_TYPES.join(', ')}`)
     .option('--since <time>', 'a time in RFC 3339, or a duration ago such as 2h')
-    .action(
-      (q: string | undefined, { alert, type, since }: Record<string, string | undefined>, command: Command) =>
-        printList<EventView>(command, {
-          path: '/v1/history',
-          query: { q, alert, type, since },
-          empty: 'History holds nothing of the kind.',
-          columns: {
-            time: ({ at }) => at,
-            event: (event) => event.type,
-            subject: ({ subject }) => subject,
-            what: ({ notifier, kind, status }) => (notifier ? `${kind} to ${notifier}` : status),
-            detail: ({ detail }) => detail,
-          },
-        }),
-    );
+    .option('--until <time>', 'likewise')
+    .action((q: string | undefined, options: Record<string, string | undefined>, command: Command) => {
+      const { alert, node, notifier, type, since, until } = options;
+      const { time, event, ...rest } = EVENT_COLUMNS;
+      return printList<EventView>(command, {
+        path: '/v1/history',
+        query: { q, alert, node, notifier, type, since, until },
+        empty: 'History holds nothing of the kind.',
+        columns: { time, event, subject: ({ subject }) => subject, ...rest },
+      });
+    });
 }

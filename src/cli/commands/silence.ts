@@ -3,7 +3,7 @@ import { UserError } from '../../model/errors.js';
 import { isRecord, parseJson } from '../../model/json.js';
 import type { SilenceView } from '../../views/silences.js';
 import { connectDaemon, daemonOptions } from '../client.js';
-import { listOptions, printList } from '../lists.js';
+import { counted, defaultList, localTime, printList, timeLeft } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';
 
@@ -29,13 +29,41 @@ function parseMatcher(terms: readonly string[]): Record<string, unknown> {
   return match;
 }
 
-const describeEnd = ({ endsAt, during }: SilenceView) =>
-  [during && `during ${during}`, endsAt && `until ${endsAt}`].filter(Boolean).join(' ');
+/** As it would be typed. */
+function describeTerm([field, condition]: [string, unknown]): string {
+  if (typeof condition === 'string') return `${field}=${condition}`;
+  const { exact, regex, invert } = isRecord(condition) ? condition : {};
+  if (typeof exact === 'string') return `${field}${invert ? '!=' : '='}${exact}`;
+  if (typeof regex === 'string') return `${field}${invert ? '!~' : '=~'}${regex}`;
+  return JSON.stringify({ [field]: condition });
+}
+
+function describeTerms({ match }: SilenceView): string {
+  return Object.entries(match).map(describeTerm).join(' ');
+}
+
+function describeTimes({ startsAt, endsAt, during }: SilenceView): string {
+  return [
+    Date.parse(startsAt) > Date.now() && `from ${localTime(startsAt)}`,
+    during && `during ${during}`,
+    endsAt && `until ${localTime(endsAt)} (in ${timeLeft(endsAt)})`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function printAdded(added: SilenceView): void {
+  const { count, alerts } = added.hides;
+  printLine(`Silence ${added.id} mutes ${describeTerms(added)} ${describeTimes(added)}.`);
+  printLine(count === 0 ? 'It hides no alert now.' : `It hides ${counted(count, 'alert')} now:`);
+  for (const { subject } of alerts) printLine(`  ${subject}`);
+  if (count > alerts.length) printLine(`  and more: tocsin alerts --silence ${added.id}`);
+}
 
 export function register(program: Command): void {
   const silence = program.command('silence').description('mute alerts for a time, or in a recurring window');
 
-  listOptions(silence.command('list', { isDefault: true }))
+  defaultList(silence)
     .description('list silences and how many alerts each hides')
     .action((_, command: Command) =>
       printList<SilenceView>(command, {
@@ -43,8 +71,8 @@ export function register(program: Command): void {
         empty: 'There are no silences.',
         columns: {
           id: ({ id }) => id,
-          match: ({ match }) => JSON.stringify(match),
-          lasts: describeEnd,
+          match: describeTerms,
+          lasts: describeTimes,
           hides: ({ active, hides }) => (active ? hides.count : 'not active'),
           author: ({ author }) => author,
           comment: ({ comment }) => comment,
@@ -55,27 +83,21 @@ export function register(program: Command): void {
   signatureOptions(daemonOptions(silence.command('add')))
     .description('add a silence')
     .argument('<matcher...>', 'field=value, field!=value, field=~regex, field!~regex, or a matcher in JSON')
-    .option('--duration <time>', 'how long it lasts, such as 2h')
+    .option('--duration <time>', 'how long it lasts, such as 2h; a bare number is seconds')
     .option('--ends-at <time>', 'when it ends, in RFC 3339')
     .option('--starts-at <time>', 'when it starts, in RFC 3339 (default: now)')
     .option('--during <window>', 'the window in which it recurs')
     .action(async (terms: string[], options: Times & Signature, command: Command) => {
       const daemon = connectDaemon(command);
       const { duration, endsAt, startsAt, during } = options;
-      const body = {
-        match: parseMatcher(terms),
-        duration,
-        endsAt,
-        startsAt,
-        during,
-        ...signatureOf(options),
-      };
+      const match = parseMatcher(terms);
+      if (!(duration ?? endsAt ?? during)) {
+        throw new UserError('say how long it lasts: --duration 2h, --ends-at <time> or --during <window>');
+      }
+      const body = { match, duration, endsAt, startsAt, during, ...signatureOf(options) };
       const added = await daemon.request<SilenceView>('POST', '/v1/silences', body);
-      if (daemon.json) return printJson(added);
-      printLine(
-        `Silence ${added.id} lasts ${describeEnd(added)}. Alerts that it hides now: ${added.hides.count}`,
-      );
-      for (const { subject } of added.hides.alerts) printLine(`  ${subject}`);
+      if (daemon.json) printJson(added);
+      else printAdded(added);
     });
 
   daemonOptions(silence.command('end').alias('delete'))
@@ -85,6 +107,6 @@ export function register(program: Command): void {
       const daemon = connectDaemon(command);
       const ended = await daemon.request('DELETE', `/v1/silences/${encodeURIComponent(id)}`);
       if (daemon.json) printJson(ended);
-      else printLine(`Ended silence ${id}`);
+      else printLine(`Ended silence ${id}.`);
     });
 }

@@ -1,13 +1,52 @@
 import type { Command } from 'commander';
 import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';
-import { age } from '../lists.js';
-import { printJson, printLine, printTable } from '../print.js';
+import { age, printColumns, printRow } from '../lists.js';
+import { printJson, printLine } from '../print.js';
 
 const counts = (byName: Record<string, number>) =>
   Object.entries(byName)
-    .map(([name, count]) => `${count} ${name}`)
+    .flatMap(([name, count]) => (count > 0 ? `${count} ${name}` : []))
     .join(', ');
+
+/** What keeps alerts from arriving. */
+export function troubles(
+  { sources, notifiers }: StatusView,
+  matters: (notifier: string) => boolean = () => true,
+): string[] {
+  const blind = sources
+    .filter(({ stale, error }) => stale || error)
+    .map(({ name, error = 'its view is stale' }) => `${name} cannot be read in full: ${error}`);
+  const enabled = notifiers.filter(({ state }) => state !== 'disabled');
+  const broken = enabled
+    .filter(({ name, state }) => state !== 'ok' && matters(name))
+    .map(({ name, state, error }) => `${name} is ${state}: ${error}`);
+  return [...blind, ...(enabled.length === 0 ? ['no notifier is enabled'] : broken)];
+}
+
+function print(status: StatusView): void {
+  printLine(`Tocsin ${status.version}, role ${status.role}, namespace ${status.namespace}`);
+  printLine();
+  printRow('Checks', counts(status.checks) || 'none yet');
+  printRow('Alerts', counts(status.alerts) || 'none');
+  printRow('Deliveries', counts(status.deliveries) || 'none open');
+  printRow('Silences', String(status.silences || 'none'));
+  for (const { name, lastReadAt } of status.sources)
+    printRow('Source', `${name}, read ${age(lastReadAt)} ago`);
+  for (const trouble of troubles(status)) printRow('WARNING', trouble);
+  printLine();
+  printColumns(
+    {
+      notifier: ({ name }) => name,
+      type: ({ type }) => type,
+      state: ({ state }) => state,
+      queued: ({ waiting, retrying }) => waiting + retrying,
+      dead: ({ dead }) => dead,
+      'last success': ({ lastSuccessAt }) => lastSuccessAt && `${age(lastSuccessAt)} ago`,
+    },
+    status.notifiers,
+  );
+}
 
 export function register(program: Command): void {
   daemonOptions(program.command('status'))
@@ -15,29 +54,7 @@ export function register(program: Command): void {
     .action(async (_, command: Command) => {
       const daemon = connectDaemon(command);
       const status = await daemon.request<StatusView>('GET', '/v1/status');
-      if (daemon.json) return printJson(status);
-      printLine(`Tocsin ${status.version}, role ${status.role}, namespace ${status.namespace}`);
-      printLine(`Checks:      ${counts(status.checks)}`);
-      printLine(`Alerts:      ${counts(status.alerts)}`);
-      printLine(`Deliveries:  ${counts(status.deliveries)}`);
-      printLine(`Silences:    ${status.silences}`);
-      for (const { name, stale, lastReadAt, error } of status.sources) {
-        printLine(
-          `Source:      ${name}${stale ? ' is STALE' : ''}, read ${age(lastReadAt)} ago${error ? `: ${error}` : ''}`,
-        );
-      }
-      printLine();
-      printTable(
-        ['notifier', 'type', 'state', 'waiting', 'dead', 'last success', 'error'],
-        status.notifiers.map(({ name, type, state, waiting, retrying, dead, lastSuccessAt, error }) => [
-          name,
-          type,
-          state,
-          waiting + retrying,
-          dead,
-          lastSuccessAt && `${age(lastSuccessAt)} ago`,
-          error,
-        ]),
-      );
+      if (daemon.json) printJson(status);
+      else print(status);
     });
 }

@@ -1,18 +1,20 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
-import { alertId, parseStatus, type Check } from '../../model/check.js';
+import { alertId, checkPath, parseStatus, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { isSeenFailing, type CheckRecord } from '../../model/record.js';
 import { readWith } from '../../model/values.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../store/store.js';
+import { searchFor } from '../../views/alerts.js';
 import { explain, explanationSchema } from '../../views/explain.js';
 import { route, type Route } from '../route.js';
 import { findRecord } from './alerts.js';
 import { boundedText } from './signature.js';
 
 const DELIVERIES_READ = 50;
+const CANDIDATES_NAMED = 5;
 const name = boundedText(LIMITS.nameBytes).optional();
 
 const questionSchema = z.object({
@@ -20,6 +22,7 @@ const questionSchema = z.object({
     .string()
     .describe("A real check's id. Without one, the other fields find a check or imagine one")
     .optional(),
+  q: name.describe('Finds a real check by its node/serviceId/checkId, or by words as /v1/alerts does'),
   datacenter: name,
   node: name,
   serviceId: name,
@@ -32,12 +35,18 @@ const questionSchema = z.object({
 });
 type Question = z.output<typeof questionSchema>;
 
+function findByText(records: Iterable<CheckRecord>, text = ''): CheckRecord[] {
+  const found = [...records].filter(searchFor(text.replaceAll('/_/', ' ').replaceAll('/', ' ')));
+  const exact = found.filter(({ check }) => checkPath(check) === text);
+  return exact.length > 0 ? exact : found;
+}
+
 /** People know a check by its name or by its id, and seldom which of the two they hold. */
 function findByName({ table }: Engine, question: Question): CheckRecord | undefined {
   const { datacenter, node, serviceId, service, checkId, check } = question;
   const fits = (given: string | undefined, ...known: string[]) =>
     given === undefined || known.includes(given);
-  const found = [...table.all()].filter(
+  const found = findByText(table.all(), question.q).filter(
     ({ check: real }) =>
       fits(datacenter, real.datacenter) &&
       fits(node, real.node) &&
@@ -47,13 +56,20 @@ function findByName({ table }: Engine, question: Question): CheckRecord | undefi
       fits(check, real.check, real.checkId),
   );
   const failing = found.filter((record) => record.episode ?? isSeenFailing(record));
-  const [best, another] = failing.length > 0 ? failing : found;
+  const candidates = failing.length > 0 ? failing : found;
+  const [best, another] = candidates;
+  if (!best && question.q) {
+    throw new UserError(
+      `Tocsin knows no check that fits "${question.q}": it was never reported, or it was removed`,
+      404,
+    );
+  }
   if (!another) return best;
   const exact = table.get(alertId(imagine(question, another.check.datacenter)));
   if (exact) return exact;
-  throw new UserError(
-    `${found.length} checks fit; add datacenter, node, serviceId or checkId, or give an id`,
-  );
+  const some = candidates.slice(0, CANDIDATES_NAMED).map(({ id, check }) => `${checkPath(check)} (${id})`);
+  const more = candidates.length > some.length ? ', ...' : '';
+  throw new UserError(`${candidates.length} checks fit; name one: ${some.join(', ')}${more}`);
 }
 
 function imagine(question: Question, defaultDatacenter: string): Check {
@@ -86,7 +102,15 @@ export function explainRoutes(engine: Engine, store: Store, defaultDatacenter: s
       body: questionSchema,
       response: explanationSchema,
       async handle({ body }) {
-        if (!(body.id ?? body.node ?? body.serviceId ?? body.service ?? body.checkId ?? body.check)) {
+        if (!(
+          body.id ??
+          body.q ??
+          body.node ??
+          body.serviceId ??
+          body.service ??
+          body.checkId ??
+          body.check
+        )) {
           throw new UserError('name a check: give its id, or any of node, service and check');
         }
         await engine.sync();

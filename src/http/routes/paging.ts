@@ -11,6 +11,7 @@ export function oneOrMore<const Values extends readonly [string, ...string[]]>(v
     .string()
     .describe(`Any of ${values.join(', ')}, with commas between`)
     .transform((text) => text.toLowerCase().split(','))
+    .refine((given) => given.every((one) => values.includes(one)), `expected any of ${values.join(', ')}`)
     .pipe(z.array(z.enum(values)));
 }
 
