@@ -1,17 +1,17 @@
 import { advance } from '../ledger/advance.js';
 import type { Step } from '../ledger/step.js';
-import { isMaintenance, type Check } from '../model/check.js';
+import type { Check } from '../model/check.js';
 import type { Clock } from '../model/clock.js';
 import type { HistoryEvent } from '../model/history.js';
 import { uniqueId } from '../model/ids.js';
 import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { Fence } from '../model/report.js';
-import { isSidecar } from '../routing/neighbours.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
 import { JobPlanner } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
+import { inStormOrder } from './storm-order.js';
 
 /** Bounds how long one script holds Redis, and how long one batch holds the event loop. */
 const EDITS_PER_COMMIT = 500;
@@ -75,24 +75,13 @@ export class Engine {
     edits: readonly Edit[],
     { fences = [] as readonly Fence[], syncFirst = false } = {},
   ): Promise<boolean> {
-    const ordered = edits.length > EDITS_PER_COMMIT ? this.#mutersFirst(edits) : edits;
+    const ordered =
+      edits.length > EDITS_PER_COMMIT ? inStormOrder(edits, this.table, this.policy.inhibitions) : edits;
     for (let start = 0; start < ordered.length; start += EDITS_PER_COMMIT) {
       const some = ordered.slice(start, start + EDITS_PER_COMMIT);
       if (!(await this.#request(some, fences, syncFirst && start === 0))) return false;
     }
     return true;
-  }
-
-  /** Otherwise an early commit could be sent before a later one brings the check that mutes it. */
-  #mutersFirst(edits: readonly Edit[]): Edit[] {
-    const { inhibitions } = this.policy;
-    const [muters, plain, sidecars]: [Edit[], Edit[], Edit[]] = [[], [], []];
-    for (const edit of edits) {
-      const check = edit.check ?? this.table.records.get(edit.id)?.check;
-      if (check && (isMaintenance(check) || inhibitions.maySilenceOthers(check))) muters.push(edit);
-      else (check && isSidecar(check) ? sidecars : plain).push(edit);
-    }
-    return muters.concat(plain, sidecars);
   }
 
   #request(edits: readonly Edit[], fences: readonly Fence[], syncFirst: boolean): Promise<boolean> {

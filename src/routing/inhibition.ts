@@ -48,8 +48,12 @@ export class Inhibitions {
     return changed;
   }
 
-  maySilenceOthers(check: Check): boolean {
+  isSource(check: Check): boolean {
     return this.#rules.some((rule) => rule.source.test(check));
+  }
+
+  isTarget(check: Check): boolean {
+    return this.#rules.some((rule) => rule.target.test(check));
   }
 
   find(target: Check): { rule: string; source: Check } | undefined {

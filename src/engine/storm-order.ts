@@ -1,0 +1,37 @@
+import { isMaintenance, type Check } from '../model/check.js';
+import { isSeenFailing } from '../model/record.js';
+import type { Inhibitions } from '../routing/inhibition.js';
+import { isSidecar } from '../routing/neighbours.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { Edit } from './engine.js';
+
+const DEPTHS = 4;
+
+/** A check can be muted only by one of a lesser depth, or in a chain of inhibitions of the same. */
+function depthOf(check: Check, inhibitions: Inhibitions): number {
+  if (isMaintenance(check)) return 0;
+  if (inhibitions.isSource(check)) return inhibitions.isTarget(check) ? 1 : 0;
+  return isSidecar(check) ? 3 : 2;
+}
+
+/**
+ * Orders edits that take several commits, between which pages already go out: a mute arrives before the
+ * failures that it hides, and lifts after their recoveries.
+ */
+export function inStormOrder(edits: readonly Edit[], table: CheckTable, inhibitions: Inhibitions): Edit[] {
+  const ranks = Array.from({ length: 2 * DEPTHS }, (): Edit[] => []);
+  // Two edits of one check must stay in their order.
+  const rankOf = new Map<string, number>();
+  for (const edit of edits) {
+    const record = table.records.get(edit.id);
+    const fails = edit.check
+      ? edit.check.status !== 'passing'
+      : !edit.isInput && record && isSeenFailing(record);
+    const check = fails ? (edit.check ?? record?.check) : (record?.check ?? edit.check);
+    const depth = check ? depthOf(check, inhibitions) : 0;
+    const rank = Math.max(fails ? depth : 2 * DEPTHS - 1 - depth, rankOf.get(edit.id) ?? 0);
+    rankOf.set(edit.id, rank);
+    ranks[rank]?.push(edit);
+  }
+  return ([] as Edit[]).concat(...ranks);
+}
