@@ -1,0 +1,93 @@
+/** Compares what arrived with the truth, and names each broken guarantee. */
+import type { Arrival, Outage } from './fleet.js';
+import { ESCALATE_AFTER_MS, THRESHOLD_MS, type Phase, type WorldCheck } from './world.js';
+
+/** How long before an outage a send can have arrived and still have had no result stored. */
+const IN_FLIGHT_MS = 3000;
+/** A backlog collapses when it would grow past this many notices. */
+const LONGEST_BACKLOG = 4;
+
+export interface Evidence {
+  checks: WorldCheck[];
+  arrivals: Arrival[];
+  outages: Outage[];
+  silences: { node: string; from: number; to: number }[];
+}
+
+type Heard = Arrival & { phase: number };
+
+const phaseAt = (phases: Phase[], time: number) => phases.findLastIndex(({ sentAt }) => sentAt <= time);
+
+function wasInFlight({ sender, at }: Arrival, outages: Outage[]): boolean {
+  return outages.some(
+    (outage) =>
+      (outage.sender ?? sender) === sender &&
+      at > outage.from - IN_FLIGHT_MS &&
+      at < outage.to + IN_FLIGHT_MS,
+  );
+}
+
+function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, silences }: Evidence) {
+  for (const [position, arrival] of heard.entries()) {
+    const { phase, at, to, key, alert } = arrival;
+    const { status, sentAt } = phases[phase];
+    const longest = Math.min(phases[phase + 1]?.storedAt ?? Infinity, at) - sentAt;
+    if (alert.status !== status || longest < THRESHOLD_MS) yield `false ${alert.status} in phase ${phase}`;
+    const isSilenced = silences.some((one) => one.node === node && sentAt >= one.from && at < one.to);
+    if (isSilenced && status !== 'passing') yield `phase ${phase} broke a silence`;
+
+    const previous = heard[position - 1];
+    if (previous?.phase > phase) yield `phase ${phase} came after phase ${previous.phase}`;
+    if (previous?.phase !== phase) continue;
+    if (!wasInFlight(previous, outages)) yield `phase ${phase} was repeated with no outage`;
+    if (to === 'pager' && key !== previous.key) yield `phase ${phase} was repeated under another key`;
+  }
+}
+
+function* unreported(heard: Heard[], { phases }: WorldCheck) {
+  const told = [...new Set(heard.map(({ phase }) => phase))];
+  for (const [at, { status, blip }] of phases.entries()) {
+    if (status === 'passing' || blip || phases[at - 1].blip || told.includes(at)) continue;
+    // Only a collapsed backlog may skip a failure, and it must then report a later one.
+    const next = heard.find(({ phase }) => phase > at);
+    const oldestOwed = told.filter((phase) => phase < at).slice(-2)[0] ?? 0;
+    const collapsed = next && phaseAt(phases, next.at) >= oldestOwed + LONGEST_BACKLOG;
+    const toldLater = heard.some(({ phase, alert }) => phase > at && alert.status !== 'passing');
+    if (!collapsed || !toldLater) yield `the failure in phase ${at} went unreported`;
+  }
+}
+
+function* escalationFaults(heard: Heard[], { node, phases, acknowledgedAt }: WorldCheck) {
+  const dueAt = phases[1]?.sentAt + THRESHOLD_MS + ESCALATE_AFTER_MS;
+  if (node !== 'escalating' || acknowledgedAt! < dueAt) {
+    if (heard.length > 0) yield 'escalated wrongly';
+  } else if (heard[0]?.at < dueAt) yield 'escalated early';
+  else if (phases[1] && acknowledgedAt === undefined && heard.length === 0) yield 'never escalated';
+}
+
+export function judge(evidence: Evidence) {
+  const byLane = new Map<string, Arrival[]>();
+  for (const arrival of evidence.arrivals) {
+    const lane = `${arrival.to} ${arrival.alert.checkId}`;
+    byLane.set(lane, [...(byLane.get(lane) ?? []), arrival]);
+  }
+  const violations: string[] = [];
+  let repeats = 0;
+  for (const check of evidence.checks) {
+    for (const to of ['pager', 'chat', 'boss']) {
+      const heard = (byLane.get(`${to} ${check.id}`) ?? []).map((arrival) => ({
+        ...arrival,
+        phase: phaseAt(check.phases, Date.parse(arrival.alert.since)),
+      }));
+      const faults = [...faultsOfEach(heard, check, evidence)];
+      if (to === 'boss') faults.push(...escalationFaults(heard, check));
+      else if (check.node === 'plain' || check.node === 'escalating')
+        faults.push(...unreported(heard, check));
+      const truth = to === 'boss' ? 'passing' : check.phases.at(-1)!.status;
+      if ((heard.at(-1)?.alert.status ?? 'passing') !== truth) faults.push(`does not end on ${truth}`);
+      violations.push(...faults.map((fault) => `${to}, ${check.node}/${check.id}: ${fault}`));
+      repeats += heard.length - new Set(heard.map(({ phase }) => phase)).size;
+    }
+  }
+  return { violations, repeats };
+}
