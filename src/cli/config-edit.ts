@@ -5,6 +5,7 @@ import type { Catalog } from '../config/catalog.js';
 import { didYouMean, nearest, shortKey } from '../config/names.js';
 import { UserError } from '../model/errors.js';
 import { decodeText } from '../model/json.js';
+import { isLegacyText } from '../model/legacy-text.js';
 import { connectDaemon, type DaemonClient } from './client.js';
 import { counted, fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
 import { printJson, printLine, printTable } from './print.js';
@@ -40,11 +41,17 @@ async function valueFrom(key: string, argument: string | undefined): Promise<str
     if (key.startsWith('checks/blacklist/') && key.split('/').length > 3) return '';
     throw new UserError(`${key} needs a value: the text itself, - for standard input, or @path`);
   }
-  if (argument === '-') return decodeText(await readInput(argument));
   if (argument.startsWith('@@')) return argument.slice(1);
-  if (!argument.startsWith('@')) return argument;
+  if (argument !== '-' && !argument.startsWith('@')) return argument;
+  const bytes = await (argument === '-' ? readInput(argument) : readValueFile(key, argument.slice(1)));
+  if (isLegacyText(bytes))
+    throw new UserError(`${key}: the value is not UTF-8 or UTF-16 text; save it as UTF-8`);
+  return decodeText(bytes);
+}
+
+async function readValueFile(key: string, path: string): Promise<Buffer> {
   try {
-    return decodeText(await readInput(argument.slice(1)));
+    return await readInput(path);
   } catch (error) {
     // It may be a password, or a Slack user, that starts with @.
     if (!(error instanceof UserError)) throw error;

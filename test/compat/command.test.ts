@@ -27,7 +27,7 @@ test("consul-alerts' flags, with the configuration left in Consul", async () => 
     '--watch-events',
     '--watch-checks',
   ]);
-  await expect.poll(() => daemon.output.stdout).toMatch(/server-1.*web/);
+  await expect.poll(() => daemon.output.stdout).toContain('CRITICAL: web: http on server-1');
   expect((await fetch(`${daemon.url}/v1/health?node=server-1&service=web-a&check=http`)).status).toBe(503);
   expect(consul.requests.map(({ path }) => path)).toContain('/v1/event/list');
   expect((await daemon.stop()).code).toBe(0);

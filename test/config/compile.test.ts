@@ -30,7 +30,7 @@ test('with no keys, the defaults apply and only the log is on', async () => {
     routes: [],
     batchWindowMs: 1000,
     heartbeat: undefined,
-    notifierFailingAfterMs: 300_000,
+    notifierFailingAfterMs: 30_000,
     aggregation: { nodes: false },
   });
   expect([...config.notifiers].map(([name, { channel }]) => [name, channel.enabled])).toEqual([

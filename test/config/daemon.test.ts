@@ -103,6 +103,14 @@ describe("Consul's KV protocol", () => {
     expect((await kv('GET', 'checks/bl?keys')).json()).toEqual([key]);
   });
 
+  test('a trailing slash keeps a listing or a deletion inside its folder', async () => {
+    const nodes = 'checks/blacklist/nodes';
+    await set({ [nodes]: '["^lab"]', [`${nodes}/a`]: '' });
+    expect((await kv('GET', `${nodes}/?keys&separator=/`)).json()).toEqual([`${nodes}/a`]);
+    await kv('DELETE', `${PREFIX}${nodes}/?recurse`);
+    expect(await values()).toEqual({ [nodes]: '["^lab"]' });
+  });
+
   test.each([
     ['PUT', THRESHOLD, 'soon', 400, 'checks/change-threshold: expected a number'],
     ['PUT', 'big', 'x'.repeat(512 * 1024 + 1), 413, 'big: the value is larger than 512 KiB'],
@@ -237,13 +245,15 @@ describe('/v1/config', () => {
 describe('tocsin config', () => {
   test('set, get, list and delete', async () => {
     const file = scratchFile('profile.json', Buffer.from('\uFEFF{"Interval": 5}\r\n', 'utf16le'));
-    const [typo] = await Promise.all([
+    const [typo, latin1] = await Promise.all([
       cli(['set', 'checks/enabeld', 'true']),
+      cli(['set', 'notifiers/log/cluster-name', '-'], { stdin: Buffer.from('Zürich', 'latin1') }),
       cli(['set', 'notifiers/slack/url', '-'], { stdin: SECRET_URL }),
       cli(['set', 'notif-profiles/default', `@${file}`]),
       cli(['set', 'checks/blacklist/nodes/a']),
     ]);
     expect([typo.code, typo.stderr]).toEqual([0, expect.stringContaining('did you mean checks/enabled?')]);
+    expect([latin1.code, latin1.stderr]).toEqual([1, expect.stringContaining('save it as UTF-8')]);
     const [secret, unset, list] = await Promise.all([
       cli(['get', 'notifiers/slack/url']),
       cli(['get', THRESHOLD]),

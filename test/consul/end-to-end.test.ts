@@ -268,6 +268,17 @@ describe('--watch-checks', () => {
     expect(consul.requests[0].auth).toBe(`Basic ${btoa('user:password')}`);
   });
 
+  test('obeys a blacklist entry in the KV store that has no value', async () => {
+    const consul = await forThisTest(startConsulStandIn());
+    consul.setKeys({ 'checks/blacklist/nodes/': null, 'checks/blacklist/nodes/web-1': '' });
+    const options = { watchChecks: true, consulAddr: consul.address };
+    await using tocsin = await startTocsin({ config: AT_ONCE, options });
+    await change(consul, tocsin, [serf, disk('critical')], 20);
+    expect(tocsin.sent()).toEqual([]);
+    consul.setKeys({ 'checks/blacklist/nodes/web-1': undefined });
+    await until(() => expect(tocsin.sent()).toEqual(['hook: problem critical web-1/disk']));
+  });
+
   test('alerts on a lost datacenter or token, and removes nothing', async () => {
     const consul = await forThisTest(startConsulStandIn());
     consul.setChecks([serf], { dc: 'dc2' });

@@ -21,7 +21,8 @@ test("npm's consul reads, writes, lists, blocks and deletes", async () => {
   const { kv } = consul;
   expect(await kv.get(KEY)).toBeUndefined();
   expect(await kv.set(KEY, '{"Interval": 5}', { flags: 42, cas: 0 })).toBe(true);
-  expect(await kv.set(KEY, '{"Interval": 6}', { cas: 0 })).toBe(false);
+  // This client turns a reply of `false` into `undefined`.
+  expect(await kv.set(KEY, '{"Interval": 6}', { cas: 0 })).toBeUndefined();
   await expect(kv.set(KEY, '{"Interval": "soon"}')).rejects.toMatchObject({ statusCode: 400 });
   await kv.set(`${PREFIX}checks/change-threshold`, '30');
 

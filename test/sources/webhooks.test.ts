@@ -62,6 +62,32 @@ describe('checks', () => {
     }
   });
 
+  test.each([
+    ['/v1/webhooks/check', '{"node": "NODE", "check": "disk", "status": "critical", "output": "OUTPUT"}'],
+    ['/v1/process/checks', '[{"Node": "NODE", "CheckID": "disk", "Status": "critical", "Output": "OUTPUT"}]'],
+    [
+      ALERTMANAGER,
+      '{"alerts": [{"status": "firing", "labels": {"node": "NODE"}, "annotations": {"summary": "OUTPUT"}}]}',
+    ],
+  ])('%s reads UTF-16, and a code page with a warning', async (path, template) => {
+    await using tocsin = await startTocsin({ config });
+    const text = (node) => template.replace('NODE', node).replace('OUTPUT', '5 °C');
+    const [start, end] = text('日本-é').split('°');
+    const warnings = [];
+    for (const body of [
+      Buffer.from(`\uFEFF${text('ü')}\r\n`, 'utf16le'),
+      Buffer.from(text('é'), 'latin1'),
+      Buffer.from(text('è'), 'latin1'),
+      Buffer.concat([Buffer.from(start), Buffer.from('°', 'latin1'), Buffer.from(end)]),
+    ]) {
+      warnings.push((await tocsin.call('POST', path, body)).warning);
+    }
+    expect(warnings).toEqual([undefined, ...Array(3).fill(expect.stringContaining('not UTF-8'))]);
+    expect(tocsin.alerts().map(({ node, output }) => [node, output])).toEqual(
+      ['ü', 'é', 'è', '日本-é'].map((node) => [node, '5 °C']),
+    );
+  });
+
   test('a snapshot removes only what it held, across a restart, and never on a bad entry', async () => {
     await using tocsin = await startTocsin({ config });
     const [a, b] = ['a', 'b'].map((check) => ({ check, status: 'critical' }));

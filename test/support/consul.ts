@@ -148,7 +148,11 @@ export async function startConsulStandIn({
     if (policy.kv === false) return { status: 404, index: 1 };
     const body = [...kv]
       .filter(([Key]) => Key.startsWith(prefix))
-      .map(([Key, value]) => ({ Key, Flags: 0, Value: value && Buffer.from(value).toString('base64') }));
+      .map(([Key, value]) => ({
+        Key,
+        Flags: 0,
+        Value: value ? Buffer.from(value).toString('base64') : null,
+      }));
     return body.length > 0 ? { body, index: kvIndex } : { status: 404, index: kvIndex };
   }
 

@@ -1,7 +1,7 @@
 /** Lists of Consul keys: `consul kv export`, a `?recurse` reply and `consulate kv backup`. */
-import { isUtf8 } from 'node:buffer';
 import { UserError } from '../../model/errors.js';
 import { decodeText, isRecord } from '../../model/json.js';
+import { isLegacyText } from '../../model/legacy-text.js';
 import { addKeys, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
@@ -14,10 +14,8 @@ function fromBase64(text: string): Buffer | undefined {
 function decodeValue(key: string, text: string): string {
   const bytes = fromBase64(text);
   if (!bytes) throw new UserError(`the value of ${key} is not base64, as this format requires`);
-  const value = decodeText(bytes);
-  if (!isUtf8(bytes) && value.includes('\uFFFD'))
-    throw new UserError(`the value of ${key} is not UTF-8 text`);
-  return value;
+  if (isLegacyText(bytes)) throw new UserError(`the value of ${key} is not UTF-8 text`);
+  return decodeText(bytes);
 }
 
 /**

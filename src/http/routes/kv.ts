@@ -1,5 +1,4 @@
 /** Consul's KV protocol over the configuration, so that Consul's clients can edit it. */
-import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
 import { describeFinding, summarizeFindings, warningAt, type Finding } from '../../config/finding.js';
 import { shortKey } from '../../config/names.js';
@@ -8,11 +7,12 @@ import type { ConfigService } from '../../config/service.js';
 import type { Snapshot } from '../../config/snapshot.js';
 import { UserError } from '../../model/errors.js';
 import { decodeText } from '../../model/json.js';
+import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legacy-text.js';
 import { describeSize, LIMITS } from '../../model/limits.js';
 import { route, type Call, type Route } from '../route.js';
 import { matchesOf, presence, read, readQuery, sendJson, uint64 } from './kv-read.js';
 
-const PATH = '/v1/kv/*';
+const ROOT = '/v1/kv';
 const WARNINGS_SHOWN = 5;
 const WARNING_LENGTH = 400;
 
@@ -27,8 +27,10 @@ const deleteQuery = z
   .object({ recurse: presence, cas: uint64.optional() })
   .refine(({ recurse, cas }) => !recurse || cas === undefined, 'cas and recurse cannot be combined');
 
-function pathOf({ params }: Call<unknown, unknown>, mayBeEmpty: boolean): string {
-  const path = (params['*'] ?? '').replace(/^\/+/, '');
+function pathOf({ params, request }: Call<unknown, unknown>, mayBeEmpty: boolean): string {
+  // The router drops a trailing slash, which here tells the folder `web/` from the prefix `web`.
+  const slash = /^[^?#]*\/(?:[?#]|$)/.test(request.url) ? '/' : '';
+  const path = `${params['*'] ?? ''}${slash}`.replace(/^\/+/, '');
   if (path === '' && !mayBeEmpty) throw new UserError('the key is missing from the path');
   return path;
 }
@@ -67,9 +69,8 @@ function put(config: ConfigService, call: Call<z.output<typeof putQuery>, unknow
   if (bytes.length > LIMITS.valueBytes) {
     throw new UserError(`${key}: the value is larger than ${describeSize(LIMITS.valueBytes)}`, 413);
   }
-  const decoded = decodeText(bytes);
-  const isLatin1 = !isUtf8(bytes) && decoded.includes('\uFFFD');
-  const value = isLatin1 ? bytes.toString('latin1') : decoded;
+  const isLatin1 = isLegacyText(bytes);
+  const value = isLatin1 ? decodeWithLatin1(bytes) : decodeText(bytes);
   const original = Buffer.from(value).equals(bytes) ? undefined : bytes.toString('base64');
   const edit = {
     changes: new Map([[key, value]]),
@@ -77,12 +78,7 @@ function put(config: ConfigService, call: Call<z.output<typeof putQuery>, unknow
   };
   const plan = ({ entries }: Snapshot) =>
     query.cas === undefined || query.cas === BigInt(entries.get(key)?.modifyIndex ?? 0) ? edit : undefined;
-  return write(
-    config,
-    call,
-    plan,
-    isLatin1 ? [warningAt(key, 'the value is not UTF-8, so it is read as Latin-1')] : [],
-  );
+  return write(config, call, plan, isLatin1 ? [warningAt(key, `the value ${LATIN1_NOTICE}`)] : []);
 }
 
 function remove(config: ConfigService, call: Call<z.output<typeof deleteQuery>, unknown>) {
@@ -96,10 +92,11 @@ function remove(config: ConfigService, call: Call<z.output<typeof deleteQuery>, 
 }
 
 export function kvRoutes(config: ConfigService): Route[] {
-  return [
+  // The wildcard does not match the empty key, by which clients list or delete everything.
+  return [ROOT, `${ROOT}/*`].flatMap((path) => [
     route({
       method: 'GET',
-      path: PATH,
+      path,
       access: 'admin',
       summary: "Read, list or wait for configuration keys, as in Consul's KV API",
       query: readQuery,
@@ -108,7 +105,7 @@ export function kvRoutes(config: ConfigService): Route[] {
     }),
     route({
       method: 'PUT',
-      path: PATH,
+      path,
       access: 'admin',
       summary: 'Set a configuration key; warnings come in X-Tocsin-Warning',
       query: putQuery,
@@ -118,12 +115,12 @@ export function kvRoutes(config: ConfigService): Route[] {
     }),
     route({
       method: 'DELETE',
-      path: PATH,
+      path,
       access: 'admin',
       summary: 'Delete a configuration key, or with ?recurse all under a prefix',
       query: deleteQuery,
       response: z.boolean(),
       handle: (call) => remove(config, call),
     }),
-  ];
+  ]);
 }

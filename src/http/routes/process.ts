@@ -7,16 +7,10 @@ import { parseEvents } from '../../sources/consul/events/event.js';
 import { isName, namedDatacenter, parseListing, type Listing } from '../../sources/consul/listing.js';
 import { reportOfPush } from '../../sources/consul/push.js';
 import type { SourceContext } from '../../sources/source.js';
-import { readJsonBody, route, type Route } from '../route.js';
+import { route, type Route } from '../route.js';
+import { readPushBody, receiptSchema } from './push-body.js';
 
 const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
-
-const receipt = z.object({
-  accepted: z.number(),
-  rejected: z
-    .array(z.object({ index: z.number(), error: z.string() }))
-    .describe('The first 100 bad entries.'),
-});
 
 function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejected'>, what: string): void {
   const [first] = rejected;
@@ -40,9 +34,9 @@ export function processRoutes(context: SourceContext): Route[] {
           .describe('Makes the push complete for the checks last pushed under this name.'),
       }),
       rawBody: z.union([z.array(z.looseObject({})), z.record(z.string(), z.looseObject({}))]),
-      response: receipt,
+      response: receiptSchema,
       async handle({ query, bytes, request }) {
-        const body = readJsonBody(bytes);
+        const { body, warning } = readPushBody(bytes);
         const dc = query.dc || undefined;
         const named = namedDatacenter(body);
         if (dc) await names.refresh();
@@ -58,7 +52,7 @@ export function processRoutes(context: SourceContext): Route[] {
           index: request.headers['x-consul-index']?.toString(),
         };
         await context.submit(reportOfPush(listing, push, context.checks));
-        return { accepted: listing.checks.length, rejected: listing.rejected };
+        return { accepted: listing.checks.length, rejected: listing.rejected, warning };
       },
     }),
     route({
@@ -67,12 +61,13 @@ export function processRoutes(context: SourceContext): Route[] {
       access: 'ingest',
       summary: 'Take a Consul event watch, and run the handlers for each new event',
       rawBody: z.array(z.looseObject({ ID: z.string() })),
-      response: receipt,
+      response: receiptSchema,
       async handle({ bytes }) {
-        const list = parseEvents(readJsonBody(bytes));
+        const { body, warning } = readPushBody(bytes);
+        const list = parseEvents(body);
         refuseIfUnusable(list.events.length, list, 'event');
         await acceptEvents(context, list.events, 'push');
-        return { accepted: list.events.length, rejected: list.rejected };
+        return { accepted: list.events.length, rejected: list.rejected, warning };
       },
     }),
   ];

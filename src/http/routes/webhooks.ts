@@ -6,9 +6,11 @@ import { protectFromCleanup } from '../../sources/alertmanager-cleanup.js';
 import { readAlertmanagerPush } from '../../sources/alertmanager.js';
 import type { SourceContext } from '../../sources/source.js';
 import { readWebhookPush, type Push } from '../../sources/webhook.js';
-import { readJsonBody, route, type Route } from '../route.js';
+import { route, type Route } from '../route.js';
+import { boundedText } from './signature.js';
+import { readPushBody, receiptSchema } from './push-body.js';
 
-const name = z.string().max(LIMITS.nameBytes).optional();
+const name = boundedText(LIMITS.nameBytes).optional();
 const labels = z.record(z.string(), z.string()).optional();
 
 const checkSchema = z.object({
@@ -33,17 +35,14 @@ const PUSH = {
   method: 'POST',
   access: 'ingest',
   bodyLimit: LIMITS.checksBodyBytes,
-  response: z.object({
-    accepted: z.number(),
-    rejected: z.array(z.object({ index: z.number(), error: z.string() })),
-  }),
+  response: receiptSchema,
 } as const;
 
 export function webhookRoutes(context: SourceContext): Route[] {
   const fallback = defaultDatacenter(context.options);
-  const store = async ({ report, rejected }: Push) => {
+  const store = async ({ report, rejected }: Push, warning?: string) => {
     await context.submit(report);
-    return { accepted: report.checks.length, rejected };
+    return { accepted: report.checks.length, rejected, warning };
   };
   return [
     route({
@@ -52,8 +51,10 @@ export function webhookRoutes(context: SourceContext): Route[] {
       summary: 'Report the status of one check or a list of checks',
       query: z.object({ dc: name, snapshot: name }),
       rawBody: z.union([checkSchema, z.array(checkSchema)]),
-      handle: ({ bytes, query }) =>
-        store(readWebhookPush(readJsonBody(bytes), query.dc || fallback, query.snapshot)),
+      handle({ bytes, query }) {
+        const { body, warning } = readPushBody(bytes);
+        return store(readWebhookPush(body, query.dc || fallback, query.snapshot), warning);
+      },
     }),
     route({
       ...PUSH,
@@ -62,9 +63,10 @@ export function webhookRoutes(context: SourceContext): Route[] {
       query: z.object({ dc: name }),
       rawBody: notificationSchema,
       async handle({ bytes, query }) {
-        const push = readAlertmanagerPush(readJsonBody(bytes), query.dc || fallback);
+        const { body, warning } = readPushBody(bytes);
+        const push = readAlertmanagerPush(body, query.dc || fallback);
         await protectFromCleanup(context, push.report.checks);
-        return store(push);
+        return store(push, warning);
       },
     }),
   ];

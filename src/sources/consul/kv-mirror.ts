@@ -1,8 +1,9 @@
 /** Copies `consul-alerts/config/` from Consul's KV store into the configuration. */
 import { SECOND } from '../../model/duration.js';
 import { decodeText, isRecord } from '../../model/json.js';
+import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legacy-text.js';
 import type { Fence } from '../../model/report.js';
-import type { Service } from '../../model/service.js';
+import type { Logger, Service } from '../../model/service.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
 import { follow, pause, type ConsulContext } from './follow.js';
@@ -39,7 +40,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
       throw new ConsulError(`ACLs may be hiding ${PREFIX}, so the last good copy stays in use`);
     }
     if (filtered) log.warn({}, `ACLs hide keys under ${PREFIX}`);
-    const entries = readEntries(rows);
+    const entries = readEntries(rows, log);
     await mirrorConfig(entries, fence);
     await store.run((redis) => redis.hset(stateKey, 'extent', extent));
     hasCopy = true;
@@ -87,14 +88,18 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
   };
 }
 
-function readEntries(rows: readonly unknown[]): Map<string, string> {
+function readEntries(rows: readonly unknown[], log: Logger): Map<string, string> {
   const entries = new Map<string, string>();
   for (const row of rows) {
     if (!isRecord(row) || typeof row.Key !== 'string')
       throw new ConsulError("Consul's answer is not a list of keys");
-    // A folder has no value.
-    if (typeof row.Value !== 'string' || !row.Key.startsWith(PREFIX)) continue;
-    entries.set(row.Key.slice(PREFIX.length), decodeText(Buffer.from(row.Value, 'base64')));
+    // Consul gives null for every empty value: a folder's, but also a blacklist entry's.
+    const bytes = Buffer.from(typeof row.Value === 'string' ? row.Value : '', 'base64');
+    if (!row.Key.startsWith(PREFIX) || (row.Key.endsWith('/') && bytes.length === 0)) continue;
+    const key = row.Key.slice(PREFIX.length);
+    const isLatin1 = isLegacyText(bytes);
+    if (isLatin1) log.warn({ key }, `the value of ${key} in Consul ${LATIN1_NOTICE}`);
+    entries.set(key, isLatin1 ? decodeWithLatin1(bytes) : decodeText(bytes));
   }
   return entries;
 }
