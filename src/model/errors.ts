@@ -16,5 +16,16 @@ export class StoreUnavailableError extends UserError {
 
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
+  return withPlainTls(error instanceof Error ? error.message : String(error));
+}
+
+/** OpenSSL wraps its reason in a thread id, a code and a place in its source. */
+const OPENSSL_FAULT = /\b[\dA-F]{1,20}:error:[\dA-F]{8}:SSL routines:\w*:([^:\n]+).*\n?/g;
+
+function withPlainTls(message: string): string {
+  return message.replace(OPENSSL_FAULT, (_, reason: string) =>
+    reason === 'wrong version number'
+      ? 'the server does not speak TLS on that port'
+      : `TLS failed: ${reason}`,
+  );
 }

@@ -106,6 +106,14 @@ describe('http', () => {
     expect(await run({ http, ...trust, ...identity })).toEqual(result('passing', 'known: true'));
   });
 
+  test('says so plainly when the server does not speak TLS', async () => {
+    const http = (await webServer((_, response) => response.end())).replace('http:', 'https:');
+    expect(await run({ http })).toEqual({
+      status: 'critical',
+      output: `HTTP GET ${http}: the server does not speak TLS on that port`,
+    });
+  });
+
   test('keeps secrets out of the output, even when the server sends them back', async () => {
     vi.stubEnv('PROBE_TEST_TOKEN', 'from-"env"');
     const seen: string[] = [];
