@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Status } from '../model/check.js';
 import { UserError } from '../model/errors.js';
 import type { HistoryEvent } from '../model/history.js';
+import type { Logger } from '../model/service.js';
 import { daemonClient, type DaemonClient } from './client.js';
 import { defaultOptions } from './defaults.js';
 import { createLog } from './logging.js';
@@ -18,6 +19,7 @@ const CONFIG = new Map([
   ['delivery/batch-window', '0'],
   ['notifiers/log/enabled', 'false'],
   ['notifiers/stdout/enabled', 'true'],
+  ['notifiers/stdout/log-level', 'info'],
 ]);
 const CHECK = { node: 'web-1', service: 'shop', check: 'HTTP on port 8080' };
 const BLIP_MS = 500;
@@ -54,16 +56,29 @@ async function play(daemon: DaemonClient, signal: AbortSignal): Promise<void> {
   scene('Run "tocsin start" to route your own checks.');
 }
 
+/** Prints the steps of the alert under each scene, and leaves the daemon's faults to the log. */
+function narrator(log: Logger): Logger {
+  return {
+    ...log,
+    info(fields, message) {
+      if ('alert' in fields && fields.alert) printLine(`   - ${message}`);
+      else if (!('event' in fields)) printLine(message);
+    },
+  };
+}
+
 /** Runs a daemon of its own, which reads no flag or variable and leaves nothing behind. */
 export async function playDemo(): Promise<void> {
   const interrupted = new AbortController();
   void stopRequested().then(() => interrupted.abort());
   const dataDir = await mkdtemp(join(tmpdir(), 'tocsin-demo-'));
-  const log = createLog(process.stderr.isTTY ? 'info' : 'warn');
+  const log = createLog('warn');
   try {
-    const daemon = await startDaemon({ ...defaultOptions(), alertAddr: '127.0.0.1:0', dataDir }, log, CONFIG);
+    const options = { ...defaultOptions(), alertAddr: '127.0.0.1:0', dataDir };
+    const daemon = await startDaemon(options, narrator(log), CONFIG);
     try {
       printLine(`Tocsin is running on ${daemon.url}, with its own Redis in a temporary folder.`);
+      printLine('Lines with a timestamp are the messages themselves, as the stdout notifier prints them.');
       await play(daemonClient({ alertAddr: daemon.url }), interrupted.signal);
     } finally {
       await daemon.stop();

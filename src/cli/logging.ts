@@ -9,6 +9,14 @@ const BACKLOG_BYTES = 64 * 1024 * 1024;
 const COLOURS: Record<string, number | undefined> = { debug: 90, info: 32, warn: 33, error: 31 };
 /** JSON leaves these as they are, and some log viewers take them for line ends or commands. */
 const UNSAFE_IN_JSON = /[\u007f-\u009f\u2028\u2029]/g;
+/** Fields that let a program filter on what the message already tells a person. */
+const FOR_MACHINES = new Set(['event', 'url']);
+
+interface PinoLine {
+  time: string;
+  level: string;
+  msg?: string;
+}
 
 export interface Log extends Logger {
   /** Writes what is buffered now. */
@@ -17,14 +25,15 @@ export interface Log extends Logger {
 
 /** Turns one of pino's lines into a line for people. */
 function readable(json: string, coloured: boolean): string {
-  const { time, level, msg, ...fields } = JSON.parse(json) as { time: string; level: string; msg?: string };
+  const { time, level, msg = '', ...fields } = JSON.parse(json) as PinoLine;
   const paint = (code: number | undefined, text: string) => (coloured ? `\x1b[${code}m${text}\x1b[0m` : text);
   const pairs = Object.entries(fields).map(([name, value]) => {
+    if (FOR_MACHINES.has(name) && typeof value === 'string' && msg.includes(value)) return '';
     const text = typeof value === 'string' && /^[^\s"]+$/.test(value) ? value : JSON.stringify(value);
     return ` ${paint(COLOURS.debug, `${printable(name)}=`)}${printable(text)}`;
   });
   const clock = new Date(time).toTimeString().slice(0, 8);
-  return `${clock} ${paint(COLOURS[level], level.toUpperCase().padEnd(5))} ${printable(msg ?? '')}${pairs.join('')}\n`;
+  return `${clock} ${paint(COLOURS[level], level.toUpperCase().padEnd(5))} ${printable(msg)}${pairs.join('')}\n`;
 }
 
 /** Gathers the lines of one turn of the event loop into one write. */

@@ -43,6 +43,15 @@ describe('flags', () => {
     });
   });
 
+  test.each(['deliveries', 'silence'])('`tocsin %s` gives variables to the list that it implies', (group) => {
+    vi.stubEnv('TOCSIN_ALERT_ADDR', '127.0.0.1:9100');
+    const program = buildProgram();
+    const list = program.commands.find((command) => command.name() === group).commands[0];
+    list.action(() => {});
+    program.parse(prepareFlags(program, [group, '--json=false']), { from: 'user' });
+    expect(list.opts()).toMatchObject({ alertAddr: '127.0.0.1:9100', json: false });
+  });
+
   test.each([
     ['warning', 'warn'],
     ['FATAL', 'error'],
@@ -98,6 +107,12 @@ describe('output', () => {
       log.warn({ node: 'web-1', error }, '100%s failed');
     });
     expect(text).toMatch(/^\d\d:\d\d:\d\d WARN {2}100%s failed node=web-1 error="it broke"\n$/);
+  });
+
+  test('a terminal is not told twice what step a line is about', () => {
+    const write = (log) => log.info({ event: 'pending', alert: 'a1' }, 'pending critical: web-1');
+    expect(logged(true, write)).toMatch(/ pending critical: web-1 alert=a1\n$/);
+    expect(JSON.parse(logged(false, write))).toMatchObject({ event: 'pending', alert: 'a1' });
   });
 
   test('a table lines up, one row a line', () => {

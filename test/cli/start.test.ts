@@ -72,10 +72,14 @@ describe.concurrent('tocsin', () => {
   test('demo announces the outage and its end, not the blip, and leaves nothing', async () => {
     const TMPDIR = temporaryFolder();
     const { code, stdout } = await runCli(['demo'], { env: { TMPDIR } });
-    const [, blip, outage, recovery] = stdout.split(/^\d\. .*$/m);
-    expect(blip.trim()).toBe('');
-    expect(outage).toMatch(/critical.*connection refused/is);
-    expect(recovery).toMatch(/recover|passing/i);
+    const [opening, blip, outage, recovery] = stdout.split(/^\d\. .*$/m);
+    const steps = (scene) => [...scene.matchAll(/^ +- (\w+)/gm)].map(([, step]) => step);
+    const announced = ['pending', 'confirmed', 'delivered'];
+    expect([blip, outage, recovery].map(steps)).toEqual([['pending', 'cancelled'], announced, announced]);
+    expect(opening).not.toContain('configured');
+    expect(blip).not.toContain('CRITICAL');
+    expect(outage).toMatch(/CRITICAL.*connection refused/s);
+    expect(recovery).toContain('RECOVERED');
     expect({ code, left: readdirSync(TMPDIR) }).toEqual({ code: 0, left: [] });
   });
 });
