@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { acknowledge } from '../../ledger/actions.js';
-import { STATUSES } from '../../model/check.js';
+import { STATUSES, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
@@ -13,6 +13,7 @@ import {
   standings,
   urgencyKey,
 } from '../../views/alerts.js';
+import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
 import { pageSchema, route, type Route } from '../route.js';
 import { oneOrMore, pageOf, pageQuery } from './paging.js';
@@ -28,6 +29,18 @@ const alertsQuery = pageQuery.extend({
   q: z.string().describe('Words to look for in names, tags, labels and output').default(''),
 });
 const countedPage = pageSchema(alertViewSchema).extend({ total: z.number() });
+
+const ruleSchema = z.object({
+  match: matcherSchema.optional(),
+  key: z.string().describe('In place of match: the key of a blacklist, selection or threshold').optional(),
+  value: z.string().describe("That key's value, where it holds regular expressions").default(''),
+});
+
+function testOfRule({ match, key, value }: z.output<typeof ruleSchema>): (check: Check) => boolean {
+  if (match && key === undefined) return (check) => match.test(check);
+  if (!match && key !== undefined) return testOfKey(key, value);
+  throw new UserError('give either match or key');
+}
 
 export function findRecord({ table }: Engine, id = ''): CheckRecord {
   const record = table.records.get(id);
@@ -96,13 +109,14 @@ export function alertRoutes(engine: Engine): Route[] {
       method: 'POST',
       path: '/v1/checks/match',
       access: 'read',
-      summary: 'The checks, failing or not, that a matcher selects',
+      summary: 'The checks, failing or not, that a matcher or a configuration key selects',
       query: pageQuery,
-      body: z.object({ match: matcherSchema }),
+      body: ruleSchema,
       response: countedPage,
       async handle({ query, body }) {
+        const selects = testOfRule(body);
         await engine.sync();
-        const matching = [...engine.table.all()].filter(({ check }) => body.match.test(check));
+        const matching = [...engine.table.all()].filter(({ check }) => selects(check));
         const { items, next } = pageOf(matching, ({ id, episode }) => `${episode ? 0 : 1}${id}`, query);
         return { items: items.map(view), next, total: matching.length };
       },

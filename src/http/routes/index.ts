@@ -12,6 +12,7 @@ import { withOpenApi } from '../openapi.js';
 import type { Route } from '../route.js';
 import { alertRoutes } from './alerts.js';
 import { configRoutes } from './config.js';
+import { dashboardRoutes } from './dashboard.js';
 import { deliveryRoutes } from './deliveries.js';
 import { explainRoutes } from './explain.js';
 import { healthRoutes } from './health.js';
@@ -58,5 +59,6 @@ export function allRoutes(parts: Parts): Route[] {
     ...parts.stream.routes,
     ...kvRoutes(config),
     ...configRoutes(config),
+    ...dashboardRoutes(),
   ]);
 }

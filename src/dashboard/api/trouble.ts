@@ -1,0 +1,23 @@
+import { moment } from '../lib/format.js';
+import type { Link } from './live.js';
+
+export interface Trouble {
+  headline: string;
+  detail: string;
+}
+
+/** Why what is on the screen cannot be trusted, if it cannot. */
+export function troubleOf({ state, heartbeat }: Link): Trouble | undefined {
+  if (state === 'lost') {
+    const last = heartbeat ? `Last heard ${moment(heartbeat.now)}. ` : '';
+    return { headline: 'No connection to Tocsin', detail: `${last}Trying again.` };
+  }
+  if (heartbeat?.error) return { headline: 'Tocsin cannot read its state', detail: heartbeat.error };
+  const stale = heartbeat?.sources.filter((source) => source.stale) ?? [];
+  const [first] = stale;
+  if (!first) return undefined;
+  return {
+    headline: `Stale source: ${stale.map(({ name }) => name).join(', ')}`,
+    detail: `Last read ${moment(first.lastReadAt)}${first.error ? `: ${first.error}` : ''}`,
+  };
+}
