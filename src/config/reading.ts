@@ -1,6 +1,6 @@
 import { parseStatus } from '../model/check.js';
 import { messageOf } from '../model/errors.js';
-import { describeIssues } from '../model/values.js';
+import { describeIssues, faultLimit } from '../model/values.js';
 import { errorAt, warningAt, type Finding } from './finding.js';
 import { findKey, KEYS, textOf, type Key, type KeyWithDefault } from './keys.js';
 import type { Memo } from './memo.js';
@@ -65,7 +65,7 @@ function namesStatus(entry: Key): boolean {
 }
 
 async function parse(entry: Key, key: string, name: string, text: string): Promise<Parsed> {
-  const { data: value, error } = entry.schema.safeParse(text);
+  const { data: value, error } = entry.schema.safeParse(text, faultLimit(text.length));
   const fault = error
     ? describeIssues(error)
     : entry === KEYS.probe

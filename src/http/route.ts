@@ -1,10 +1,11 @@
+import { isAscii } from 'node:buffer';
 import { getHeapStatistics } from 'node:v8';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { UserError } from '../model/errors.js';
-import { decodeText, parseJson } from '../model/json.js';
+import { decodeText, parseJson, tooBigForMemory } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
-import { describeIssues } from '../model/values.js';
+import { describeIssues, faultLimit } from '../model/values.js';
 
 /** `public` is for the dashboard's files, which hold no data. */
 export type Access = 'public' | 'status' | 'ingest' | 'read' | 'admin';
@@ -50,15 +51,26 @@ export interface Route extends Description {
 }
 
 const NO_BYTES = Buffer.alloc(0);
-/** A push of real checks at the size limit takes a third of the ceiling. One of `{},{},...` would take gigabytes. */
-const BODY_HEAP_BYTES = Math.min(getHeapStatistics().heap_size_limit / 2, 4 * LIMITS.checksBodyBytes);
+/** Running out of heap ends the process, so one body may take half of it. */
+const BODY_HEAP_BYTES = getHeapStatistics().heap_size_limit / 2;
+/** A push of real checks at the size limit takes a third of this. One of `{},{},...` would take gigabytes. */
+const MOST_VALUE_BYTES = 4 * LIMITS.checksBodyBytes;
 
-export function readJsonBody(bytes: Buffer): unknown {
-  return parseJson(decodeText(bytes), 'the request body', BODY_HEAP_BYTES);
+/** The heap that a body's values may take. Refuses a body whose text alone would not fit. */
+export function roomForValues(bytes: Buffer): number {
+  // The text is held twice, whole and in its values, and one wide character doubles all of it.
+  const room = BODY_HEAP_BYTES - bytes.length * (isAscii(bytes) ? 2 : 4);
+  if (room < 0) throw tooBigForMemory('the request body');
+  return Math.min(room, MOST_VALUE_BYTES);
 }
 
-function validate<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
-  const result = schema.safeParse(value);
+export function readJsonBody(bytes: Buffer): unknown {
+  const room = roomForValues(bytes);
+  return parseJson(decodeText(bytes), 'the request body', room);
+}
+
+function validate<T>(schema: z.ZodType<T>, value: unknown, what: string, size = 0): T {
+  const result = schema.safeParse(value, faultLimit(size));
   if (!result.success) throw new UserError(`bad ${what}: ${describeIssues(result.error)}`);
   return result.data;
 }
@@ -72,7 +84,8 @@ export function route<Query = undefined, Body = undefined>(definition: Definitio
       const bytes = Buffer.isBuffer(request.body) ? request.body : NO_BYTES;
       return definition.handle({
         query: (query && validate(query, request.query, 'query')) as Query,
-        body: (body && validate(body, bytes.length > 0 ? readJsonBody(bytes) : {}, 'body')) as Body,
+        body: (body &&
+          validate(body, bytes.length > 0 ? readJsonBody(bytes) : {}, 'body', bytes.length)) as Body,
         bytes,
         params: request.params as Record<string, string | undefined>,
         mayRunCommands,

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
+import { finished } from 'node:stream/promises';
 import {
   fastify,
   type FastifyError,
@@ -33,7 +34,20 @@ async function readTls({ tlsCert, tlsKey }: Options): Promise<{ cert: Buffer; ke
   return { cert: await readFile(tlsCert), key: await readFile(tlsKey) };
 }
 
+/** Closing on a client that still writes resets the connection, and it never reads why. Node discards the rest. */
+function outlastBody(reply: FastifyReply): void {
+  const request = reply.request.raw;
+  if (request.complete) return;
+  if (!reply.raw.shouldKeepAlive) {
+    void Promise.allSettled([finished(request), finished(reply.raw)]).then(() =>
+      request.socket.destroySoon(),
+    );
+  }
+  reply.header('connection', 'keep-alive');
+}
+
 function sendError(reply: FastifyReply, status: number, error: string): FastifyReply {
+  outlastBody(reply);
   if (status === 401) reply.header('www-authenticate', 'Bearer realm="Tocsin"');
   if (status === 503) reply.header('retry-after', '1');
   // A reason may quote the input, however large that is.
@@ -51,8 +65,6 @@ async function createServer(options: Options, log: Logger): Promise<FastifyInsta
   const onError = (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => {
     if (error instanceof UserError) sendError(reply, error.httpStatus, error.message);
     else if (error.statusCode === 413) {
-      // Closing on a client that still writes resets the connection, and it never reads why. Node discards the rest.
-      reply.removeHeader('connection');
       sendError(
         reply,
         413,

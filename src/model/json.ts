@@ -32,6 +32,13 @@ function withoutExcerpt(message: string): string {
   return /^Unexpected token '.'/su.exec(message)?.[0] ?? 'unexpected text';
 }
 
+export function tooBigForMemory(what: string): UserError {
+  return new UserError(
+    `${what} does not fit in memory; send it in parts, or raise --max-old-space-size in NODE_OPTIONS`,
+    413,
+  );
+}
+
 const [QUOTE, COMMA, BACKSLASH] = [34, 44, 92];
 const [OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = [91, 93, 123, 125];
 /** About what V8 spends on each, apart from text. */
@@ -49,8 +56,7 @@ function refuseCostlyShape(text: string, what: string, heapBytes: number): void 
       if (++depth > LIMITS.nesting)
         throw new UserError(`${what} is nested deeper than ${LIMITS.nesting} levels`);
     } else if (code === CLOSE_LIST || code === CLOSE_MAP) depth--;
-    if (cost > heapBytes)
-      throw new UserError(`${what} holds more values than fit in memory; send it in parts`, 413);
+    if (cost > heapBytes) throw tooBigForMemory(what);
   }
 }
 

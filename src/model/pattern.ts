@@ -27,7 +27,8 @@ function expandedSize(source: string): number {
 
 /** A few kilobytes of repeats would take minutes and gigabytes to compile. */
 export function refuseOversized(sources: readonly string[]): void {
-  if (sources.reduce((sum, source) => sum + expandedSize(source), 0) <= LIMITS.patternSize) return;
+  let size = 0;
+  if (sources.every((source) => (size += expandedSize(source)) <= LIMITS.patternSize)) return;
   throw new UserError(
     `the regular expression is over the limit of ${LIMITS.patternSize} characters, with its repeats written out`,
   );

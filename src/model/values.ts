@@ -48,7 +48,7 @@ export const text = readWith('text', String);
 export const flag = readWith('true or false', parseBoolean);
 
 export const wholeNumber = readWith('a whole number, zero or more', (value) =>
-  /^\d{1,15}$/.test(String(value).trim()) ? Number(value) : undefined,
+  /^\d{1,15}(?:\.0+)?$/.test(String(value).trim()) ? Number(value) : undefined,
 );
 
 /** Milliseconds. A bare number counts in `bareUnitMs`. */
@@ -83,6 +83,13 @@ export const textList = z.preprocess(
       : value,
   json(z.array(text)),
 );
+
+const EVERY_FAULT_UP_TO = 16 * 1024;
+
+/** Options for parsing input of this size. Collecting each fault of a huge list would exhaust the heap. */
+export function faultLimit(size: number) {
+  return { abortEarly: size > EVERY_FAULT_UP_TO, reportInput: false };
+}
 
 /** One line that names each faulty field and its cause. */
 export function describeIssues(error: z.ZodError): string {

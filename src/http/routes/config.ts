@@ -7,7 +7,7 @@ import { shortPrefix, shortKey } from '../../config/names.js';
 import type { ConfigService } from '../../config/service.js';
 import { SOURCES, valuesOf, type Snapshot } from '../../config/snapshot.js';
 import { UserError } from '../../model/errors.js';
-import { describeIssues, parseBoolean, readWith, wholeNumber } from '../../model/values.js';
+import { describeIssues, faultLimit, parseBoolean, readWith, wholeNumber } from '../../model/values.js';
 import { pageSchema, readJsonBody, route, type Route } from '../route.js';
 
 const itemSchema = z.object({
@@ -43,7 +43,7 @@ function list(snapshot: Snapshot, { key: only, prefix, reveal, limit, cursor }: 
 }
 
 function readUploadedBatch(bytes: Buffer): Batch {
-  const { data, error } = batchSchema.safeParse(readJsonBody(bytes));
+  const { data, error } = batchSchema.safeParse(readJsonBody(bytes), faultLimit(bytes.length));
   if (error) throw new UserError(`bad upload: ${describeIssues(error)}`);
   return data;
 }

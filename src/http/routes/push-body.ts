@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { parseJson } from '../../model/json.js';
 import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legacy-text.js';
-import { readJsonBody } from '../route.js';
+import { readJsonBody, roomForValues } from '../route.js';
 
 export const receiptSchema = z.object({
   accepted: z.number(),
@@ -14,9 +14,10 @@ export const receiptSchema = z.object({
 
 /** A script's output in some code page is no reason to lose its status, so that earns only a warning. */
 export function readPushBody(bytes: Buffer): { body: unknown; warning?: string } {
+  const room = roomForValues(bytes);
   if (!isLegacyText(bytes)) return { body: readJsonBody(bytes) };
   return {
-    body: parseJson(decodeWithLatin1(bytes), 'the request body, which is not UTF-8,'),
+    body: parseJson(decodeWithLatin1(bytes), 'the request body, which is not UTF-8,', room),
     warning: `the request body ${LATIN1_NOTICE}`,
   };
 }
