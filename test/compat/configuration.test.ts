@@ -1,7 +1,6 @@
 /** Configuration written for the tools that Tocsin replaces. */
 import { chmodSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { checkEntries } from '../../src/config/check.js';
 import { readConfigFile } from '../../src/config/import/config-file.js';
 import { consulCheck, consulEvent, readRecording } from '../support/consul.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
@@ -10,11 +9,8 @@ import { startSlack } from '../support/providers/slack.js';
 import { startSmtp } from '../support/providers/smtp.js';
 import { forThisTest, scratchFile } from '../support/scratch.js';
 import { startTocsin } from '../support/tocsin.js';
+import { under } from './support.js';
 
-const under = (notifier, settings) =>
-  Object.fromEntries(
-    Object.entries(settings).map(([name, value]) => [`notifiers/${notifier}/${name}`, value]),
-  );
 const imported = async (file) => Object.fromEntries((await readConfigFile(`test/fixtures/${file}`)).entries);
 
 /** A command that appends its input to a file. */
@@ -72,67 +68,6 @@ test('a recorded export of consul-alerts routes as it did there', async () => {
   await tocsin.call('POST', '/v1/process/events', []);
   await tocsin.call('POST', '/v1/process/events', [consulEvent('deploy', 'djQy', 4)]);
   await expect.poll(onEvent.inputs).toMatchObject([{ Name: 'deploy', Payload: 'djQy' }]);
-});
-
-const ADDRESS = 'http://127.0.0.1:1';
-const CLUSTER = { 'cluster-name': 'Shop' };
-const LOGIN = { username: 'alerts', password: 'test-password' };
-const POST = {
-  ...CLUSTER,
-  url: ADDRESS,
-  channel: '#ops',
-  username: 'Alerts',
-  'icon-url': `${ADDRESS}/icon.png`,
-};
-const TEMPLATE = { template: true };
-
-test.each(
-  Object.entries({
-    log: { path: 'alerts.log' },
-    email: {
-      ...CLUSTER,
-      ...LOGIN,
-      ...TEMPLATE,
-      url: '127.0.0.1',
-      port: '587',
-      'sender-alias': 'Alerts',
-      'sender-email': 'alerts@example.com',
-      receivers: '["ops@example.com"]',
-      'one-per-alert': 'true',
-      'one-per-node': 'true',
-    },
-    influxdb: { ...LOGIN, host: '127.0.0.1:1', database: 'ops', 'series-name': 'checks' },
-    slack: { ...POST, 'icon-emoji': ':bell:', detailed: 'true' },
-    mattermost: { ...CLUSTER, ...LOGIN, url: ADDRESS, team: 'ops', channel: 'alerts' },
-    'mattermost-webhook': POST,
-    pagerduty: {
-      'service-key': 'k'.repeat(32),
-      'client-name': 'Alerts',
-      'client-url': ADDRESS,
-      'max-retry': '3',
-      'retry-base-interval': '30',
-    },
-    hipchat: { ...CLUSTER, from: 'Alerts', 'base-url': ADDRESS, 'room-id': '7', 'auth-token': 'test-token' },
-    opsgenie: { ...CLUSTER, 'api-key': 'test-key' },
-    awssns: {
-      ...CLUSTER,
-      ...TEMPLATE,
-      region: 'eu-west-1',
-      'topic-arn': 'arn:aws:sns:eu-west-1:123456789012:ops',
-    },
-    victorops: { 'api-key': 'test-key', 'routing-key': 'ops' },
-    'http-endpoint': {
-      ...CLUSTER,
-      'base-url': ADDRESS,
-      endpoint: '/hook',
-      payload: '{"text": "{{ .SystemStatus }}"}',
-    },
-    ilert: { 'api-key': 'test-key', 'incident-key-template': '{{.Node}}:{{.Service}}:{{.Check}}' },
-  }),
-)('every key of the %s notifier is known, and together they are enough', async (name, settings) => {
-  const template = settings.template && { template: scratchFile('alerts.tmpl', '{{ .ClusterName }}') };
-  const entries = under(name, { ...settings, ...template, enabled: 'true' });
-  expect(await checkEntries(new Map(Object.entries(entries)))).toEqual([]);
 });
 
 const HOOKS = ['a', 'b', 'c', 'd', 'e'];

@@ -40,6 +40,7 @@ describe('consul-alerts', () => {
     await report('warning', '90%');
     expect(await health()).toBe('status: unknown\n');
     await tocsin.advance('1m');
+    expect(await codeOf(tocsin, '/v1/health?node=web-1&check=disk')).toBe(503);
     await report('passing', '');
     expect(await health('&service=_')).toBe('status: warning\noutput: 90%\n');
     await tocsin.advance('1m');

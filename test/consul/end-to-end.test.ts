@@ -279,7 +279,7 @@ describe('--watch-checks', () => {
     await until(() => expect(tocsin.sent()).toEqual(['hook: problem critical web-1/disk']));
   });
 
-  test('alerts on a lost datacenter or token, and removes nothing', async () => {
+  test('alerts once on a lost datacenter or token, across a restart, and removes nothing', async () => {
     const consul = await forThisTest(startConsulStandIn());
     consul.setChecks([serf], { dc: 'dc2' });
     const options = { watchChecks: true, consulAddr: consul.address, consulDc: 'dc1,dc2' };
@@ -289,6 +289,7 @@ describe('--watch-checks', () => {
     await told('problem dc2 disk');
     consul.killServers('dc2');
     await told('problem dc2 tocsin:consul:dc2');
+    await tocsin.restart();
     await change(consul, tocsin, [serf, disk('warning')], 30);
     await told('problem dc1 disk');
     consul.setAcls({});
@@ -297,6 +298,9 @@ describe('--watch-checks', () => {
     consul.setAcls({ '': {} });
     await change(consul, tocsin, [serf, disk('warning')], 32);
     await told('recovery dc1 tocsin:consul:dc1');
+    await change(consul, tocsin, [serf, disk('passing')], 40, 'dc2');
+    await until(() => expect(tocsin.receiver.accepted.flatMap(({ json }) => json.alerts)).toHaveLength(7));
+    expect(places(tocsin).sort()).toEqual(['recovery dc2 disk', 'recovery dc2 tocsin:consul:dc2']);
   });
 });
 

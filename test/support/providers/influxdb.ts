@@ -5,9 +5,9 @@ export const INFLUX_SECRET = 'influxSecret0123456789';
 
 const NAME = String.raw`(?:[^\\,= ]|\\.)+`;
 const FIELD = String.raw`\w+=(?:"(?:[^"\\]|\\.)*"|\d+i)`;
-const POINT = new RegExp(String.raw`^alerts(?:,\w+=${NAME})* ${FIELD}(?:,${FIELD})* \d{13}$`);
+const POINT = new RegExp(String.raw`^\w+(?:,\w+=${NAME})* ${FIELD}(?:,${FIELD})* \d{13}$`);
 
-export async function startInfluxdb(version: 1 | 2) {
+export async function startInfluxdb(version: 1 | 2, series = 'alerts') {
   const [path, place, authorization, access] =
     version === 1
       ? [
@@ -28,6 +28,7 @@ export async function startInfluxdb(version: 1 | 2) {
     demand(Buffer.byteLength(request.text) <= 25_000_000, 'the body is too large', 413);
     for (const line of request.text.split('\n')) {
       demand(POINT.test(line) && Buffer.byteLength(line) <= 65_535, `unable to parse ${line.slice(0, 80)}`);
+      demand(line.startsWith(`${series},`), 'an unexpected measurement');
       posts.push({ shown: line.replace(/\\(.)/g, '$1'), live: [] });
     }
     return { status: 204 };

@@ -33,6 +33,28 @@ test("consul-alerts' flags, with the configuration left in Consul", async () => 
   expect((await daemon.stop()).code).toBe(0);
 });
 
+test("consul-alerts' file of flags, with the empty token of its manual", async () => {
+  const consul = await failingCluster();
+  consul.setAcls({ '': {} });
+  consul.setKeys({ 'notifiers/log/enabled': 'false' });
+  const flags = { 'consul-addr': consul.address, 'consul-dc': 'east', 'watch-checks': true };
+  const file = scratchFile('consul-alerts.json', `\uFEFF${JSON.stringify(flags)}\r\n`);
+  const daemon = await startDaemon([`--config-file=${file}`, '--consul-acl-token=']);
+  await expect
+    .poll(async () => (await fetch(`${daemon.url}/v1/health/wildcard?service=web`)).status)
+    .toBe(503);
+  expect((await daemon.cli(['config', 'list'])).stdout).toMatch(/log\/enabled +consul +false/);
+  expect((await daemon.stop()).code).toBe(0);
+});
+
+test("Consulate's file", async () => {
+  const consul = await failingCluster();
+  const file = scratchFile('.consulate.yaml', `consul-address: ${consul.address}\nerror-status-code: 500\n`);
+  const daemon = await startDaemon(['--config-file', file], { env: { CONSUL_HTTP_TOKEN: 'test-token' } });
+  await expect.poll(async () => (await fetch(`${daemon.url}/verify/service/name/web`)).status).toBe(500);
+  expect((await daemon.stop()).code).toBe(0);
+});
+
 test("consul-alerting's file", async () => {
   const consul = await failingCluster();
   const text = `consul_address = "${consul.address}"\nconsul_token = "test-token"\nchange_threshold = 0\n`;

@@ -1,39 +1,21 @@
 import { readFileSync } from 'node:fs';
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { ROOT, runCli, startDaemon, startProcess } from '../support/process.js';
-import { scratchFile } from '../support/scratch.js';
+import { describe, expect, test } from 'vitest';
+import { startTocsin } from '../support/tocsin.js';
+import {
+  call,
+  changesOf,
+  items,
+  kv,
+  post,
+  PREFIX,
+  SECRET_URL,
+  set,
+  THRESHOLD,
+  tocsin,
+  values,
+} from './api.js';
 
-const PREFIX = 'consul-alerts/config/';
-const THRESHOLD = `${PREFIX}checks/change-threshold`;
 const MASK = '********';
-const SECRET_URL = 'http://127.0.0.1:1/marked-secret';
-
-let daemon: Awaited<ReturnType<typeof startDaemon>>;
-beforeAll(async () => void (daemon = await startDaemon()));
-beforeEach(async () => void (await kv('DELETE', '?recurse')));
-
-async function call(method, path, body?, { url } = daemon, init = {}) {
-  const reply = await fetch(url + path, { method, body, ...init });
-  const bytes = Buffer.from(await reply.arrayBuffer());
-  const { status, headers } = reply;
-  const text = bytes.toString();
-  return {
-    status,
-    headers,
-    bytes,
-    text,
-    index: Number(headers.get('x-consul-index')),
-    json: () => JSON.parse(text),
-  };
-}
-const kv = (method, path, body?) => call(method, `/v1/kv/${path}`, body);
-const changesOf = (values) => Object.entries(values).map(([key, value]) => ({ key, value }));
-const post = (batch) => call('POST', '/v1/config', JSON.stringify(batch));
-const set = (values) => post({ changes: changesOf(values) });
-const items = async (query = '') => (await call('GET', `/v1/config${query}`)).json().items;
-const values = async (query = '?reveal') =>
-  Object.fromEntries((await items(query)).map(({ key, value }) => [key, value]));
-const cli = (args, options?) => daemon.cli(['config', ...args], options);
 
 describe("Consul's KV protocol", () => {
   test('answers as a recorded Consul did', async () => {
@@ -155,10 +137,11 @@ describe("Consul's KV protocol", () => {
   });
 
   test('a blocking read is answered when the daemon stops', async () => {
-    const other = await startDaemon();
-    const blocked = call('GET', `/v1/kv/${THRESHOLD}?index=1`, undefined, other);
-    await call('GET', `/v1/kv/${THRESHOLD}?index=1&wait=100ms`, undefined, other);
-    expect((await other.stop()).code).toBe(0);
+    const other = await startTocsin({ hooks: [] });
+    const path = `/v1/kv/${THRESHOLD}?index=${other.app.config.snapshot.index}`;
+    const blocked = call('GET', path, undefined, other);
+    await call('GET', `${path}&wait=100ms`, undefined, other);
+    await other.stop();
     expect((await blocked).status).toBe(404);
   });
 });
@@ -184,7 +167,7 @@ describe('/v1/config', () => {
       }),
     });
     const listed = await items();
-    expect(text + JSON.stringify(listed) + daemon.output.stderr).not.toContain('marked-secret');
+    expect(text + JSON.stringify(listed) + JSON.stringify(tocsin.log.lines)).not.toContain('marked-secret');
     expect(listed.filter(({ secret }) => !secret).map(({ value }) => value)).toEqual(['${env:SMTP}', '#ops']);
     expect((await values(''))['notif-profiles/p']).toBe(profile(1, MASK));
     expect(await values('?reveal&key=heartbeat/url')).toEqual({ 'heartbeat/url': SECRET_URL });
@@ -240,89 +223,4 @@ describe('/v1/config', () => {
       { items: [{ key: 'services/c' }], next: null },
     ]);
   });
-});
-
-describe('tocsin config', () => {
-  test('set, get, list and delete', async () => {
-    const file = scratchFile('profile.json', Buffer.from('\uFEFF{"Interval": 5}\r\n', 'utf16le'));
-    const [typo, latin1] = await Promise.all([
-      cli(['set', 'checks/enabeld', 'true']),
-      cli(['set', 'notifiers/log/cluster-name', '-'], { stdin: Buffer.from('Zürich', 'latin1') }),
-      cli(['set', 'notifiers/slack/url', '-'], { stdin: SECRET_URL }),
-      cli(['set', 'notif-profiles/default', `@${file}`]),
-      cli(['set', 'checks/blacklist/nodes/a']),
-    ]);
-    expect([typo.code, typo.stderr]).toEqual([0, expect.stringContaining('did you mean checks/enabled?')]);
-    expect([latin1.code, latin1.stderr]).toEqual([1, expect.stringContaining('save it as UTF-8')]);
-    const [secret, unset, list] = await Promise.all([
-      cli(['get', 'notifiers/slack/url']),
-      cli(['get', THRESHOLD]),
-      cli(['list']),
-    ]);
-    expect(secret.stdout).toBe(`${SECRET_URL}\n`);
-    expect([unset.code, unset.stderr]).toEqual([1, expect.stringContaining('is not set; its default is 60')]);
-    expect(list.stdout).toMatch(
-      /notif-profiles\/default +local +\{"Interval": 5\}\nnotifiers\/slack\/url +local +\*{8}\n/,
-    );
-    expect((await cli(['delete', '--recurse', 'notif'])).stdout).toBe('Deleted 2 keys.\n');
-    expect(await values()).toEqual({ 'checks/blacklist/nodes/a': '', 'checks/enabeld': 'true' });
-  });
-
-  test('an export of several MiB comes back the same', async () => {
-    const large = (name) => ({ [`notifiers/log/${name}`]: `"é${name}" `.repeat(20_000) });
-    for (const name of ['cluster-name', 'subject-template', 'body-template', 'note']) await set(large(name));
-    await set({ 'checks/blacklist/nodes/a': '', 'notifiers/email/password': ' secret\n' });
-    const before = await values();
-    const { stdout } = await cli(['export']);
-    await post({ changes: changesOf({ [THRESHOLD]: '5' }), prune: true });
-    const imported = await cli(['import', '--prune', '-'], { stdin: stdout });
-    expect([imported.code, imported.stdout.includes('secret')]).toEqual([0, false]);
-    expect(await values()).toEqual(before);
-  });
-
-  test('import shows the difference, and is all or nothing', async () => {
-    await set({ [THRESHOLD]: '5', 'events/enabled': 'no' });
-    const good = 'checks:\n  change-threshold: 9\n  enabled: true\n';
-    const [trial, bad] = await Promise.all([
-      cli(['import', '--dry-run', '--prune', scratchFile('good.yaml', good)]),
-      cli(['import', scratchFile('bad.yaml', `${good}  maintenance: page\n`)]),
-    ]);
-    expect(trial.stdout).toContain(
-      '~ checks/change-threshold = 9 (was 5)\n+ checks/enabled = true\n- events/enabled\n',
-    );
-    expect([bad.code, bad.stderr]).toEqual([
-      1,
-      expect.stringContaining('error: checks/maintenance: expected mute or alert'),
-    ]);
-    expect(await values()).toEqual({ 'checks/change-threshold': '5', 'events/enabled': 'no' });
-  });
-
-  test('check reads the live store, or a file with no daemon', async () => {
-    await set({ 'notif-profiles/idle': '{}' });
-    const [live, strict, file] = await Promise.all([
-      cli(['check']),
-      cli(['check', '--strict', '--json']),
-      runCli([
-        'config',
-        'check',
-        '--alert-addr',
-        '127.0.0.1:1',
-        scratchFile('bad.yaml', 'checks:\n  enabled: maybe\n'),
-      ]),
-    ]);
-    expect([live.code, live.stdout]).toEqual([
-      0,
-      expect.stringContaining('no route or selection uses this profile'),
-    ]);
-    expect([strict.code, JSON.parse(strict.stdout).items.length]).toEqual([1, 1]);
-    expect([file.code, file.stdout]).toEqual([
-      1,
-      'error: checks/enabled: expected true or false\n1 error, 0 warnings.\n',
-    ]);
-  });
-});
-
-test('the reference page is up to date', async () => {
-  const script = startProcess(process.execPath, ['scripts/reference.mjs', '--check'], { cwd: ROOT });
-  expect(await script.exited).toMatchObject({ code: 0, stderr: '' });
 });
