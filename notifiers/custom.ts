@@ -5,7 +5,6 @@ import { z } from 'zod';
 import { defineNotifier } from './contract.js';
 import { SendError } from './kit/errors.js';
 import { goMessage } from './kit/go-template/index.js';
-import { blankedVariables } from './kit/secrets.js';
 
 const OUTPUT_BYTES = 64 * 1024;
 
@@ -25,7 +24,6 @@ export const custom = defineNotifier({
       command,
       args,
       input,
-      env: blankedVariables(),
       // The signal carries the notifier's timeout, which is never longer than this.
       timeoutMs: HOUR,
       signal: context.signal,

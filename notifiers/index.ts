@@ -12,7 +12,7 @@ import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
 import { NOTIFIERS } from './registry.js';
 
 export { requestUrl } from './kit/http.js';
-export { hasReference, resolveSecret } from './kit/secrets.js';
+export { resolveSecret } from './kit/secrets.js';
 
 const PLUGIN = 'plugin';
 

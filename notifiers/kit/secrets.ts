@@ -1,25 +1,20 @@
+import { SECRET_REFERENCE } from '../../src/model/environment.js';
 import { UserError } from '../../src/model/errors.js';
 import { isRecord } from '../../src/model/json.js';
 import { readSettingFile } from './files.js';
 
-const REFERENCE = /\$\{(env|file):([^}]{1,4096})\}/g;
 const HIDDEN = '[hidden]';
 /** Hiding shorter text would garble every message, and so give the text away. */
 const SHORTEST_SECRET = 4;
 const SHORTEST_PATH_SECRET = 8;
 
-const referencedVariables = new Set<string>();
-
-/** Whether the value holds `${env:NAME}` or `${file:PATH}`. Such variables are kept from scripts from then on. */
-export function noteReferences(value: unknown): boolean {
-  const references = stringsIn(value).flatMap((text) => [...text.matchAll(REFERENCE)]);
-  for (const [, kind, name = ''] of references) if (kind === 'env') referencedVariables.add(name.trim());
-  return references.length > 0;
+export function hasReference(value: unknown): boolean {
+  return stringsIn(value).some((text) => text.search(SECRET_REFERENCE) !== -1);
 }
 
 /** Replaces each `${env:NAME}` and `${file:PATH}` in the text. Throws a UserError if one cannot be read. */
 export function resolveSecret(text: string, onSecret?: (secret: string) => void): string {
-  return text.replace(REFERENCE, (_, kind: string, name: string) => {
+  return text.replace(SECRET_REFERENCE, (_, kind: string, name: string) => {
     const secret = (kind === 'env' ? readVariable(name.trim()) : readSettingFile(name.trim())).trim();
     if (!secret) throw new UserError(`${kind === 'env' ? 'the variable' : 'the file'} ${name} is empty`);
     onSecret?.(secret);
@@ -28,17 +23,9 @@ export function resolveSecret(text: string, onSecret?: (secret: string) => void)
 }
 
 function readVariable(name: string): string {
-  referencedVariables.add(name);
   const value = process.env[name];
   if (typeof value !== 'string') throw new UserError(`the variable ${name} is not set`);
   return value;
-}
-
-/** To lay over a script's environment: it empties every variable that a setting refers to. */
-export function blankedVariables(): Record<string, string> {
-  return Object.fromEntries(
-    [...referencedVariables].filter((name) => name in process.env).map((name) => [name, '']),
-  );
 }
 
 export function stringsIn(value: unknown): string[] {

@@ -3,7 +3,7 @@ import { messageOf, UserError } from '../../src/model/errors.js';
 import { isRecord } from '../../src/model/json.js';
 import { describeIssues, text } from '../../src/model/values.js';
 import type { Setting, Settings } from '../contract.js';
-import { noteReferences, redactor, resolveSecret, stringsIn } from './secrets.js';
+import { hasReference, redactor, resolveSecret, stringsIn } from './secrets.js';
 
 export type RawSettings = Readonly<Record<string, unknown>>;
 
@@ -21,7 +21,7 @@ export function parseSetting(
 
 /** In a template, `${env:NAME}` is text like any other, unless the template is itself a secret. */
 export function holdsReference({ template, secret }: Setting, value: unknown): boolean {
-  return (template !== 'inline' || secret === true) && noteReferences(value);
+  return (template !== 'inline' || secret === true) && hasReference(value);
 }
 
 /** Reads what it can. A faulty setting gets its default and a line in `faults`; a `deferred` one stays raw. */

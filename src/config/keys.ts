@@ -1,6 +1,5 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
-import { noteReferences } from '../../notifiers/index.js';
 import { SECOND } from '../model/duration.js';
 import type { Matcher } from '../model/matcher.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../model/values.js';
@@ -18,6 +17,7 @@ import {
   serviceRuleSchema,
 } from './schemas.js';
 import { VERIFY_CODES } from './verify-codes.js';
+import { holdsReference } from './secret-reference.js';
 
 export interface Format<T> {
   /** For people and for editors: `boolean`, `duration`, `regex list`, ... */
@@ -88,7 +88,7 @@ const REGEX_MAP: Format<z.output<typeof regexMapSchema>> = {
 const SECRET_URL = {
   format: 'url',
   schema: text.refine(
-    (value) => noteReferences(value) || httpUrl.safeParse(value).success,
+    (value) => holdsReference(value) || httpUrl.safeParse(value).success,
     'expected an http or https URL',
   ),
 };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SECOND } from '../model/duration.js';
+import { withholdReferencedVariables } from '../model/environment.js';
 import { messageOf, StoreUnavailableError, UserError } from '../model/errors.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { Fence } from '../model/report.js';
@@ -191,6 +192,7 @@ export class ConfigService implements Service {
     const { entries, index } = previous.snapshot;
     const same =
       values.size === entries.size && [...values].every(([key, value]) => entries.get(key)?.value === value);
+    if (!same) withholdReferencedVariables(values.values());
     this.state = {
       stored,
       snapshot,

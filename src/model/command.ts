@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { environmentWithoutSecrets } from './environment.js';
 import { messageOf } from './errors.js';
 
 export interface Command {
@@ -6,8 +7,6 @@ export interface Command {
   args: readonly string[];
   /** Standard input. A command that does not read it is not at fault. */
   input?: string;
-  /** Added to our own environment. */
-  env?: Readonly<Record<string, string>>;
   timeoutMs: number;
   signal?: AbortSignal;
   maxOutputBytes: number;
@@ -34,7 +33,6 @@ export class CommandStartError extends Error {
   }
 }
 
-const OUR_SECRETS = /^(?:TOCSIN_|CONSUL_HTTP_(?:TOKEN|AUTH))/;
 /** How long to wait for output after the exit: a child left in the background may keep the pipes open. */
 const DRAIN_MS = 200;
 
@@ -86,10 +84,9 @@ export async function runCommand(spec: Command): Promise<CommandResult> {
   });
 }
 
-async function start({ command, args, env }: Command) {
-  const inherited = Object.entries(process.env).filter(([name]) => !OUR_SECRETS.test(name));
+async function start({ command, args }: Command) {
   try {
-    const child = spawn(command, args, { env: { ...Object.fromEntries(inherited), ...env }, detached: true });
+    const child = spawn(command, args, { env: environmentWithoutSecrets(), detached: true });
     await new Promise((resolve, reject) => child.once('spawn', resolve).on('error', reject));
     return child;
   } catch (error) {

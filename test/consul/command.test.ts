@@ -6,10 +6,10 @@ const shell = (script, extra = {}) =>
 
 test('a command gets its input and our environment, less our secrets', async () => {
   vi.stubEnv('TOCSIN_ADMIN_TOKEN', 'secret').stubEnv('CONSUL_HTTP_TOKEN', 'secret').stubEnv('KEPT', 'kept');
-  const script = 'cat; echo "$TOCSIN_ADMIN_TOKEN$CONSUL_HTTP_TOKEN $KEPT $ADDED"; exit 3';
-  const result = await shell(script, { input: 'in', env: { ADDED: 'added' } });
+  const script = 'cat; echo "$TOCSIN_ADMIN_TOKEN$CONSUL_HTTP_TOKEN $KEPT"; exit 3';
+  const result = await shell(script, { input: 'in' });
   vi.unstubAllEnvs();
-  expect(result).toEqual({ code: 3, signal: null, timedOut: false, output: 'in kept added\n' });
+  expect(result).toEqual({ code: 3, signal: null, timedOut: false, output: 'in kept\n' });
 });
 
 test('output is cut on a character, and unread input is no fault', async () => {

@@ -1,13 +1,12 @@
 /** A user's module, kept in a process of its own: a blocked loop, an exit or a crash there reaches nothing here. */
 import { spawn, type ChildProcess } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
+import { environmentWithoutSecrets } from '../../../model/environment.js';
 import { isRecord } from '../../../model/json.js';
 import type { Probe } from '../definition.js';
 import type { Result } from '../result.js';
 import type { Checker } from './kind.js';
 import { readVerdict } from './verdict.js';
-
-const OUR_SETTINGS = /^(?:TOCSIN_|CONSUL_HTTP_(?:TOKEN|AUTH))/;
 
 /** Answers each message with `{status, message}` or `{thrown}`. A failed `init` is tried again at the next. */
 const HOST_PROGRAM = `
@@ -76,7 +75,7 @@ class Host {
   constructor() {
     this.child = spawn(process.execPath, ['--eval', HOST_PROGRAM], {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-      env: Object.fromEntries(Object.entries(process.env).filter(([name]) => !OUR_SETTINGS.test(name))),
+      env: environmentWithoutSecrets(),
       detached: true,
     });
     this.child.on('message', (reply) => isRecord(reply) && this.receive(reply));
