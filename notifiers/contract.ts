@@ -84,27 +84,27 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   readonly signal: AbortSignal;
 
   /** Throws on anything but a 2xx reply. A dry run ends here, showing the request. */
-  http(request: HttpRequest): Promise<HttpReply>;
+  readonly http: (request: HttpRequest) => Promise<HttpReply>;
   /** For sending by other means than `http`: call it first. A dry run ends here, showing the text. */
-  preview(describe: () => string): void;
+  readonly preview: (describe: () => string) => void;
   /** Call it right before bytes leave by other means. Throws if they no longer may. */
-  beginWrite(): void;
+  readonly beginWrite: () => void;
   /** Notes what has gone through, so that a retry can leave it out. */
-  saveProgress(progress: string): void;
+  readonly saveProgress: (progress: string) => void;
 
   /** One line that names what changed: from `subject-template`, or built in. */
-  subject(options?: RenderOptions): string;
+  readonly subject: (options?: RenderOptions) => string;
   /** From `body-template` or `template`, or else from `templates/<builtIn>.hbs` (`message` by default). */
-  body(options?: RenderOptions & { builtIn?: string }): string;
+  readonly body: (options?: RenderOptions & { builtIn?: string }) => string;
   /** Renders the user's template under a key. Gives nothing if it is unset, or fails (with a warning). */
-  userTemplate(key: string, options?: RenderOptions): string | undefined;
+  readonly userTemplate: (key: string, options?: RenderOptions) => string | undefined;
   /** Renders `templates/<name>.hbs`. */
-  builtInTemplate(name: string, options?: RenderOptions): string;
+  readonly builtInTemplate: (name: string, options?: RenderOptions) => string;
 
   /** Reports a fault that does not stop the send. */
-  warn(text: string): void;
+  readonly warn: (text: string) => void;
   /** Keeps a secret that is not a setting, such as a session token, out of the outcome. */
-  hide(secret: string): void;
+  readonly hide: (secret: string) => void;
 }
 
 /** The provider's answer. A memo comes back as `item.memo` for as long as that alert is open. */

@@ -16,6 +16,7 @@ import {
 import type { Notifier, Settings } from './contract.js';
 import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
 import { replyError, SendError } from './kit/errors.js';
+import { receipt } from './kit/receipt.js';
 import { COMMON_SETTINGS, headerMap, MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 import { oneLine, truncate } from './kit/text.js';
 
@@ -31,6 +32,7 @@ const PLUGIN_KIT = {
   schemas: { text, flag, wholeNumber, duration, httpUrl, textList, json, oneOf, headerMap },
   SendError,
   replyError,
+  receipt,
   incidentKey,
   isClosing,
   linkTo,

@@ -9,7 +9,7 @@ const PRIORITIES = { critical: 5, warning: 4, passing: 2 };
 const MESSAGE_BYTES = 4000;
 
 /** @returns {import('tocsin').Notifier} */
-export default ({ schemas, linkTo }) => ({
+export default ({ schemas, linkTo, receipt }) => ({
   settings: {
     url: { schema: schemas.httpUrl, required: true, description: "The server's address." },
     topic: { required: true, secret: true, description: 'The topic to publish to.' },
@@ -28,6 +28,8 @@ export default ({ schemas, linkTo }) => ({
         click: linkTo(item.alert, notification),
       },
     });
-    return reply.summary;
+    // A 200 without a message's id comes from something in between, such as a proxy's log-in page.
+    const { id } = reply.json();
+    return receipt(reply, id, `message ${id}`);
   },
 });

@@ -59,7 +59,8 @@ function namesOf(alert: Alert, { defaultDatacenter }: Notification) {
 
 /** What a Handlebars template sees. `listed` is how many of the alerts it gets. */
 export function templateData(notification: Notification, cluster: string, listed: number) {
-  const all = notification.items.map(({ alert, at }) => {
+  const { items } = notification;
+  const shown = items.slice(0, Math.max(listed, NAMED_IN_SUBJECT)).map(({ alert, at }) => {
     const since = Date.parse(alert.since);
     return {
       ...alert,
@@ -75,23 +76,23 @@ export function templateData(notification: Notification, cluster: string, listed
     };
   });
   const counts = { critical: 0, warning: 0, recovered: 0, removed: 0 };
-  for (const { kind, status } of all) {
-    counts[status !== 'passing' ? status : kind === 'removed' ? 'removed' : 'recovered']++;
+  for (const { alert } of items) {
+    counts[alert.status !== 'passing' ? alert.status : alert.kind === 'removed' ? 'removed' : 'recovered']++;
   }
   return {
     cluster,
     status: overallStatus(notification),
-    alerts: all.slice(0, listed),
-    alert: all[0],
-    total: all.length,
-    several: all.length > 1,
-    omitted: Math.max(0, all.length - listed),
+    alerts: shown.slice(0, listed),
+    alert: shown[0],
+    total: items.length,
+    several: items.length > 1,
+    omitted: Math.max(0, items.length - listed),
     counts,
     tally: Object.entries(counts)
       .flatMap(([word, count]) => (count > 0 ? `${count} ${word}` : []))
       .join(', '),
-    leading: all.slice(0, NAMED_IN_SUBJECT),
-    others: Math.max(0, all.length - NAMED_IN_SUBJECT),
+    leading: shown.slice(0, NAMED_IN_SUBJECT),
+    others: Math.max(0, items.length - NAMED_IN_SUBJECT),
     externalUrl: notification.externalUrl,
   };
 }

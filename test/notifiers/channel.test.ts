@@ -235,9 +235,10 @@ describe('plug-ins', () => {
     expect((await channel.send(notificationOf(), { dryRun: true })).answer).toContain('"topic":"[hidden]"');
     server.failNext({ status: 429, retryAfter: 2 });
     expect(await channel.send(notificationOf())).toMatchObject({ permanent: false, retryAfterMs: 2000 });
-    await channel.send(notificationOf());
+    server.failNext({ status: 200, body: { id: 'abc' } });
+    expect(await channel.send(notificationOf())).toEqual({ ok: true, answer: 'message abc' });
     expect(server.requests).toHaveLength(2);
-    expect(server.accepted[0].json).toMatchObject({ topic: 'private-topic', priority: 5 });
+    expect(server.requests[1].json).toMatchObject({ topic: 'private-topic', priority: 5 });
   });
 
   test.each([

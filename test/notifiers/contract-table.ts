@@ -39,9 +39,12 @@ interface Entry {
   faults: Faults;
   /** The `refused` fault echoes it. */
   secret?: string;
+  overHttp?: true;
   incident?: true;
   omitsOutput?: true;
 }
+
+export const titleOf = ({ type, variant }: Entry) => [type, variant].join(' ').trim();
 
 const withPosts = (server) => ({ ...server, read: () => server.posts });
 
@@ -49,6 +52,7 @@ function overHttp(type: string, secret: string, start, faults: Partial<Faults> =
   return {
     type,
     secret,
+    overHttp: true,
     start: async () => {
       const server = await start();
       return server.read ? server : withPosts(server);

@@ -1,13 +1,22 @@
 /** What every notifier must do, from a report over HTTP through Redis and BullMQ to its receiver. */
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { NOTIFIER_TYPES } from '../../notifiers/index.js';
+import { startSmtp } from '../support/providers/smtp.js';
+import { forThisTest } from '../support/scratch.js';
 import { startTocsin } from '../support/tocsin.js';
-import { ENTRIES, FAULT_NAMES, RETRY_HINT_SECONDS } from './contract-table.js';
+import { ENTRIES, FAULT_NAMES, RETRY_HINT_SECONDS, titleOf } from './contract-table.js';
 
 const HOSTILE =
   '<!channel> @all <script>alert(1)</script> [a](http://example.com) `id` $(id)\r\nBcc: x@example.com';
 /** Out of reach of a slow machine, except where a test shortens it. */
 const PATIENT = '50s';
+
+/** An app whose only notifier is named `it`. */
+function startWith(type: string, own: object) {
+  const settings = Object.entries({ ...own, type, enabled: true, timeout: PATIENT });
+  const config = Object.fromEntries(settings.map(([key, value]) => [`notifiers/it/${key}`, value]));
+  return startTocsin({ hooks: [], config: { ...config, 'checks/change-threshold': 0 } });
+}
 
 it('covers every type of notifier', () => {
   expect(new Set(ENTRIES.map(({ type }) => type))).toEqual(new Set(NOTIFIER_TYPES));
@@ -19,7 +28,18 @@ it('has each fault for each notifier, or the reason why there is none', () => {
   }
 });
 
-const named = ENTRIES.map((entry) => [[entry.type, entry.variant].join(' ').trim(), entry]);
+it('keeps a page that was refused for its password, and sends it with the corrected one', async () => {
+  const smtp = await forThisTest(startSmtp({ login: { username: 'tocsin', password: 'right one' } }));
+  await using tocsin = await startWith('email', { ...smtp.settings, password: 'wrong one' });
+  await tocsin.report('disk', 'critical');
+  const { items } = await tocsin.call('GET', '/v1/deliveries');
+  expect(items).toMatchObject([{ state: 'dead', error: expect.stringContaining('535') }]);
+  await tocsin.configure({ 'notifiers/it/password': 'right one' });
+  await tocsin.call('POST', '/v1/deliveries/retry');
+  expect(smtp.mails).toMatchObject([{ user: 'tocsin', subject: expect.stringContaining('CRITICAL') }]);
+});
+
+const named = ENTRIES.map((entry) => [titleOf(entry), entry]);
 
 describe.concurrent.each(named)('%s', (_, entry) => {
   let tocsin;
@@ -29,14 +49,7 @@ describe.concurrent.each(named)('%s', (_, entry) => {
 
   beforeAll(async () => {
     receiver = await entry.start();
-    const settings = Object.entries({
-      ...receiver.settings,
-      type: entry.type,
-      enabled: true,
-      timeout: PATIENT,
-    });
-    const config = Object.fromEntries(settings.map(([key, value]) => [`notifiers/it/${key}`, value]));
-    tocsin = await startTocsin({ hooks: [], config: { ...config, 'checks/change-threshold': 0 } });
+    tocsin = await startWith(entry.type, receiver.settings);
   });
 
   afterAll(async () => {
@@ -140,7 +153,7 @@ describe.concurrent.each(named)('%s', (_, entry) => {
 
   mustSurvive('hidden', 'sees a failure inside a 200', async (expect, delivery) => {
     expect(delivery.error).toContain('HTTP 200');
-    await retryByHand(delivery);
+    await (delivery.state === 'dead' ? retryByHand(delivery) : tocsin.advance('2s'));
   });
 
   must('cuts 1 MB of multibyte output between characters, and says so', async (expect) => {

@@ -55,10 +55,13 @@ export async function startSmtp({ tls, login }: SmtpOptions = {}) {
       done(code ? refusal(code, 'mailbox unavailable') : undefined);
     },
     async onData(stream, { envelope, secure, user }, done) {
-      const parsed = await simpleParser(await buffer(stream), { skipHtmlToText: true, skipTextToHtml: true });
+      // A client may give up half-way.
+      const raw = await buffer(stream).catch(() => undefined);
+      if (!raw) return;
+      const fault = script.shift() ?? standing ?? (stream.sizeExceeded ? 552 : undefined);
+      const parsed = await simpleParser(raw, { skipHtmlToText: true, skipTextToHtml: true });
       const mail = { ...parsed, recipients: envelope.rcptTo.map(({ address }) => address), secure, user };
       attempts.push(mail);
-      const fault = script.shift() ?? standing ?? (stream.sizeExceeded ? 552 : undefined);
       if (fault === 'hang') return;
       if (fault) return done(refusal(fault, 'message refused'));
       mails.push(mail);
