@@ -67,7 +67,6 @@ function SilenceDialog({ alert }: { alert: AlertView }) {
             <Button
               key={duration}
               autofocus={at === 0}
-              look={at === 0 ? 'primary' : undefined}
               disabled={busy}
               onClick={() => run(() => silence(duration, words))}
             >

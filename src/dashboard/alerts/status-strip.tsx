@@ -55,7 +55,12 @@ export function StatusStrip({ alert }: { alert: AlertView }) {
       }
     >
       <div class="card-body">
-        <div class="strip" role="img" aria-label="Status over time. The history below lists each change.">
+        <div
+          class="strip"
+          title="No record"
+          role="img"
+          aria-label="Status over time. The history below lists each change."
+        >
           {stretches.map(({ from, status, unconfirmed }, at) => {
             const to = stretches[at + 1]?.from ?? Math.max(end, from);
             if (!status || to < start) return null;

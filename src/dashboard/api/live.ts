@@ -3,23 +3,11 @@ import { SECOND } from '../../model/duration.js';
 import { Cell } from '../lib/cell.js';
 import { setDaemonTime } from '../lib/clock.js';
 import { open } from './client.js';
-import type { StatusView } from './types.js';
+import { troubleOf, type Heartbeat, type Link } from './trouble.js';
 
 /** Three missed heartbeats. A frozen daemon or a pulled cable closes nothing. */
 const SILENCE_MS = 7 * SECOND;
 const RECONNECT_MS = SECOND;
-
-interface Heartbeat {
-  now: string;
-  sources: StatusView['sources'];
-  error?: string;
-}
-
-export interface Link {
-  state: 'connecting' | 'live' | 'lost';
-  /** The last one heard. */
-  heartbeat?: Heartbeat;
-}
 
 export const link = new Cell<Link>({ state: 'connecting' });
 
@@ -31,7 +19,7 @@ function hear(message: string): void {
   if (event === 'change') news.set('routine');
   if (event !== 'heartbeat') return;
   const heartbeat = JSON.parse(data) as Heartbeat;
-  if (link.value.state !== 'live') news.set('routine');
+  if (link.value.state !== 'live' || troubleOf(link.value)) news.set('routine');
   setDaemonTime(heartbeat.now);
   link.set({ state: 'live', heartbeat });
 }

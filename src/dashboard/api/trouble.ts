@@ -1,5 +1,17 @@
 import { moment } from '../lib/format.js';
-import type { Link } from './live.js';
+import type { StatusView } from './types.js';
+
+export interface Heartbeat {
+  now: string;
+  sources: StatusView['sources'];
+  error?: string;
+}
+
+export interface Link {
+  state: 'connecting' | 'live' | 'lost';
+  /** The last one heard. */
+  heartbeat?: Heartbeat;
+}
 
 export interface Trouble {
   headline: string;

@@ -53,9 +53,11 @@ export function Editor({ title, about, settings, edits, deletion, reopen, childr
   const isRefused = !trial.busy && errors.length > 0;
 
   async function save(wanted: Edits, done: string): Promise<void> {
-    await post('config', { changes: changesOf(wanted, settings.items) });
+    const result = await post<BatchResult>('config', { changes: changesOf(wanted, settings.items) });
     closeDialog();
-    toast(done);
+    const [warning] = result.warnings;
+    if (warning) toast(`${done}, but note ${warning.key}: ${warning.message}`, 'warning');
+    else toast(done);
   }
   const reload = async () => openDialog(reopen?.(await readSettings()));
 

@@ -17,7 +17,7 @@ export function MaskedField({ mask, ...field }: TextProps & { mask: string }) {
       <TextField
         {...field}
         value={isMasked ? '' : value}
-        placeholder={isMasked ? '•••••••• Type to replace' : field.placeholder}
+        placeholder={isMasked ? '•••••• (kept)' : field.placeholder}
         onChange={type}
       />
       {isMasked && <Button icon="close" label="Clear the secret" look="plain" onClick={() => onChange('')} />}

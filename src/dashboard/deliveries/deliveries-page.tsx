@@ -10,6 +10,7 @@ import { DeliveryList } from './delivery-list.js';
 import { NotifierCard } from './notifier-card.js';
 
 const STATES = [undefined, 'dead', 'retrying', 'waiting', 'delivered'] as const;
+const WORST_FIRST = ['failing', 'incomplete', 'ok', 'disabled'];
 
 export function DeliveriesPage({ status }: { status: StatusView }) {
   const { state, notifier } = useCell(place).query;
@@ -38,9 +39,11 @@ export function DeliveriesPage({ status }: { status: StatusView }) {
         }
       />
       <ul class="cards" aria-label="Notifiers">
-        {status.notifiers.map((one) => (
-          <NotifierCard key={one.name} notifier={one} />
-        ))}
+        {status.notifiers
+          .toSorted((a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state))
+          .map((one) => (
+            <NotifierCard key={one.name} notifier={one} />
+          ))}
       </ul>
       <section class="card" aria-label="Deliveries">
         <div class="toolbar">

@@ -1,12 +1,13 @@
 import { SECOND } from '../../model/duration.js';
+import type { Status } from '../api/types.js';
 import { Cell, useCell } from '../lib/cell.js';
 import { Icon } from './icon.js';
 
 const SHOWN_MS = 5 * SECOND;
 
-const latest = new Cell<{ text: string; tone: 'passing' | 'critical' } | undefined>(undefined);
+const latest = new Cell<{ text: string; tone: Status } | undefined>(undefined);
 
-export function toast(text: string, tone: 'passing' | 'critical' = 'passing'): void {
+export function toast(text: string, tone: Status = 'passing'): void {
   const message = { text, tone };
   latest.set(message);
   setTimeout(() => latest.value === message && latest.set(undefined), SHOWN_MS);

@@ -19,12 +19,12 @@ function Tile({ service, isCurrent }: { service: ServiceView; isCurrent: boolean
         <span class="tile-state">
           <Icon name={look} />
           {status !== 'passing' && (isCurrent ? status : `was ${status}`)}
+          {status !== 'passing' && unhandled === 0 && <span class="tile-handled">handled</span>}
         </span>
         <b>{name}</b>
         {since && (
           <span class="tile-facts">
             {count(warning + critical)} of {plural(checks, 'check')} · <Since time={since} />
-            {unhandled === 0 && ' · handled'}
           </span>
         )}
       </a>

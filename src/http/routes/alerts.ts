@@ -5,6 +5,7 @@ import { STATUSES, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
+import { isActive } from '../../model/silence.js';
 import {
   ALERT_STATES,
   alertView,
@@ -61,10 +62,11 @@ export function alertRoutes(engine: Engine): Route[] {
       async handle({ query }) {
         await engine.sync();
         const found = searchFor(query.q);
-        const hidden = engine.policy.silences.items.find(({ id }) => id === query.silence);
-        const matching = [
-          ...standings(engine.table.active.values(), engine.policy, engine.clock.now()),
-        ].filter(
+        const [{ policy }, now] = [engine, engine.clock.now()];
+        const hidden = policy.silences.items.find(
+          (silence) => silence.id === query.silence && isActive(silence, policy.config.windows, now),
+        );
+        const matching = [...standings(engine.table.active.values(), policy, now)].filter(
           ({ record, state, status }) =>
             (query.state?.includes(state) ?? true) &&
             (query.status?.includes(status) ?? true) &&
