@@ -19,7 +19,8 @@ export const MASK = '********';
 
 const jsonObject = json(z.custom<Record<string, unknown>>(isRecord));
 const SECRET_PROBE_FIELDS = new Set(['header', 'headers', 'body', 'token', 'moduleargs']);
-const URL_WITH_PASSWORD = /^\w+:\/\/[^/?#]*@/;
+/** Also with its scheme forgotten. */
+const URL_WITH_PASSWORD = /^\w+:(\/\/[^/?#]*|[^\s/]*)@/;
 
 function readObject(raw: string): Record<string, unknown> | undefined {
   return jsonObject.safeParse(cleanText(raw)).data;
