@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import { Agent, type IncomingMessage } from 'node:http';
 import { describe, expect, test, vi } from 'vitest';
 import { defaultOptions } from '../../src/cli/defaults.js';
 import { Doorkeeper } from '../../src/http/access.js';
@@ -44,6 +44,8 @@ const WAYS = {
   consul: (token: string) => ({ 'x-consul-token': token }),
 };
 
+const agent = new Agent({ keepAlive: true, maxSockets: 4 });
+
 function endpoints() {
   const [routes] = vi.mocked(startServer).mock.lastCall!;
   return routes.flatMap(({ method: methods, path }) =>
@@ -63,7 +65,7 @@ async function walk(url: string, headers: Record<string, string>, expected: (kin
   expect(all.length).toBeGreaterThan(70);
   const seen = await Promise.all(
     all.map(async ({ method, path }) => {
-      const { status } = await send(url + path, { method, headers });
+      const { status } = await send(url + path, { method, headers, agent });
       return `${method} ${path} ${status === 401 || status === 403 ? status : 'in'}`;
     }),
   );

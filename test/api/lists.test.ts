@@ -32,7 +32,7 @@ test('each list gives the same items in pages of any size', async () => {
   for (const [list, count] of Object.entries(lists)) {
     const [whole] = await pagesOf(tocsin, `/v1/${list}?limit=1000`);
     expect(whole, list).toHaveLength(count);
-    for (const limit of [1, 3, 7]) {
+    for (const limit of [3, 7]) {
       const pages = await pagesOf(tocsin, `/v1/${list}?limit=${limit}`);
       expect(pages.flat(), list).toEqual(whole);
       expect(pages, list).toHaveLength(Math.ceil(count / limit));

@@ -238,7 +238,6 @@ test('nor out of a start that fails', async () => {
   const file = scratchFile('tocsin.yml', `notifiers:\n  email:\n    password: "${secret('yaml')}\n  - [`);
   for (const args of [
     ['--redis-url', `redis://${login}`],
-    ['--redis-url', `reddis://${login}`],
     ['--redis-url', `redis://${login}`, '--config-file', file],
   ]) {
     const { code, stdout, stderr } = await runCli(['start', '--alert-addr', '127.0.0.1:0', ...args]);

@@ -1,4 +1,4 @@
-import { request, type IncomingHttpHeaders } from 'node:http';
+import { request, type Agent, type IncomingHttpHeaders } from 'node:http';
 import { request as requestOverTls } from 'node:https';
 import { text } from 'node:stream/consumers';
 
@@ -7,13 +7,14 @@ interface Call {
   headers?: Record<string, string>;
   body?: string | Buffer;
   ca?: string;
+  agent?: Agent;
 }
 
 /** Unlike `fetch`, it sends any `Host`. It leaves an event stream once the headers have come. */
 export function send(url: string, { body, ...options }: Call = {}) {
   return new Promise<{ status: number; headers: IncomingHttpHeaders; text: string }>((resolve, reject) => {
     const open = url.startsWith('https:') ? requestOverTls : request;
-    const call = open(url, { ...options, agent: false }, (response) => {
+    const call = open(url, { agent: false, ...options }, (response) => {
       const { statusCode: status = 0, headers } = response;
       const reading = headers['content-type'] === 'text/event-stream' ? Promise.resolve('') : text(response);
       reading.then((all) => resolve({ status, headers, text: all }), reject).finally(() => call.destroy());
