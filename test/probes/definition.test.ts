@@ -45,6 +45,7 @@ describe('a definition', () => {
       { ttl: '25h', service_id: 'backup', notes: 'Nightly', status: 'Passing' },
       { kind: 'ttl', ttlMs: 90_000_000, fields: { status: 'passing' } },
     ],
+    [{ ...http, failures_before_critical: '3.0' }, { fields: { failures_before_critical: 3 } }],
     [{ alias_service: 'cart' }, { kind: 'alias' }],
     [{ check: { prepared_query: 'db-primary', interval: '1m' } }, { kind: 'query' }],
   ])('%j is read, and imports from a file', (definition, expected) => {
