@@ -189,3 +189,39 @@ test('any other key can be set', async () => {
   await save(page);
   expect(await stored('windows/nights')).toBe('{"from": "22:00"}');
 });
+
+test("a key's preview selects the very checks that the key then governs", { timeout: 120_000 }, async () => {
+  const { push, api, configure } = await startRig({ config: { 'notif-profiles/shop': {} } });
+  await push(
+    { ...DISK, serviceId: 'shop-a', checkId: 'df' },
+    { node: 'db/1', check: 'lag', status: 'warning' },
+  );
+  const alerts = (await api('alerts')).items;
+  const names = ['shop', 'shop-a', 'disk', 'df', '_', 'db/1', 'warning', 'db/1/_/lag'];
+  const { keys } = await api('config/schema');
+  const patterns = keys.filter(({ key }) => /^notif-selection|^checks\/(blacklist|.*>\/change)/.test(key));
+  expect(patterns).toHaveLength(22);
+  for (const { key: pattern, format } of patterns) {
+    let matches = 0;
+    for (const name of names.filter((one) => !pattern.includes('>/<') || one === 'db/1/_/lag')) {
+      if (pattern.endsWith('<status>') && name !== 'warning') continue;
+      const key = pattern.replace(/<.*>/, name);
+      const values = { 'regex list': `["^${name}$"]`, 'regex map': `{"^${name}$":"shop"}`, duration: '1' };
+      const value = values[format] ?? 'shop';
+      const previewed = (await api('checks/match', { key, value })).items.map(({ id }) => id);
+      await configure({ [key]: value });
+      for (const { id } of alerts) {
+        const { mute, threshold, profiles } = await api('explain', { id });
+        const isGoverned = mute !== null || threshold.key === key || profiles[0].name === 'shop';
+        expect(previewed.includes(id), `${key} = ${value}`).toBe(isGoverned);
+      }
+      await api('config', { changes: [{ key, value: null }] });
+      matches += previewed.length;
+    }
+    expect(matches, pattern).toBeGreaterThan(0);
+  }
+  await expect(api('checks/match', { key: 'external-url' })).rejects.toThrow(
+    /400.*not the key of a blacklist/,
+  );
+  await expect(api('checks/match', {})).rejects.toThrow(/400.*either match or key/);
+});

@@ -47,6 +47,16 @@ test('a daemon that freezes with its connections open is noticed', async () => {
   await expectAlarm(page, 'No connection to Tocsin');
 });
 
+test('a list that cannot be read is noticed, though the stream lives', async () => {
+  const { open, push } = await startRig();
+  await push(CART);
+  const page = await open('wallboard', TV);
+  await tiles(page).toEqual(['cart: passing']);
+  await page.route('**/v1/services*', (route) => route.abort());
+  await push(DISK);
+  await expectAlarm(page, 'The board is out of date');
+});
+
 test('the loss of Redis is noticed', async () => {
   const redis = await startRedisServer();
   const { open, push } = await startRig({ args: ['--redis-url', redis.url] });
@@ -76,6 +86,7 @@ test('any number of services fits the screen, with the failing ones first and la
     [1, 1],
     [3, 30],
     [60, 2],
+    [70, 900],
     [300, 900],
   ] as const) {
     const status = (at: number) => (at < failing ? 'critical' : 'passing');
@@ -107,6 +118,7 @@ test('any number of services fits the screen, with the failing ones first and la
         )
         .toEqual({ fits: true, first: true, largest: true });
     }
+    if (failing < 100) await expect.poll(() => page.locator('.tile.critical').count()).toBe(failing);
   }
   await textOf(page.locator('.tile.critical').last()).toMatch(/\+\d+ more/);
 });

@@ -9,7 +9,7 @@ import { withQuery } from '../lib/router.js';
 import { SelectField } from '../ui/fields.js';
 import { Card } from '../ui/layout.js';
 
-const RANGES = [5 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY];
+const RANGES = [5 * MINUTE, 20 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY];
 const CHANGES = { type: 'pending,cancelled,confirmed,removed', limit: 1000 };
 const LEGEND = ['critical', 'warning', 'passing'] as const;
 

@@ -59,7 +59,7 @@ export function TextField({ label, hint, bare, onChange, rows, type = 'text', ..
         rows ? (
           <textarea {...shared} {...naming} rows={rows} />
         ) : (
-          <input {...shared} {...naming} type={type as 'text'} />
+          <input {...shared} {...naming} type={type} />
         )
       }
     />

@@ -20,11 +20,12 @@ const SMALLEST_PASSING = { width: 116, height: 44 };
 const PASSING_HEIGHT = 0.6;
 
 const clamp = (value: number, least: number, most: number) => Math.min(most, Math.max(least, value));
+const timesIn = (whole: number, part: number) => Math.max(1, Math.floor(whole / part));
 
 /** The grid with the most legible tiles. */
 function fitGrid(count: number, { width, height }: Size, smallest: Size): Grid {
-  const mostColumns = Math.max(1, Math.floor(width / smallest.width));
-  const mostRows = Math.max(1, Math.floor(height / smallest.height));
+  const mostColumns = timesIn(width, smallest.width);
+  const mostRows = timesIn(height, smallest.height);
   const room = clamp(count, 1, mostColumns * mostRows);
   const grid = (columns: number): Grid => ({
     columns,
@@ -39,11 +40,20 @@ function fitGrid(count: number, { width, height }: Size, smallest: Size): Grid {
   return best;
 }
 
-export function fitBoard(failing: number, passing: number, { width, height }: Size) {
+/** Passing services give way, down to one row, before a failing one goes unnamed. */
+function failingHeight(failing: number, passing: number, { width, height }: Size): number {
+  if (failing === 0) return 0;
+  if (passing === 0) return height;
   const weight = failing * FAILING_WEIGHT;
-  const share = failing === 0 ? 0 : passing === 0 ? 1 : clamp(weight / (weight + passing), 0.4, 0.8);
-  const top = fitGrid(failing, { width, height: height * share }, SMALLEST_FAILING);
-  const bottom = fitGrid(passing, { width, height: height * (1 - share) }, SMALLEST_PASSING);
+  const fair = height * clamp(weight / (weight + passing), 0.4, 0.8);
+  const needed = Math.ceil(failing / timesIn(width, SMALLEST_FAILING.width)) * SMALLEST_FAILING.height;
+  return clamp(needed, fair, height - SMALLEST_PASSING.height);
+}
+
+export function fitBoard(failing: number, passing: number, { width, height }: Size) {
+  const split = failingHeight(failing, passing, { width, height });
+  const top = fitGrid(failing, { width, height: split }, SMALLEST_FAILING);
+  const bottom = fitGrid(passing, { width, height: height - split }, SMALLEST_PASSING);
   if (failing === 0 || passing === 0) return { failing: top, passing: bottom };
 
   // A few passing services among many failing ones must not end up as the largest.
