@@ -56,13 +56,7 @@ export function NewSilence() {
           value={duration}
           onChange={setDuration}
         />
-        <TextField
-          label="Start"
-          type="datetime-local"
-          hint="Empty starts now."
-          value={start}
-          onChange={setStart}
-        />
+        <TextField label="Start" type="time" hint="Empty starts now." value={start} onChange={setStart} />
       </div>
       <TextField
         label="Only during the window"

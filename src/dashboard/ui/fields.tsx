@@ -34,8 +34,15 @@ function Field({
   );
 }
 
+const INPUT_TYPES = {
+  text: { type: 'text' },
+  // Keeps a browser from filling in a saved password.
+  password: { type: 'password', autocomplete: 'new-password' },
+  time: { type: 'datetime-local' },
+} as const;
+
 export interface TextProps extends Editing {
-  type?: 'text' | 'password' | 'datetime-local';
+  type?: keyof typeof INPUT_TYPES;
   placeholder?: string;
   required?: boolean;
   autofocus?: boolean;
@@ -49,7 +56,7 @@ export function TextField({ label, hint, bare, onChange, rows, type = 'text', ..
     ...native,
     spellcheck: false,
     autocapitalize: 'off',
-    autocomplete: type === 'password' ? 'new-password' : 'off',
+    autocomplete: 'off',
     onInput: (event: { currentTarget: { value: string } }) => onChange(event.currentTarget.value),
   } as const;
   return (
@@ -59,7 +66,7 @@ export function TextField({ label, hint, bare, onChange, rows, type = 'text', ..
         rows ? (
           <textarea {...shared} {...naming} rows={rows} />
         ) : (
-          <input {...shared} {...naming} type={type} />
+          <input {...shared} {...naming} {...INPUT_TYPES[type]} />
         )
       }
     />
