@@ -1,5 +1,5 @@
-import { isIP } from 'node:net';
-import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import { isIP, type Socket } from 'node:net';
+import { AbstractConnector, Cluster, Redis, type RedisOptions } from 'ioredis';
 import type { RedisAddress } from './address.js';
 import type { RedisClient } from './store.js';
 
@@ -11,6 +11,15 @@ const SENTINEL_TIMEOUT_MS = 2000;
 const SLOT_REFRESH_MS = 2000;
 
 const retryDelay = (attempt: number) => Math.min(attempt * 100, 500);
+
+// ioredis listens for one error on a socket. One that is closed during its TLS handshake can raise two, and the
+// second would end the process. Only the connector sees the sockets of Sentinels and Cluster nodes too.
+const connector = AbstractConnector.prototype as unknown as { stream?: Socket; disconnect: () => void };
+const { disconnect } = connector;
+connector.disconnect = function () {
+  this.stream?.on('error', () => undefined);
+  disconnect.call(this);
+};
 
 export function createClient(address: RedisAddress, ca: string | undefined, patience: Patience): RedisClient {
   const waits = patience === 'wait';

@@ -219,3 +219,10 @@ describe.concurrent('a lease', () => {
     await holder.stop();
   });
 });
+
+test('a connection that fails twice as it closes, as a cut TLS handshake does, throws nothing', async () => {
+  const store = await connectStore({ redisUrl: testRedisUrl(), namespace: freshNamespace() }, recordingLog());
+  await store.close();
+  const fail = () => store.redis.stream.emit('error', new Error('tlsv1 alert decode error'));
+  expect(() => [fail(), fail()]).not.toThrow();
+});
