@@ -4,6 +4,9 @@ import * as fleet from './scenarios/fleet.mjs';
 import * as overhead from './scenarios/overhead.mjs';
 import * as storms from './scenarios/storms.mjs';
 
+// Node reads this file at every start, which would flatter the comparisons with bare Node.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const { storm10k, storm100k, grouped, single, rules, slow } = storms;
 const SCENARIOS = { storm10k, storm100k, grouped, single, ...fleet, ...overhead, rules, slow };
 

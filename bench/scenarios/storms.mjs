@@ -9,8 +9,8 @@ import { call, startAlertmanager, startDaemon, startSharedRedis, startTocsin } f
 const SINGLE_FAILURES = 200;
 const COMPLETE = { complete: true };
 
-async function timeDelivery(router, receiver, failing, shape) {
-  const body = router.encode(failing, shape);
+async function timeDelivery(router, receiver, failing, shape, unchanged = []) {
+  const body = router.encode([...unchanged, ...failing], shape);
   const arrival = receiver.arrivalOf(failing);
   const start = now();
   const [arrivals] = await Promise.all([arrival, router.post(body, shape)]);
@@ -22,14 +22,17 @@ async function timeDelivery(router, receiver, failing, shape) {
   );
 }
 
-/** Each run has new processes. `prepare` may add to the router before the checks fail. */
+/** Each run has new processes. `prepare` may add to the router first. */
 function storm(startRouter, count, { prepare, delayMs, ...setup } = {}) {
   return withScope(async (scope) => {
     const receiver = await startReceiver(scope, { delayMs });
     const router = await startRouter(scope, receiver, setup);
     await prepare?.(router);
-    await router.track(consulChecks(count, 'passing'));
-    const ms = await timeDelivery(router, receiver, consulChecks(count, 'critical'), COMPLETE);
+    // An earlier alert would open Alertmanager's one group, and spare the storm its wait.
+    const earlier = setup.grouped ? [] : [consulCheck(count, 'critical')];
+    if (!setup.grouped) await timeDelivery(router, receiver, earlier);
+    await router.track([...earlier, ...consulChecks(count, 'passing')]);
+    const ms = await timeDelivery(router, receiver, consulChecks(count, 'critical'), COMPLETE, earlier);
     return { ms, peak: megabytes(router.child, 'VmHWM') };
   });
 }

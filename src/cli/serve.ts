@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
 import { messageOf } from '../model/errors.js';
@@ -55,6 +56,8 @@ function announce(url: string, options: Options): void {
 
 /** Runs the daemon until it is told to stop, then ends the process. */
 export async function serve(options: Options, file?: ConfigSource): Promise<void> {
+  // Optimising undici's HTTP parser takes half a second of a core just as a storm begins, and gains nothing.
+  setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering');
   const log = createLog(options.logLevel);
   // Node's own report would print the error's properties, where client libraries keep requests and commands.
   process.on('uncaughtException', (error: unknown) => {

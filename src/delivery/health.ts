@@ -48,11 +48,13 @@ export class DestinationHealth implements Service {
 
   note({ destination, notifier }: Pick<Health, 'destination' | 'notifier'>, outcome: Outcome): void {
     const now = this.clock.now();
-    const earlier = this.#news.get(destination);
-    const news = outcome.ok
-      ? { lastSuccessAt: now }
-      : { ...earlier, failingSince: earlier?.failingSince ?? now, lastError: outcome.error.toWellFormed() };
-    this.#news.set(destination, { ...news, destination, notifier });
+    const { lastSuccessAt, failingSince = now } = this.#news.get(destination) ?? {};
+    this.#news.set(
+      destination,
+      outcome.ok
+        ? { destination, notifier, lastSuccessAt: now }
+        : { destination, notifier, lastSuccessAt, failingSince, lastError: outcome.error.toWellFormed() },
+    );
   }
 
   async read(): Promise<Health[]> {

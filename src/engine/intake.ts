@@ -32,8 +32,8 @@ function differences(table: CheckTable, report: Report): Edit[] {
   const edited = new Set<string>();
   const listed = new Set<CheckRecord>();
   for (const check of report.checks) {
-    const id = alertId(check);
-    const record = table.get(id);
+    const record = table.find(check);
+    const id = record?.id ?? alertId(check);
     if (record && report.complete) listed.add(record);
     const unchanged =
       record &&

@@ -1,7 +1,7 @@
 /** What a confirmed change means for the open alert and for those who were told of it. */
 import type { Destination, Profile } from '../config/config.js';
 import { severity } from '../model/check.js';
-import { isConfirmedFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
+import { draftOfEpisode, isConfirmedFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import { blacklistedStatus } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
 import { chooseProfiles } from '../routing/profiles.js';
@@ -23,7 +23,7 @@ export function applyChange(
     if (record.episode) close(record, step);
     return;
   }
-  const episode = (record.episode ??= {});
+  const episode = (record.episode ??= draftOfEpisode({}));
   // A steady failure is news, also after a notice that the check was bouncing.
   if (previous.flapping) episode.announced = undefined;
   const acknowledged = episode.acknowledgement?.status;

@@ -1,6 +1,6 @@
 /** What cannot be delivered stays in its lane, so that a retry can never overtake a later word. */
 import { DAY } from '../model/duration.js';
-import { note } from '../model/history.js';
+import { note, type EventDetails } from '../model/history.js';
 import { isConfirmedFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import { closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
@@ -12,7 +12,7 @@ export function deliveryId(record: CheckRecord, notice: Notice): string {
   return `${record.id}.${notice.id}`;
 }
 
-export function describeDelivery(record: CheckRecord, lane: Lane, notice: Notice) {
+export function describeDelivery(record: CheckRecord, lane: Lane, notice: Notice): EventDetails {
   const kind = notice.kind === 'forget' ? undefined : notice.kind;
   return { status: notice.status, deliveryId: deliveryId(record, notice), notifier: lane.notifier, kind };
 }

@@ -2,7 +2,7 @@
 import type { Config, Destination, Profile } from '../config/config.js';
 import type { Channel } from '../model/channel.js';
 import { severity } from '../model/check.js';
-import type { CheckRecord, Lane, Notice } from '../model/record.js';
+import { draftOfLane, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import type { Step } from './step.js';
 
 const LONGEST_BACKLOG = 4;
@@ -45,7 +45,7 @@ export function likelyChannel(lane: Lane, config: Config): Channel | undefined {
 export function laneTo(record: CheckRecord, destination: Destination, profile: Profile, step: Step): Lane {
   let lane = record.lanes?.find((candidate) => candidate.destination === destination.id);
   if (!lane) {
-    lane = { destination: destination.id, notifier: destination.notifier, owed: [] };
+    lane = draftOfLane({ destination: destination.id, notifier: destination.notifier, owed: [] });
     record.lanes = [...(record.lanes ?? []), lane];
     if (destination.id !== destination.notifier) step.destinations.set(destination.id, destination);
   }

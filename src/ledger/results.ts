@@ -41,11 +41,14 @@ export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt,
   if (!notice) return;
   const { outcome, endedAt, policy } = attempt;
   const attempts = (lane.retry?.attempts ?? 0) + 1;
-  const details = { ...describeDelivery(record, lane, notice), attempts, latencyMs: endedAt - notice.at };
+  const noteAttempt = (type: 'delivered' | 'failed', detail: string | undefined) => {
+    const latencyMs = endedAt - notice.at;
+    note(step, record, type, Object.assign(describeDelivery(record, lane, notice), { attempts, latencyMs, detail }));
+  };
   lane.job = undefined;
   if (outcome.ok) {
     recordSuccess(lane, notice, outcome.memos?.[record.id], endedAt);
-    note(step, record, 'delivered', { ...details, detail: outcome.warnings?.join('; ') || undefined });
+    noteAttempt('delivered', outcome.warnings?.join('; ') || undefined);
     return;
   }
 
@@ -61,7 +64,7 @@ export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt,
   const asked = Math.min(outcome.retryAfterMs ?? 0, RETRY_FOR);
   const delay = Math.max(asked, backoffMs(attempts, policy, attempt.jitter));
   lane.job = laterJob(attempt.runId, endedAt + delay);
-  note(step, record, 'failed', { ...details, detail: `${error}; next try in ${formatDuration(delay)}` });
+  noteAttempt('failed', `${error}; next try in ${formatDuration(delay)}`);
 }
 
 /** The first notice may have arrived, though nobody saw it do so. */

@@ -37,7 +37,7 @@ export interface HistoryEvent {
   latencyMs?: number;
 }
 
-type EventDetails = Omit<HistoryEvent, 'at' | 'type' | 'subject' | 'alertId'>;
+export type EventDetails = Omit<HistoryEvent, 'at' | 'type' | 'subject' | 'alertId'>;
 
 /** Collects the history of one decision. It is stored in the same commit. */
 export interface Journal {
@@ -51,5 +51,5 @@ export function note(
   type: HistoryEvent['type'],
   details?: EventDetails,
 ): void {
-  journal.events.push({ at: journal.now, type, subject: checkPath(check), alertId: id, ...details });
+  journal.events.push(Object.assign({ at: journal.now, type, subject: checkPath(check), alertId: id }, details));
 }

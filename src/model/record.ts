@@ -110,12 +110,41 @@ export interface DeadLetter {
   attempts: number;
 }
 
-/** A copy that decisions may change. They replace, and never edit, what it shares with the original. */
-export function draftOf(record: CheckRecord): CheckRecord {
-  const draft = { ...record };
-  if (record.episode) draft.episode = { ...record.episode };
-  if (record.lanes) draft.lanes = record.lanes.map((lane) => ({ ...lane, owed: [...lane.owed] }));
-  return draft;
+/** Every field, set or not. The compiler then notices one that a copy leaves out. */
+type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
+
+/**
+ * A copy that decisions may change. They replace, and never edit, what it shares with the original.
+ * The fields are spelled out because V8 is many times slower with a spread copy that later gains one.
+ */
+export function draftOf(record: CheckRecord): Spelled<CheckRecord> {
+  return {
+    version: record.version,
+    id: record.id,
+    origin: record.origin,
+    check: record.check,
+    absent: record.absent,
+    heldSince: record.heldSince,
+    failingSince: record.failingSince,
+    bounces: record.bounces,
+    confirmed: record.confirmed,
+    removed: record.removed,
+    snapshots: record.snapshots,
+    order: record.order,
+    episode: record.episode && draftOfEpisode(record.episode),
+    lanes: record.lanes?.map(draftOfLane),
+    wakeAt: record.wakeAt,
+  };
+}
+
+export function draftOfEpisode(episode: Episode): Spelled<Episode> {
+  const { announced, announcedAt, startedAt, progress, acknowledgement, muted } = episode;
+  return { announced, announcedAt, startedAt, progress, acknowledgement, muted };
+}
+
+export function draftOfLane(lane: Lane): Spelled<Lane> {
+  const { destination, notifier, profile, told, toldAt, unsure, memo, owed, job, retry, dead } = lane;
+  return { destination, notifier, profile, told, toldAt, unsure, memo, owed: owed.slice(), job, retry, dead };
 }
 
 /** Whether two values would be stored alike, so that a field set to `undefined` equals a missing one. */

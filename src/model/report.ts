@@ -42,6 +42,7 @@ export interface KnownCheck {
 /** This instance's copy of all checks, at most a moment behind Redis. Removed checks are not in it. */
 export interface CheckView {
   get(id: string): KnownCheck | undefined;
+  find(check: CheckIdentity): KnownCheck | undefined;
   all(): Iterable<KnownCheck>;
   onNode(datacenter: string, node: string): Iterable<KnownCheck>;
   datacenters(): Iterable<string>;

@@ -4,7 +4,7 @@
  * the alerts gone under that claim as a fence; a push that revives an old alert first breaks the claim.
  */
 import { randomUUID } from 'node:crypto';
-import { alertId, type Check } from '../model/check.js';
+import type { Check } from '../model/check.js';
 import { MINUTE } from '../model/duration.js';
 import { messageOf } from '../model/errors.js';
 import type { Fence, KnownCheck } from '../model/report.js';
@@ -27,7 +27,7 @@ export async function protectFromCleanup(context: SourceContext, alerts: readonl
   const { checks, clock, store } = context;
   // Half the time, so that instances need not agree on the clock.
   const old = clock.now() - KEEP_MS / 2;
-  if (alerts.some((alert) => alert.status !== 'passing' && resolvedAt(checks.get(alertId(alert))) <= old)) {
+  if (alerts.some((alert) => alert.status !== 'passing' && resolvedAt(checks.find(alert)) <= old)) {
     await store.run((redis) => redis.del(store.key(CLAIM)));
   }
 }

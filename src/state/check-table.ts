@@ -1,17 +1,26 @@
-import { Multimap } from '../model/multimap.js';
+import type { CheckIdentity } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
 
 export type RecordListener = (before: CheckRecord | undefined, after: CheckRecord | undefined) => void;
 
+const placeOnNode = ({ serviceId, checkId }: CheckIdentity) => `${serviceId.length},${serviceId}${checkId}`;
+
 const present = (record: CheckRecord | undefined) => (record?.removed ? undefined : record);
+
+function innerMap<Value>(outer: Map<string, Map<string, Value>>, key: string): Map<string, Value> {
+  let inner = outer.get(key);
+  if (!inner) outer.set(key, (inner = new Map<string, Value>()));
+  return inner;
+}
 
 /** This instance's copy of every record, indexed. Its records are never edited, only replaced. */
 export class CheckTable implements CheckView {
   readonly records = new Map<string, CheckRecord>();
   /** Those that are anything but quietly passing. Only they can be touched by a change of policy. */
   readonly active = new Map<string, CheckRecord>();
-  readonly #nodes = new Map<string, Multimap<string>>();
+  /** By datacenter, node and place on the node. Looking there is far cheaper than computing an id. */
+  readonly #nodes = new Map<string, Map<string, Map<string, CheckRecord>>>();
   readonly #listeners = new Set<RecordListener>();
 
   get(id: string): CheckRecord | undefined {
@@ -22,11 +31,12 @@ export class CheckTable implements CheckView {
     for (const record of this.records.values()) if (!record.removed) yield record;
   }
 
-  *onNode(datacenter: string, node: string): Iterable<CheckRecord> {
-    for (const id of this.#nodes.get(datacenter)?.get(node) ?? []) {
-      const record = this.records.get(id);
-      if (record) yield record;
-    }
+  find(check: CheckIdentity): CheckRecord | undefined {
+    return this.#nodes.get(check.datacenter)?.get(check.node)?.get(placeOnNode(check));
+  }
+
+  onNode(datacenter: string, node: string): Iterable<CheckRecord> {
+    return this.#nodes.get(datacenter)?.get(node)?.values() ?? [];
   }
 
   datacenters(): Iterable<string> {
@@ -56,20 +66,21 @@ export class CheckTable implements CheckView {
     else this.active.delete(id);
 
     const [was, is] = [present(before), present(after)];
-    if (is && !was) this.#index(is);
-    else if (was && !is) this.#unindex(was);
+    if (is) this.#index(is);
+    else if (was) this.#unindex(was);
     for (const listener of this.#listeners) listener(before, after);
   }
 
-  #index({ id, check }: CheckRecord): void {
-    let nodes = this.#nodes.get(check.datacenter);
-    if (!nodes) this.#nodes.set(check.datacenter, (nodes = new Multimap()));
-    nodes.add(check.node, id);
+  #index(record: CheckRecord): void {
+    const { check } = record;
+    innerMap(innerMap(this.#nodes, check.datacenter), check.node).set(placeOnNode(check), record);
   }
 
-  #unindex({ id, check }: CheckRecord): void {
+  #unindex({ check }: CheckRecord): void {
     const nodes = this.#nodes.get(check.datacenter);
-    nodes?.delete(check.node, id);
+    const places = nodes?.get(check.node);
+    places?.delete(placeOnNode(check));
+    if (places?.size === 0) nodes?.delete(check.node);
     if (nodes?.size === 0) this.#nodes.delete(check.datacenter);
   }
 }

@@ -25,6 +25,14 @@ export interface Commit {
 
 const parse = (json: string | null | undefined) => (json ? (JSON.parse(json) as CheckRecord) : undefined);
 
+function stampAndEncode(writes: Commit['writes'], version: string): string[] {
+  return Array.from(writes.values(), (record) => {
+    if (!record) return '';
+    record.version = version;
+    return JSON.stringify(record);
+  });
+}
+
 /** Keeps a CheckTable in step with Redis. `sync` and a `commit` with writes must not overlap. */
 export class Replica {
   readonly table = new CheckTable();
@@ -67,17 +75,13 @@ export class Replica {
       fences: fences.map(({ value }) => value),
       destinations: Object.fromEntries([...destinations].map((to) => [to.id, JSON.stringify(to.overrides)])),
     });
-    const args = [header];
-    for (const record of writes.values()) {
-      if (record) record.version = version;
-      args.push(record ? JSON.stringify(record) : '');
-    }
+    const args = [header].concat(stampAndEncode(writes, version), packEvents(events));
     const { checks, changes, history, destinations: overrides } = this.#keys;
     const keys = [checks, changes, history, overrides, ...fences.map(({ key }) => key)];
-    const reply = (await this.store.script(COMMIT, keys, args.concat(packEvents(events)))) as CommitReply;
+    const reply = (await this.store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];
-      for (const [id, record] of writes) this.table.put(id, record);
+      writes.forEach((record, id) => this.table.put(id, record));
     }
     return reply[0];
   }

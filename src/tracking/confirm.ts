@@ -22,9 +22,8 @@ export function pendingChange(record: CheckRecord, config: Config): PendingChang
   if (!record.absent && confirmed?.status === check.status && !confirmed.flapping) return undefined;
 
   const { ms } = thresholdFor(check, config);
-  const held = { at: heldSince + ms, since: heldSince };
-  if (record.absent) return { ...held, status: 'passing', cause: 'absent' };
-  let next: PendingChange = { ...held, status: check.status, cause: 'held' };
+  if (record.absent) return { at: heldSince + ms, status: 'passing', since: heldSince, cause: 'absent' };
+  let next: PendingChange = { at: heldSince + ms, status: check.status, since: heldSince, cause: 'held' };
   if (!isSeenFailing(record)) return next;
 
   const open = isConfirmedFailing(record);

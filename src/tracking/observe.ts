@@ -3,7 +3,7 @@ import type { Config } from '../config/config.js';
 import type { Check } from '../model/check.js';
 import { formatDuration } from '../model/duration.js';
 import { note, type Journal } from '../model/history.js';
-import { isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
+import { draftOf, isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { thresholdFor } from './threshold.js';
 
@@ -29,8 +29,7 @@ export function firstSeen(
   previous: CheckRecord | undefined,
   moment: Moment,
 ): CheckRecord {
-  const record: CheckRecord = { version: '', id, origin, check, heldSince: moment.now };
-  if (previous) record.lanes = previous.lanes;
+  const record = draftOf({ version: '', id, origin, check, heldSince: moment.now, lanes: previous?.lanes });
   if (check.status === 'passing') record.confirmed = { status: 'passing', since: moment.now };
   else {
     record.failingSince = moment.now;
@@ -46,7 +45,7 @@ export function observe(record: CheckRecord, check: Check, moment: Moment): void
   if (!changed) return;
   if (confirmed) {
     const output = confirmed.status === check.status ? undefined : (confirmed.output ?? before.output);
-    record.confirmed = { ...confirmed, output };
+    record.confirmed = { status: confirmed.status, since: confirmed.since, output, flapping: confirmed.flapping };
   }
   record.absent = undefined;
   restartHold(record, moment);

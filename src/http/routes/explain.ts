@@ -65,7 +65,7 @@ function findByName({ table }: Engine, question: Question): CheckRecord | undefi
     );
   }
   if (!another) return best;
-  const exact = table.get(alertId(imagine(question, another.check.datacenter)));
+  const exact = table.find(imagine(question, another.check.datacenter));
   if (exact) return exact;
   const some = candidates.slice(0, CANDIDATES_NAMED).map(({ id, check }) => `${checkPath(check)} (${id})`);
   const more = candidates.length > some.length ? ', ...' : '';

@@ -1,6 +1,6 @@
 /** The status routes of consul-alerts. They answer from memory. */
 import { z } from 'zod';
-import { alertId, parseStatus, STATUSES, type Check, type Status } from '../../model/check.js';
+import { parseStatus, STATUSES, type Check, type Status } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { defaultDatacenter } from '../../model/options.js';
 import { parseBoolean } from '../../model/values.js';
@@ -55,7 +55,7 @@ export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: 
 
   /** An agent's own datacenter need not be the default one, and old clients name none. */
   function find(dc: string | undefined, node: string, serviceId: string, checkId: string) {
-    const lookUp = (datacenter: string) => checks.get(alertId({ datacenter, node, serviceId, checkId }));
+    const lookUp = (datacenter: string) => checks.find({ datacenter, node, serviceId, checkId });
     const known = lookUp(dc || fallback);
     if (known || dc) return known;
     const elsewhere = [...checks.datacenters()].flatMap(
