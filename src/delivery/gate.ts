@@ -1,8 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Config } from '../config/config.js';
 import type { Channel } from '../model/channel.js';
+import { HOUR } from '../model/duration.js';
 import type { Store } from '../store/store.js';
+import { Slots } from './slots.js';
 
 const SENDS_AT_ONCE = 64;
+/** Sending goes on while results are being stored. This many may be repeated after a crash. */
+const UNRECORDED_AT_ONCE = 256;
+const LONGEST_PAUSE_MS = HOUR;
 const LONGEST_NAP_MS = 250;
 
 /**
@@ -27,10 +33,9 @@ return 0
 
 /** Paces the sends to one destination. */
 export class Gate {
-  /** Set by a provider's `Retry-After`, which speaks for every alert and not just the one it refused. */
-  pausedUntil = 0;
-  readonly #waiting: (() => void)[] = [];
-  #sending = 0;
+  readonly sending = new Slots(SENDS_AT_ONCE);
+  readonly unrecorded = new Slots(UNRECORDED_AT_ONCE);
+  #pause: { until: number; config: Config } | undefined;
   #lastTurn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -38,16 +43,15 @@ export class Gate {
     private readonly destination: string,
   ) {}
 
-  async withSlot<T>(send: () => Promise<T>): Promise<T> {
-    if (this.#sending < SENDS_AT_ONCE) this.#sending++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    try {
-      return await send();
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#sending--;
-    }
+  /** A provider's `Retry-After` speaks for every alert, and not just the one it refused. */
+  pause(askedMs: number, now: number, config: Config): void {
+    const until = Math.max(this.pausedUntil(config), now + Math.min(askedMs, LONGEST_PAUSE_MS));
+    this.#pause = { until, config };
+  }
+
+  /** A change of configuration ends the pause, since the destination may now be another. */
+  pausedUntil(config: Config): number {
+    return this.#pause?.config === config ? this.#pause.until : 0;
   }
 
   /** Waits until the rate limit allows a send, or `wanted` says that there is no longer any point. */

@@ -17,6 +17,7 @@ import type { Run } from './queues.js';
 
 const ALERTS_PER_MESSAGE = 10_000;
 const STORE_RETRY_MS = 200;
+const NO_ACKNOWLEDGEMENTS: Outcome = { ok: true, answer: 'it takes no acknowledgements' };
 
 export interface RunContext {
   engine: Engine;
@@ -43,22 +44,18 @@ export class JobRun {
     await this.#persist(() => engine.sync());
     await this.#takeOver();
     const alerts = this.#alerts();
-    const first = alerts.map((id) => this.#sendable(id)).find((sendable) => sendable !== undefined);
+    const firstId = alerts.find((id) => this.#sendable(id));
+    const first = firstId === undefined ? undefined : this.#sendable(firstId);
     const channel = first && (await this.#channel(first.lane));
     if (channel && channel.notReady === undefined) {
-      const sends = this.#group(alerts, channel).map((ids) =>
-        this.context.gate.withSlot(() => this.#send(ids, channel)),
-      );
+      const sends = this.#group(alerts, channel).map((ids) => this.#deliver(ids, channel));
       const failed = (await Promise.allSettled(sends)).find((result) => result.status === 'rejected');
       if (failed && !(failed.reason instanceof StoreUnavailableError)) throw failed.reason;
     } else if (first) {
       const error = channel?.notReady ?? 'the overrides that this destination had are lost';
-      await this.#record(
-        alerts,
-        { ok: false, error, permanent: !channel, retryAfterMs: MINUTE },
-        channel ?? {},
-      );
-    } else await this.#release(alerts);
+      const outcome = { ok: false, error, permanent: !channel, retryAfterMs: MINUTE } as const;
+      await this.#store(this.#results(alerts, outcome, channel ?? {}));
+    } else await this.#store(this.#releases(alerts));
   }
 
   #alerts(): string[] {
@@ -86,7 +83,7 @@ export class JobRun {
       lane.job = { ...lane.job, holder: this.#id };
       doubt(lane);
     };
-    await this.#persist(() => engine.apply(ids.map((id) => ({ id, change }))));
+    await this.#store(ids.map((id) => ({ id, change })));
   }
 
   /** Mutes and settings are read again here, at the last moment. */
@@ -132,13 +129,32 @@ export class JobRun {
 
   readonly #mayContinue = () => this.run.lock.held() && !this.context.isStopping();
 
-  async #send(ids: readonly string[], opened: Channel): Promise<void> {
+  async #deliver(ids: readonly string[], channel: Channel): Promise<void> {
+    const { unrecorded, sending } = this.context.gate;
+    await unrecorded.take();
+    try {
+      await sending.take();
+      let edits: Edit[];
+      try {
+        edits = await this.#send(ids, channel);
+      } finally {
+        sending.giveBack();
+      }
+      await this.#store(edits);
+    } finally {
+      unrecorded.giveBack();
+    }
+  }
+
+  /** Gives what is to be recorded of it. */
+  async #send(ids: readonly string[], opened: Channel): Promise<Edit[]> {
     const { engine, gate, defaultDatacenter } = this.context;
     if (opened.rateLimit) await gate.awaitTurn(opened.rateLimit, this.#mayContinue);
-    if (!this.#mayContinue()) return;
-    if (gate.pausedUntil > engine.clock.now()) {
-      const job = laterJob(this.#id, gate.pausedUntil);
-      return this.#edit(ids, (_, lane) => (lane.job = job));
+    if (!this.#mayContinue()) return [];
+    const pausedUntil = gate.pausedUntil(engine.policy.config);
+    if (pausedUntil > engine.clock.now()) {
+      const job = laterJob(this.#id, pausedUntil);
+      return this.#edits(ids, (_, lane) => (lane.job = job));
     }
 
     const sendables: Sendable[] = [];
@@ -148,43 +164,30 @@ export class JobRun {
       if (sendable) sendables.push(sendable);
       else unsendable.push(id);
     }
+    const released = this.#releases(unsendable);
     const first = sendables[0];
-    if (first) {
-      const channel = channelOf(first.lane, engine.policy.config) ?? opened;
-      const notification = notificationOf(sendables, engine.policy, defaultDatacenter);
-      const options = { mayWrite: this.run.lock.held, progress: sharedProgress(sendables) };
-      const isAcknowledgement = first.notice.kind === 'acknowledgement';
-      const outcome = await (isAcknowledgement
-        ? channel.acknowledge?.(notification, options)
-        : channel.send(notification, options));
-      await this.#finish(sendables, outcome ?? { ok: true, answer: 'it takes no acknowledgements' }, channel);
-    }
-    if (unsendable.length > 0) await this.#release(unsendable);
-  }
+    if (!first) return released;
+    const channel = channelOf(first.lane, engine.policy.config) ?? opened;
+    const notification = notificationOf(sendables, engine.policy, defaultDatacenter);
+    const options = { mayWrite: this.run.lock.held, progress: sharedProgress(sendables) };
+    const outcome = await (first.notice.kind === 'acknowledgement'
+      ? (channel.acknowledge?.(notification, options) ?? NO_ACKNOWLEDGEMENTS)
+      : channel.send(notification, options));
 
-  async #finish(sendables: readonly Sendable[], outcome: Outcome, channel: Channel): Promise<void> {
-    const { engine, gate } = this.context;
     // A failure after the lock ran out may be our own doing, and must not use up the retries.
-    if (!outcome.ok && !this.run.lock.held() && !outcome.uncertain) return;
-    if (!outcome.ok && outcome.retryAfterMs !== undefined) {
-      gate.pausedUntil = Math.max(
-        gate.pausedUntil,
-        engine.clock.now() + Math.min(outcome.retryAfterMs, 60 * MINUTE),
-      );
-    }
-    if (sendables[0]) this.context.onOutcome(sendables[0].lane, outcome);
-    await this.#record(
-      sendables.map(({ record }) => record.id),
-      outcome,
-      channel,
-    );
+    if (!outcome.ok && !this.run.lock.held() && !outcome.uncertain) return released;
+    if (!outcome.ok && outcome.retryAfterMs !== undefined)
+      gate.pause(outcome.retryAfterMs, engine.clock.now(), engine.policy.config);
+    this.context.onOutcome(first.lane, outcome);
+    const sent = sendables.map(({ record }) => record.id);
+    return this.#results(sent, outcome, channel).concat(released);
   }
 
-  #record(
+  #results(
     ids: readonly string[],
     outcome: Outcome,
     policy: Pick<Channel, 'maxRetry' | 'retryBaseMs'>,
-  ): Promise<void> {
+  ): Edit[] {
     const attempt = {
       outcome,
       policy,
@@ -192,23 +195,24 @@ export class JobRun {
       runId: this.#id,
       jitter: this.#jitter,
     };
-    return this.#edit(ids, (record, lane, step) => recordAttempt(record, lane, attempt, step));
+    return this.#edits(ids, (record, lane, step) => recordAttempt(record, lane, attempt, step));
   }
 
   /** Hands lanes back to the ledger, which drops, holds or redirects their first notice. */
-  #release(ids: readonly string[]): Promise<void> {
-    return this.#edit(ids, (_, lane) => (lane.job = undefined));
+  #releases(ids: readonly string[]): Edit[] {
+    return this.#edits(ids, (_, lane) => (lane.job = undefined));
   }
 
-  async #edit(
-    ids: readonly string[],
-    edit: (record: CheckRecord, lane: Lane, step: Step) => unknown,
-  ): Promise<void> {
+  #edits(ids: readonly string[], edit: (record: CheckRecord, lane: Lane, step: Step) => unknown): Edit[] {
     const change: Edit['change'] = (record, step) => {
       const lane = this.#ownLane(record);
       if (record && lane) edit(record, lane, step);
     };
-    await this.#persist(() => this.context.engine.apply(ids.map((id) => ({ id, change }))));
+    return ids.map((id) => ({ id, change }));
+  }
+
+  #store(edits: readonly Edit[]): Promise<unknown> {
+    return this.#persist(() => this.context.engine.apply(edits));
   }
 
   /** A result that is not recorded is sent again, so this outwaits an outage of Redis. */

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Alert, AlertKind, Notification, NotificationItem } from '../model/alert.js';
 import type { Check, Status } from '../model/check.js';
+import { isoTime } from '../model/clock.js';
 import { confirmedOutput, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 
@@ -26,7 +27,7 @@ export function alertOf(id: string, check: Check, kind: AlertKind, status: Statu
     labels: check.labels,
     output: check.output,
     notes: check.notes,
-    since: new Date(since).toISOString(),
+    since: isoTime(since),
   };
 }
 

@@ -1,7 +1,13 @@
 /** What a confirmed change means for the open alert and for those who were told of it. */
 import type { Destination, Profile } from '../config/config.js';
 import { severity } from '../model/check.js';
-import { draftOfEpisode, isConfirmedFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
+import {
+  draftOfEpisode,
+  isConfirmedFailing,
+  type CheckRecord,
+  type Lane,
+  type Notice,
+} from '../model/record.js';
 import { blacklistedStatus } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
 import { chooseProfiles } from '../routing/profiles.js';

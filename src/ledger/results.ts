@@ -43,7 +43,12 @@ export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt,
   const attempts = (lane.retry?.attempts ?? 0) + 1;
   const noteAttempt = (type: 'delivered' | 'failed', detail: string | undefined) => {
     const latencyMs = endedAt - notice.at;
-    note(step, record, type, Object.assign(describeDelivery(record, lane, notice), { attempts, latencyMs, detail }));
+    note(
+      step,
+      record,
+      type,
+      Object.assign(describeDelivery(record, lane, notice), { attempts, latencyMs, detail }),
+    );
   };
   lane.job = undefined;
   if (outcome.ok) {

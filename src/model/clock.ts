@@ -19,3 +19,15 @@ export const systemClock: Clock = {
     return () => clearTimeout(timer);
   },
 };
+
+const recentTimes = new Map<number, string>();
+
+/** RFC 3339. Formatting is slow, and a storm asks for the same few times again and again. */
+export function isoTime(time: number): string {
+  let text = recentTimes.get(time);
+  if (text === undefined) {
+    if (recentTimes.size === 100) recentTimes.clear();
+    recentTimes.set(time, (text = new Date(time).toISOString()));
+  }
+  return text;
+}

@@ -51,5 +51,7 @@ export function note(
   type: HistoryEvent['type'],
   details?: EventDetails,
 ): void {
-  journal.events.push(Object.assign({ at: journal.now, type, subject: checkPath(check), alertId: id }, details));
+  journal.events.push(
+    Object.assign({ at: journal.now, type, subject: checkPath(check), alertId: id }, details),
+  );
 }

@@ -45,7 +45,12 @@ export function observe(record: CheckRecord, check: Check, moment: Moment): void
   if (!changed) return;
   if (confirmed) {
     const output = confirmed.status === check.status ? undefined : (confirmed.output ?? before.output);
-    record.confirmed = { status: confirmed.status, since: confirmed.since, output, flapping: confirmed.flapping };
+    record.confirmed = {
+      status: confirmed.status,
+      since: confirmed.since,
+      output,
+      flapping: confirmed.flapping,
+    };
   }
   record.absent = undefined;
   restartHold(record, moment);

@@ -20,6 +20,20 @@ function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejecte
 /** The routes that Consul's watches push to. */
 export function processRoutes(context: SourceContext): Route[] {
   const names = new DatacenterNames(context);
+
+  /** On its own, so that the parsed body is freed before a long storm is stored. */
+  async function readListing(bytes: Buffer, dc: string | undefined) {
+    const { body, warning } = readPushBody(bytes);
+    const named = namedDatacenter(body);
+    if (dc) await names.refresh();
+    else if (named) await names.learnFromServicePush(named.name, named.nodes);
+    // An empty list does not show its shape, so it settles nothing.
+    else await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamed());
+
+    const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));
+    return { listing, datacenter: names.nameOf(dc ?? named?.name), warning };
+  }
+
   return [
     route({
       method: 'POST',
@@ -36,18 +50,10 @@ export function processRoutes(context: SourceContext): Route[] {
       rawBody: z.union([z.array(z.looseObject({})), z.record(z.string(), z.looseObject({}))]),
       response: receiptSchema,
       async handle({ query, bytes, request }) {
-        const { body, warning } = readPushBody(bytes);
-        const dc = query.dc || undefined;
-        const named = namedDatacenter(body);
-        if (dc) await names.refresh();
-        else if (named) await names.learnFromServicePush(named.name, named.nodes);
-        // An empty list does not show its shape, so it settles nothing.
-        else await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamed());
-
-        const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));
+        const { listing, datacenter, warning } = await readListing(bytes, query.dc || undefined);
         refuseIfUnusable(listing.checks.length, listing, 'check');
         const push = {
-          datacenter: names.nameOf(dc ?? named?.name),
+          datacenter,
           snapshot: query.snapshot || undefined,
           index: request.headers['x-consul-index']?.toString(),
         };

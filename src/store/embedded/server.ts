@@ -27,6 +27,8 @@ const SETTINGS = {
   appendonly: 'yes',
   appendfsync: 'always',
   save: '',
+  // Rewrites of the log come in storms, when the core is needed for sending.
+  rdbcompression: 'no',
   'maxmemory-policy': 'noeviction',
   loglevel: 'warning',
 };
