@@ -123,12 +123,13 @@ async function run(
 }
 
 function failed(error: unknown, attempt: Attempt, resolved: Resolved): Outcome {
-  const { permanent = false, uncertain = attempt.inFlight, retryAfterMs } = failureOf(error);
+  const { permanent = false, denied, uncertain = attempt.inFlight, retryAfterMs } = failureOf(error);
   const { progress } = attempt;
   return {
     ok: false,
     error: brief(messageOf(error), attempt, resolved),
     permanent,
+    ...(denied && { denied }),
     ...(retryAfterMs !== undefined && { retryAfterMs }),
     ...(uncertain && { uncertain }),
     ...(progress !== undefined && { progress }),

@@ -113,6 +113,8 @@ export type SendResult = string | { answer: string; memos?: Readonly<Record<stri
 /** Properties of a thrown error. Without them it is retried. */
 export interface Failure {
   permanent?: boolean;
+  /** The credentials were refused, so a change of settings retries the dead letter. */
+  denied?: boolean;
   retryAfterMs?: number;
   /** The provider may have acted on the request. */
   uncertain?: boolean;

@@ -14,6 +14,7 @@ import { escapeAngles } from './kit/text.js';
 const BODY_LIMIT = 3700;
 const ATTACHMENT_BYTES = 7000;
 const MOST_ATTACHMENTS = 20;
+const DENIED = /^(invalid_auth|not_authed|account_inactive|token_expired|token_revoked)$/;
 const TRANSIENT = /^(rate_?limited|request_timeout|service_unavailable|(fatal|internal|rollup)_error)$/;
 
 const settings = {
@@ -79,7 +80,8 @@ function attachmentsOf(context: Context, all: Items) {
 /** For a refusal that came as a 200. A web page is from something in between, which may yet give way. */
 function refusal(reply: HttpReply, code: unknown): Error {
   const permanent = !TRANSIENT.test(String(code)) && !reply.text.trimStart().startsWith('<');
-  return replyError(reply, { permanent, uncertain: code === 'fatal_error' || code === 'internal_error' });
+  const uncertain = code === 'fatal_error' || code === 'internal_error';
+  return replyError(reply, { permanent, uncertain, ...(DENIED.test(String(code)) && { denied: true }) });
 }
 
 async function postToWebhook(context: Context, url: string): Promise<string> {

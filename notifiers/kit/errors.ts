@@ -12,9 +12,10 @@ export class SendError extends Error {
 /** Reads by shape, so that a plug-in can throw any error with these properties. */
 export function failureOf(error: unknown): Failure {
   if (!isRecord(error)) return {};
-  const { permanent, retryAfterMs, uncertain } = error;
+  const { permanent, denied, retryAfterMs, uncertain } = error;
   return {
     ...(permanent === true && { permanent }),
+    ...(denied === true && { denied }),
     ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
     ...(typeof uncertain === 'boolean' && { uncertain }),
   };
@@ -26,6 +27,7 @@ export function replyError(reply: HttpReply, overrides: Failure = {}): SendError
   const redirect = status >= 300 && status < 400;
   return new SendError(redirect ? `HTTP ${status}: redirects are not followed; set the final URL` : summary, {
     permanent: status < 500 && status !== 408 && status !== 429,
+    denied: status === 401 || status === 403,
     retryAfterMs: parseRetryAfter(headers['retry-after']),
     // A gateway that gave up cannot say what the server behind it did.
     uncertain: status === 502 || status === 504,

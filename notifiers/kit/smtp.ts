@@ -91,6 +91,7 @@ export async function sendMail(
     const tooLarge = code === 'EMESSAGE' && responseCode === 0;
     throw new SendError(`SMTP server ${host}:${port}: ${messageOf(caught)}`, {
       permanent: responseCode >= 500 || tooLarge,
+      denied: code === 'EAUTH',
       uncertain: sending && responseCode === 0 && !tooLarge,
     });
   } finally {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Edit, Engine } from '../engine/engine.js';
-import { correctedDestination, judge, obstacle } from '../ledger/dispatch.js';
+import { correctedDestination, judge, obstacle, whyUnfit } from '../ledger/dispatch.js';
 import { channelOf } from '../ledger/lanes.js';
 import { doubt, laterJob, recordAttempt } from '../ledger/results.js';
 import type { Step } from '../ledger/step.js';
@@ -47,12 +47,13 @@ export class JobRun {
     const firstId = alerts.find((id) => this.#sendable(id));
     const first = firstId === undefined ? undefined : this.#sendable(firstId);
     const channel = first && (await this.#channel(first.lane));
-    if (channel && channel.notReady === undefined) {
+    const unfit = channel && whyUnfit(channel);
+    if (channel && unfit === undefined) {
       const sends = this.#group(alerts, channel).map((ids) => this.#deliver(ids, channel));
       const failed = (await Promise.allSettled(sends)).find((result) => result.status === 'rejected');
       if (failed && !(failed.reason instanceof StoreUnavailableError)) throw failed.reason;
     } else if (first) {
-      const error = channel?.notReady ?? 'the overrides that this destination had are lost';
+      const error = unfit ?? 'the overrides that this destination had are lost';
       const outcome = { ok: false, error, permanent: !channel, retryAfterMs: MINUTE } as const;
       await this.#store(this.#results(alerts, outcome, channel ?? {}));
     } else await this.#store(this.#releases(alerts));

@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.js';
-import { hurry } from '../ledger/actions.js';
+import { tryAgain } from '../ledger/actions.js';
 import { Multimap } from '../model/multimap.js';
 import type { CheckRecord, Lane } from '../model/record.js';
 import { logFailure } from '../model/repeat.js';
@@ -130,7 +130,7 @@ export class Reviewer {
 
   async #review(): Promise<void> {
     const ids = new Set(this.#everything ? this.engine.table.active.keys() : this.#due);
-    const change = this.#mendedKeys.length > 0 ? hurryAfter(this.#mendedKeys) : undefined;
+    const change = this.#mendedKeys.length > 0 ? tryAgainAfter(this.#mendedKeys) : undefined;
     this.#due.clear();
     this.#everything = false;
     this.#mendedKeys = [];
@@ -141,13 +141,13 @@ export class Reviewer {
   }
 }
 
-function hurryAfter(keys: readonly string[]): Edit['change'] {
+function tryAgainAfter(keys: readonly string[]): Edit['change'] {
   const scopes = new Set(keys.flatMap((key) => [key, key.slice(0, key.lastIndexOf('/'))]));
   const isMended = ({ notifier, profile }: Lane) =>
     [`notifiers/${notifier}`, `notifiers/custom/${notifier}`, `notif-profiles/${profile}`].some((key) =>
       scopes.has(key),
     );
-  return (record, { now }) => {
-    for (const lane of record?.lanes ?? []) if (lane.retry && isMended(lane)) hurry(lane, now);
+  return (record, step) => {
+    for (const lane of record?.lanes ?? []) if (record && isMended(lane)) tryAgain(record, lane, step);
   };
 }

@@ -2,7 +2,8 @@
 import { SECOND } from '../model/duration.js';
 import { note } from '../model/history.js';
 import type { Acknowledgement, CheckRecord, Lane } from '../model/record.js';
-import { isOpen, likelyChannel, newNotice, owe } from './lanes.js';
+import { retryDeadLetter } from './dead-letters.js';
+import { isClosing, isOpen, likelyChannel, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
 
 /** A job this close to its time may be running on an instance whose clock is ahead. */
@@ -16,7 +17,7 @@ export function acknowledge(
 ): void {
   const { episode, confirmed } = record;
   if (!episode || !confirmed || episode.acknowledgement) return;
-  episode.acknowledgement = { at: step.now, status: confirmed.status, author, comment };
+  episode.acknowledgement = { at: step.now, author, comment };
   const detail = [author && `by ${author}`, comment].filter(Boolean).join(': ') || undefined;
   note(step, record, 'acknowledged', { status: confirmed.status, detail });
   for (const lane of record.lanes ?? []) {
@@ -26,7 +27,16 @@ export function acknowledge(
   }
 }
 
-/** Ends the wait for a retry. */
+/** Ends the wait for a retry, or for the end of a pause that the provider asked for. */
 export function hurry(lane: Lane, now: number): void {
-  if (lane.retry && lane.job && lane.job.at > now + CLOCK_MARGIN_MS) lane.job = undefined;
+  if (lane.job && !lane.job.window && lane.job.at > now + CLOCK_MARGIN_MS) lane.job = undefined;
+}
+
+/** After a change to the lane's settings, tries again what the old ones may have kept back. */
+export function tryAgain(record: CheckRecord, lane: Lane, step: Step): void {
+  hurry(lane, step.now);
+  if (!lane.dead?.denied) return;
+  // A failure that has ended without anyone hearing of it is not worth a page now.
+  const stillMatters = isClosing(lane.dead.notice) || record.episode !== undefined;
+  if (stillMatters && lane.owed.length === 0) retryDeadLetter(record, lane, step);
 }

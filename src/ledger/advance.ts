@@ -12,7 +12,8 @@ import type { Step } from './step.js';
 export function advance(record: CheckRecord, step: Step): void {
   let pending = pendingChange(record, step.config);
   while (pending && pending.at <= step.now) {
-    const previous = { output: confirmedOutput(record), flapping: record.confirmed?.flapping };
+    const { status = 'passing', flapping } = record.confirmed ?? {};
+    const previous = { status, output: confirmedOutput(record), flapping };
     confirm(record, pending, step);
     applyChange(record, previous, step);
     pending = pendingChange(record, step.config);

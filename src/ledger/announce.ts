@@ -2,10 +2,12 @@
 import type { Destination, Profile } from '../config/config.js';
 import { formatDuration } from '../model/duration.js';
 import { note } from '../model/history.js';
-import { earliest, isSeenFailing, type CheckRecord, type Episode } from '../model/record.js';
+import { earliest, isSeenFailing, type CheckRecord, type Episode, type Lane } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import { chooseProfiles } from '../routing/profiles.js';
-import { isOpen, laneTo, newNotice, owe } from './lanes.js';
+import { retryDeadLetter } from './dead-letters.js';
+import { obstacle } from './dispatch.js';
+import { currentDestination, hasReachedAnyone, isOpen, laneTo, newNotice, owe } from './lanes.js';
 import { subjectOf, type Step } from './step.js';
 
 type Progress = NonNullable<Episode['progress']>[number];
@@ -44,8 +46,10 @@ export function announce(record: CheckRecord, step: Step): number | undefined {
   if (muted !== undefined || !isSeenFailing(record)) return undefined;
 
   const profiles = chooseProfiles(subject, step.policy, step.now).map(({ profile }) => profile);
-  if (episode.announced !== confirmed.status) announceStatus(record, episode, profiles, step);
+  const wasAnnounced = episode.announced === confirmed.status;
+  if (!wasAnnounced) announceStatus(record, episode, profiles, step);
   if (episode.acknowledgement) return undefined;
+  if (wasAnnounced && isStranded(record, step)) tryOtherDestinations(record, profiles, step);
 
   let next: number | undefined;
   for (const profile of profiles) {
@@ -69,6 +73,29 @@ function announceStatus(record: CheckRecord, episode: Episode, profiles: Profile
   if (told.length === 0) return;
   episode.announced = record.confirmed?.status;
   episode.announcedAt = step.now;
+}
+
+/** Word of the alert is dead, failing or blocked, and nobody has had it. */
+function isStranded(record: CheckRecord, { config, policy }: Step): boolean {
+  const isStuck = (lane: Lane) => lane.dead ?? lane.retry ?? (lane.owed[0] && obstacle(lane, policy));
+  return record.lanes?.some(isStuck) === true && !hasReachedAnyone(record, config);
+}
+
+/** So that mending the profile pages. */
+function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: Step): void {
+  for (const profile of profiles) {
+    for (const destination of audienceOf(profile, record.episode)) {
+      const lanes = record.lanes ?? [];
+      if (lanes.some((lane) => lane.destination === destination.id)) continue;
+      // A lane whose overrides were corrected moves to the new destination with its next notice.
+      const moving = lanes.find(
+        (lane) => lane.told === undefined && currentDestination(lane, step.config)?.id === destination.id,
+      );
+      if (moving?.owed.length === 0 && moving.dead?.notice.kind === 'problem')
+        retryDeadLetter(record, moving, step);
+      if (moving?.owed[0]?.kind !== 'problem') nudge(record, destination, profile, step);
+    }
+  }
 }
 
 function escalate(record: CheckRecord, episode: Episode, profile: Profile, step: Step): number | undefined {

@@ -1,6 +1,6 @@
 /** What a confirmed change means for the open alert and for those who were told of it. */
 import type { Destination, Profile } from '../config/config.js';
-import { severity } from '../model/check.js';
+import { severity, type Status } from '../model/check.js';
 import {
   draftOfEpisode,
   isConfirmedFailing,
@@ -17,7 +17,7 @@ import { subjectOf, type Step } from './step.js';
 /** `previous` is the confirmed state that has just ended, with the last output seen under it. */
 export function applyChange(
   record: CheckRecord,
-  previous: { output: string; flapping?: true },
+  previous: { status: Status; output: string; flapping?: true },
   step: Step,
 ): void {
   const keepOutput = (notice: Notice) => ({ ...notice, output: notice.output ?? previous.output });
@@ -32,8 +32,8 @@ export function applyChange(
   const episode = (record.episode ??= draftOfEpisode({}));
   // A steady failure is news, also after a notice that the check was bouncing.
   if (previous.flapping) episode.announced = undefined;
-  const acknowledged = episode.acknowledgement?.status;
-  if (acknowledged && severity(record.confirmed?.status ?? 'passing') > severity(acknowledged)) {
+  const gotWorse = severity(record.confirmed?.status ?? 'passing') > severity(previous.status);
+  if (episode.acknowledgement && gotWorse) {
     episode.acknowledgement = undefined;
     episode.startedAt = undefined;
   }

@@ -1,7 +1,13 @@
 /** What cannot be delivered stays in its lane, so that a retry can never overtake a later word. */
 import { DAY } from '../model/duration.js';
 import { note, type EventDetails } from '../model/history.js';
-import { isConfirmedFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
+import {
+  isConfirmedFailing,
+  type CheckRecord,
+  type DeadLetter,
+  type Lane,
+  type Notice,
+} from '../model/record.js';
 import { closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
 
@@ -18,7 +24,12 @@ export function describeDelivery(record: CheckRecord, lane: Lane, notice: Notice
 }
 
 /** Makes a dead letter of the lane's first notice, and turns to the profile's fallback. */
-export function giveUp(record: CheckRecord, lane: Lane, error: string, step: Step): void {
+export function giveUp(
+  record: CheckRecord,
+  lane: Lane,
+  { error, denied }: Pick<DeadLetter, 'error' | 'denied'>,
+  step: Step,
+): void {
   const notice = lane.owed.shift();
   if (!notice) return;
   const attempts = lane.retry?.attempts ?? 0;
@@ -26,7 +37,7 @@ export function giveUp(record: CheckRecord, lane: Lane, error: string, step: Ste
   note(step, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: error });
   // A failure that was never told matters more than whatever dies after it.
   const keepsEarlier = lane.dead?.notice.kind === 'problem' && notice.kind === 'acknowledgement';
-  if (!keepsEarlier) lane.dead = { notice, at: step.now, error, attempts };
+  if (!keepsEarlier) lane.dead = { notice, at: step.now, error, attempts, denied };
 
   const profile = lane.profile === undefined ? undefined : step.config.profiles.get(lane.profile);
   if (!profile || notice.kind !== 'problem') return;

@@ -1,10 +1,26 @@
 /** Looks at the first notice of each lane: drops it, holds it, or gives it to a job. */
+import type { Destination } from '../config/config.js';
+import type { Channel } from '../model/channel.js';
 import { formatDuration } from '../model/duration.js';
-import { earliest, isSeenFailing, type CheckRecord, type Lane, type Notice } from '../model/record.js';
+import {
+  draftOfLane,
+  earliest,
+  isSeenFailing,
+  type CheckRecord,
+  type Lane,
+  type Notice,
+} from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
 import { DEAD_LETTER_LIFE, giveUp, RETRY_FOR } from './dead-letters.js';
-import { channelOf, currentDestination, isClosing, isFailure, likelyChannel } from './lanes.js';
+import {
+  channelOf,
+  currentDestination,
+  hasReachedAnyone,
+  isClosing,
+  isFailure,
+  likelyChannel,
+} from './lanes.js';
 import { subjectOf, type Step } from './step.js';
 
 export type Verdict = 'send' | 'drop' | 'hold';
@@ -22,12 +38,15 @@ export function judge(record: CheckRecord, lane: Lane, notice: Notice, policy: P
   return 'send';
 }
 
-/** Why the lane's notifier cannot send at present. */
+export function whyUnfit({ name, enabled, notReady }: Channel): string | undefined {
+  return enabled ? notReady : `${name} is not enabled`;
+}
+
+/** Why the lane's notifier cannot send at present. Overrides that have left their profile are the job's to judge. */
 export function obstacle(lane: Lane, { config }: Policy): string | undefined {
+  if (!likelyChannel(lane, config)) return `no notifier is named ${lane.notifier}`;
   const channel = channelOf(lane, config);
-  const known = channel ?? config.notifiers.get(lane.notifier)?.channel;
-  if (!known) return `no notifier is named ${lane.notifier}`;
-  return known.enabled ? channel?.notReady : `${lane.notifier} is not enabled`;
+  return channel && whyUnfit(channel);
 }
 
 /** A destination that has heard nothing yet follows its profile, so that a corrected override heals it. */
@@ -42,7 +61,7 @@ export function correctedDestination(record: CheckRecord, lane: Lane, { config }
 export function dispatch(record: CheckRecord, step: Step): number | undefined {
   if (!record.lanes) return undefined;
   let next: number | undefined;
-  // Giving up may add a fallback's lane, which this loop must reach too.
+  // Giving up or redirecting may add a lane, which this loop must reach too.
   for (let at = 0; at < record.lanes.length; at++) {
     const lane = record.lanes[at];
     if (!lane) break;
@@ -67,15 +86,14 @@ function dispatchLane(record: CheckRecord, lane: Lane, step: Step): number | und
     if (verdict === 'hold') {
       lane.owed[0] = { ...notice, held: true };
       lane.retry = undefined;
+      // Escalation counts from the first page, which has yet to go out.
+      if (record.episode && !hasReachedAnyone(record, step.config)) record.episode.startedAt = undefined;
       return undefined;
     }
     if (notice.held) lane.owed[0] = notice = { ...notice, held: undefined, at: step.now };
 
     const corrected = correctedDestination(record, lane, step.policy);
-    if (corrected) {
-      lane.destination = corrected.id;
-      if (corrected.id !== corrected.notifier) step.destinations.set(corrected.id, corrected);
-    }
+    if (corrected) redirect(record, lane, corrected, step);
     const problem = obstacle(lane, step.policy);
     if (problem === undefined) {
       const batched = likelyChannel(lane, step.config)?.grouping !== 'alert';
@@ -88,9 +106,22 @@ function dispatchLane(record: CheckRecord, lane: Lane, step: Step): number | und
       return undefined;
     }
     if (notice.at + RETRY_FOR > step.now) return notice.at + RETRY_FOR;
-    giveUp(record, lane, `waited ${formatDuration(RETRY_FOR)}: ${problem}`, step);
+    giveUp(record, lane, { error: `waited ${formatDuration(RETRY_FOR)}: ${problem}` }, step);
   }
   return undefined;
+}
+
+function redirect(record: CheckRecord, lane: Lane, corrected: Destination, step: Step): void {
+  if (lane.unsure) {
+    // The failure may have reached the old address, which is therefore owed its end.
+    const { destination, notifier, profile, unsure } = lane;
+    const end = lane.owed.find(isClosing);
+    const owed = end ? [{ ...end, id: step.newId() }] : [];
+    record.lanes = [...(record.lanes ?? []), draftOfLane({ destination, notifier, profile, unsure, owed })];
+    lane.unsure = undefined;
+  }
+  lane.destination = corrected.id;
+  if (corrected.id !== corrected.notifier) step.destinations.set(corrected.id, corrected);
 }
 
 function drop(record: CheckRecord, lane: Lane, notice: Notice): void {

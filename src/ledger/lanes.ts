@@ -42,6 +42,11 @@ export function likelyChannel(lane: Lane, config: Config): Channel | undefined {
   return channelOf(lane, config) ?? config.notifiers.get(lane.notifier)?.channel;
 }
 
+/** The log wakes nobody, so it does not count. */
+export function hasReachedAnyone({ lanes = [] }: CheckRecord, config: Config): boolean {
+  return lanes.some((lane) => lane.told !== undefined && likelyChannel(lane, config)?.type !== 'log');
+}
+
 export function laneTo(record: CheckRecord, destination: Destination, profile: Profile, step: Step): Lane {
   let lane = record.lanes?.find((candidate) => candidate.destination === destination.id);
   if (!lane) {

@@ -63,7 +63,7 @@ export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt,
   if (outcome.uncertain || progress !== undefined) doubt(lane);
   const exhausted = policy.maxRetry === undefined ? endedAt - since >= RETRY_FOR : attempts > policy.maxRetry;
   if (outcome.permanent || exhausted) {
-    giveUp(record, lane, error, step);
+    giveUp(record, lane, outcome, step);
     return;
   }
   const asked = Math.min(outcome.retryAfterMs ?? 0, RETRY_FOR);

@@ -1,5 +1,8 @@
 import { isMaintenance, type Check } from './check.js';
 
+/** Stands in the node's place on a service-level alert. */
+export const ALL_NODES = 'all-nodes';
+
 /** `services/<name>` */
 export interface ServiceRule {
   aggregate: boolean;
@@ -24,6 +27,23 @@ export function aggregatingRule({ services }: Aggregation, service: string): Ser
 /** Whether a service-level or node-level alert speaks for this check. */
 export function isAggregated(aggregation: Aggregation, check: Check): boolean {
   if (isMaintenance(check)) return false;
-  const service = check.service || check.serviceId;
+  const service = serviceOf(check);
   return service ? aggregatingRule(aggregation, service) !== undefined : aggregation.nodes;
+}
+
+export function serviceOf(check: Check): string {
+  return check.service || check.serviceId;
+}
+
+/** The node under which the alert that would speak for this check is listed. */
+export function placeOfAggregate(check: Check): string {
+  return serviceOf(check) ? ALL_NODES : check.node;
+}
+
+export function speaksFor(aggregate: Check, check: Check): boolean {
+  return (
+    aggregate.datacenter === check.datacenter &&
+    aggregate.node === placeOfAggregate(check) &&
+    serviceOf(aggregate) === serviceOf(check)
+  );
 }

@@ -15,6 +15,8 @@ export type Outcome =
       ok: false;
       error: string;
       permanent: boolean;
+      /** The provider refused the credentials. */
+      denied?: boolean;
       retryAfterMs?: number;
       /** The provider may have acted on it, as after a timeout or a broken connection. */
       uncertain?: boolean;

@@ -36,7 +36,7 @@ export function refuseOversized(sources: readonly string[]): void {
 
 /** Most expressions begin with plain text, and looking for that rules them out at a tenth of the cost. */
 function quickTest(source: string): (text: string) => boolean {
-  const [, anchor, plain = ''] = (!source.includes('|') && /^(\^?)([\w-]*)(?![?*{(\\])/.exec(source)) || [];
+  const [, anchor, plain = ''] = (!source.includes('|') && /^(\^?)([\w-]*)(?![?*+{(\\])/.exec(source)) || [];
   return anchor ? (text) => text.startsWith(plain) : (text) => text.includes(plain);
 }
 

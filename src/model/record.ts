@@ -12,7 +12,7 @@ export interface CheckRecord {
   absent?: true;
   /** Since when the latest status, or the absence, has held. */
   heldSince: number;
-  /** Since when the check has not once been seen passing. */
+  /** Since when the check has neither been seen passing nor left a status that had held. */
   failingSince?: number;
   /** Changes in a row, none of which held for the threshold. */
   bounces?: { count: number; since: number };
@@ -53,7 +53,6 @@ export interface Episode {
 
 export interface Acknowledgement {
   at: number;
-  status: Status;
   author?: string;
   comment?: string;
 }
@@ -108,6 +107,8 @@ export interface DeadLetter {
   at: number;
   error: string;
   attempts: number;
+  /** The provider refused the credentials. */
+  denied?: boolean;
 }
 
 /** Every field, set or not. The compiler then notices one that a copy leaves out. */

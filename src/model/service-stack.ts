@@ -22,6 +22,11 @@ export class ServiceStack implements Service {
 
   async stop(): Promise<void> {
     const service = this.#services.pop();
-    await service?.stop().finally(() => this.stop());
+    if (!service) return;
+    try {
+      await service.stop();
+    } finally {
+      await this.stop();
+    }
   }
 }

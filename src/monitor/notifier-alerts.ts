@@ -1,9 +1,12 @@
+import type { Config, Destination } from '../config/config.js';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
+import { profileDestinations } from '../ledger/lanes.js';
 import { alertId, type Check } from '../model/check.js';
 import { SECOND } from '../model/duration.js';
 import { clipBytes, LIMITS } from '../model/limits.js';
 import { defaultDatacenter } from '../model/options.js';
+import type { Lane } from '../model/record.js';
 import { repeat } from '../model/repeat.js';
 import type { Service } from '../model/service.js';
 import { FAILING_DESTINATION_LABEL } from '../routing/profiles.js';
@@ -29,11 +32,35 @@ function checkOf({ destination, notifier, lastError }: Health, failing: boolean,
 
 /** With nothing left to deliver or retry, a past failure is no longer trouble. */
 function hasTrouble({ table }: Engine, destination: string): boolean {
+  const isStuck = ({ dead, owed: [first] }: Lane) =>
+    dead !== undefined || (first !== undefined && !first.held);
   for (const { lanes = [] } of table.active.values()) {
-    if (lanes.some((lane) => lane.destination === destination && (lane.dead ?? lane.retry ?? lane.job)))
-      return true;
+    if (lanes.some((lane) => lane.destination === destination && isStuck(lane))) return true;
   }
   return false;
+}
+
+function destinationsOf({ notifiers, profiles }: Config): Destination[] {
+  return [...notifiers.values(), ...[...profiles.values()].flatMap(profileDestinations)];
+}
+
+/** A notifier that lacks a setting tries no send, so none fails, and yet nothing arrives. */
+function noteUnready(engine: Engine, health: DestinationHealth): void {
+  const unready = destinationsOf(engine.policy.config).filter(
+    ({ channel }) => channel.enabled && channel.notReady,
+  );
+  for (const { id, notifier, channel } of new Map(unready.map((one) => [one.id, one])).values()) {
+    if (!hasTrouble(engine, id)) continue;
+    health.note(
+      { destination: id, notifier },
+      { ok: false, error: channel.notReady ?? '', permanent: false },
+    );
+  }
+}
+
+function isEnabled({ destination, notifier }: Health, config: Config): boolean {
+  const current = destinationsOf(config).find(({ id }) => id === destination);
+  return (current ?? config.notifiers.get(notifier))?.channel.enabled === true;
 }
 
 /** Makes a destination that keeps failing an alert like any other. */
@@ -42,9 +69,10 @@ export function watchNotifiers(context: SourceContext, engine: Engine, health: D
   return repeat('watching the notifiers', SECOND, context.log, async () => {
     const now = context.clock.now();
     const checks: Check[] = [];
+    noteUnready(engine, health);
     for (const one of await health.read()) {
       const { config } = engine.policy;
-      const enabled = config.notifiers.get(one.notifier)?.channel.enabled === true;
+      const enabled = isEnabled(one, config);
       const troubled = one.failingSince !== undefined && enabled && hasTrouble(engine, one.destination);
       const failing = troubled && now - (one.failingSince ?? now) >= config.notifierFailingAfterMs;
       const check = checkOf(one, failing, datacenter);

@@ -56,19 +56,19 @@ export class Inhibitions {
     return this.#rules.some((rule) => rule.target.test(check));
   }
 
-  find(target: Check): { rule: string; source: Check } | undefined {
+  /** Each failing source whose rule covers the target, with its confirmed status. */
+  *over(target: Check): Iterable<{ rule: string; source: KnownCheck }> {
     for (const rule of this.#rules) {
       if (!rule.target.test(target)) continue;
       for (const id of rule.sources.get(rule.keyOf(target))) {
-        const source = confirmedFailure(this.checks.get(id));
-        // Checks that inhibit each other, or a check that inhibits itself, would page nobody.
-        if (source && !this.#inhibits(target, source)) return { rule: rule.name, source };
+        const known = this.checks.get(id);
+        const check = confirmedFailure(known);
+        if (known && check) yield { rule: rule.name, source: { id, origin: known.origin, check } };
       }
     }
-    return undefined;
   }
 
-  #inhibits(source: Check, target: Check): boolean {
+  inhibits(source: Check, target: Check): boolean {
     return this.#rules.some(
       (rule) =>
         rule.source.test(source) && rule.target.test(target) && rule.keyOf(source) === rule.keyOf(target),

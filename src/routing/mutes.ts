@@ -2,6 +2,7 @@ import type { Blacklist, Config } from '../config/config.js';
 import { isAggregated } from '../model/aggregation.js';
 import { checkPath, isMaintenance, type Check } from '../model/check.js';
 import { isActive } from '../model/silence.js';
+import { defersTo } from './circles.js';
 import type { Policy, Subject } from './policy.js';
 
 export const MUTE_TYPES = [
@@ -71,14 +72,18 @@ const RULES: MuteRule[] = [
     return scope && { type: 'maintenance', reason: `its ${scope} is in maintenance` };
   },
 
-  ({ check }, { inhibitions }) => {
-    const found = inhibitions.find(check);
-    return found && { type: 'inhibition', reason: `inhibit/${found.rule}: ${checkPath(found.source)} fails` };
+  (subject, policy) => {
+    if (policy.config.inhibitRules.length === 0) return undefined;
+    for (const { rule, source } of policy.inhibitions.over(subject.check)) {
+      if (defersTo(source, subject, policy)) continue;
+      return { type: 'inhibition', reason: `inhibit/${rule}: ${checkPath(source.check)} fails` };
+    }
+    return undefined;
   },
 
   ({ check }, { neighbours }) => {
     const parent = neighbours.failingParent(check);
-    return parent && { type: 'sidecar', reason: `its parent service ${parent.serviceId} fails` };
+    return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
   },
 
   ({ check, origin }, { config }) =>

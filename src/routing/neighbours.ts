@@ -17,6 +17,10 @@ const maintainedPlace = (check: Check) =>
 
 const parentId = ({ serviceId }: Check) => serviceId.slice(0, -SIDECAR_SUFFIX.length);
 
+export function isParentOf(parent: Check, check: Check): boolean {
+  return isSidecar(check) && placeOf(parent, parent.serviceId) === placeOf(check, parentId(check));
+}
+
 const fails = (known: KnownCheck | undefined) =>
   known !== undefined && (isSeenFailing(known) || isConfirmedFailing(known));
 
@@ -61,8 +65,8 @@ export class Neighbours {
     return onNode.filter((known) => serviceId !== '' && known.check.serviceId === serviceId);
   }
 
-  failingParent(check: Check): Check | undefined {
-    return this.parentChecks(check).find((known) => fails(known) && !isMaintenance(known.check))?.check;
+  failingParent(check: Check): KnownCheck | undefined {
+    return this.parentChecks(check).find((known) => fails(known) && !isMaintenance(known.check));
   }
 
   /** Consul leaves a dead node's service checks as they were, so the node's own alert names them. */

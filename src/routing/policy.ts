@@ -18,6 +18,7 @@ export interface Policy {
   config: Config;
   routes: MatcherIndex<Route>;
   silences: MatcherIndex<Silence>;
+  checks: CheckView;
   neighbours: Neighbours;
   inhibitions: Inhibitions;
   /** Stands in where not even a `default` profile exists. Its name is empty. */
@@ -35,6 +36,7 @@ export function buildPolicy(config: Config, silences: readonly Silence[], checks
     config,
     routes: new MatcherIndex(config.routes),
     silences: new MatcherIndex(silences),
+    checks,
     neighbours,
     inhibitions,
     everyNotifier: {

@@ -1,13 +1,12 @@
 /** What a service's or a node's checks add up to. Pure functions. */
-import type { ServiceRule } from '../model/aggregation.js';
+import { ALL_NODES, type ServiceRule } from '../model/aggregation.js';
 import { isMaintenance, NODE_HEALTH_CHECK, worstStatus, type Check, type Status } from '../model/check.js';
 import { clipBytes, LIMITS } from '../model/limits.js';
 import type { KnownCheck } from '../model/report.js';
 
-export const NODE_CHECK = 'node-health';
+/** Prefixed, since it shares its node with real checks of any name. */
+const NODE_CHECK = 'tocsin-node-health';
 export const SERVICE_CHECK = 'service-health';
-/** Stands in the node's place on a service-level alert. */
-export const ALL_NODES = 'all-nodes';
 
 /** One failing check must not crowd out the others. */
 const LINE_BYTES = 400;
@@ -25,6 +24,8 @@ export interface Instance {
   failing: readonly Check[];
   /** An Alertmanager alert exists only while something is wrong, so it is no instance to count. */
   counts: boolean;
+  /** Not all of its checks are blacklisted. */
+  watched: boolean;
 }
 
 /** Of checks that share a node and a service ID. */
@@ -32,12 +33,14 @@ function assess(members: readonly KnownCheck[], around: Surroundings): Instance 
   const own = members.map(({ check }) => check);
   const tags = [...new Set(own.flatMap((check) => check.tags))];
   const counts = members.some(({ origin }) => origin !== 'alertmanager');
+  const watched = own.some(
+    (check) => !isMaintenance(check) && !around.isBlacklisted({ ...check, status: 'critical' }),
+  );
   const node = around.ofNode(own[0]?.node ?? '');
   if (own.some(isMaintenance) || node.some(isMaintenance))
-    return { tags, counts, state: 'excused', failing: [] };
+    return { tags, counts, watched, state: 'excused', failing: [] };
 
   const death = node.filter(({ checkId, status }) => checkId === NODE_HEALTH_CHECK && status === 'critical');
-  const watched = own.some((check) => !around.isBlacklisted({ ...check, status: 'critical' }));
   const broken = [...death, ...own.filter(({ status }) => status !== 'passing')];
   const failing = broken.filter(
     (check) => (watched || !death.includes(check)) && !around.isBlacklisted(check),
@@ -46,6 +49,7 @@ function assess(members: readonly KnownCheck[], around: Surroundings): Instance 
   return {
     tags,
     counts,
+    watched,
     failing,
     state: excused ? 'excused' : worstStatus(failing.map(({ status }) => status)),
   };
@@ -59,7 +63,9 @@ export function instancesOf(members: readonly KnownCheck[], around: Surroundings
     if (group) group.push(member);
     else grouped.set(key, [member]);
   }
-  return [...grouped.values()].map((group) => assess(group, around));
+  // An instance with no check shows only during its maintenance, and has not left when that ends.
+  const checked = [...grouped.values()].filter((group) => !group.every(({ check }) => isMaintenance(check)));
+  return checked.map((group) => assess(group, around));
 }
 
 /** An instance with no tag of its own goes under the empty one, so that it is never left out. */
@@ -131,8 +137,18 @@ export function serviceCheck(
     ),
     notes: '',
     tags: tag ? [tag] : [...new Set(instances.flatMap(({ tags }) => tags))].sort(),
-    labels: counted.length > 0 ? { healthy: String(healthy), instances: String(counted.length) } : {},
+    labels: counted.length > 0 ? countLabels(counted, healthy) : {},
   };
+}
+
+function countLabels(counted: readonly Instance[], healthy: number): Check['labels'] {
+  const labels = { healthy: String(healthy), instances: String(counted.length) };
+  return counted.some(({ watched }) => watched) ? labels : { ...labels, blacklisted: 'all' };
+}
+
+/** Whether the instances that this check last stood for are a loss worth a page. */
+export function hadInstances({ labels }: Check): boolean {
+  return labels.instances !== undefined && labels.blacklisted === undefined;
 }
 
 /** What becomes of a service's check once its last instance has left. */

@@ -1,8 +1,16 @@
-import { aggregatingRule, type ServiceRule } from '../model/aggregation.js';
+import { aggregatingRule, serviceOf, type ServiceRule } from '../model/aggregation.js';
 import { isMaintenance, NODE_HEALTH_CHECK, type Check } from '../model/check.js';
 import { HOUR } from '../model/duration.js';
 import type { KnownCheck } from '../model/report.js';
-import { byTag, instancesOf, nodeCheck, SERVICE_CHECK, serviceCheck, vacated } from './aggregate-checks.js';
+import {
+  byTag,
+  hadInstances,
+  instancesOf,
+  nodeCheck,
+  SERVICE_CHECK,
+  serviceCheck,
+  vacated,
+} from './aggregate-checks.js';
 import type { SourceContext } from './source.js';
 
 /** Under `services/*`, a service with no instance for this long is taken as retired. */
@@ -20,10 +28,6 @@ interface Group {
 export interface Outcome {
   checks: Check[];
   gone: Check[];
-}
-
-function serviceOf(check: Check): string {
-  return check.service || check.serviceId;
 }
 
 function groupKey(datacenter: string, node: string, service: string): string {
@@ -148,8 +152,7 @@ export class Groups {
     let wakeAt = Infinity;
     for (const { check: last, confirmed } of existing) {
       const tag = last.checkId.slice(SERVICE_CHECK.length + 1);
-      if (tagged.has(tag) || last.labels.instances === undefined || !isMissed(tag, rule, tagged.size))
-        continue;
+      if (tagged.has(tag) || !hadInstances(last) || !isMissed(tag, rule, tagged.size)) continue;
       const check = vacated(last, rule, clock.now());
       const named = aggregation.services.has(group.name);
       const retireAt = named ? Infinity : Date.parse(check.labels.emptySince ?? '') + RETIRE_AFTER_MS;

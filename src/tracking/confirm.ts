@@ -27,7 +27,7 @@ export function pendingChange(record: CheckRecord, config: Config): PendingChang
   if (!isSeenFailing(record)) return next;
 
   const open = isConfirmedFailing(record);
-  if (failingSince !== undefined && (!open || confirmed?.flapping)) {
+  if (failingSince !== undefined && (confirmed?.status !== 'critical' || confirmed.flapping)) {
     const at = failingSince + ALTERNATING_THRESHOLDS * ms;
     // It has been critical part of the time, and the worse status is the one that pages.
     if (at < next.at) next = { at, status: 'critical', since: failingSince, cause: 'alternating' };

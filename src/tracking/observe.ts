@@ -65,12 +65,14 @@ export function observeAbsence(record: CheckRecord, moment: Moment): void {
 function restartHold(record: CheckRecord, moment: Moment): void {
   const { now, config } = moment;
   const { bounces } = record;
-  const stillBouncing = bounces && now - record.heldSince < thresholdFor(record.check, config).ms;
+  const hadHeld = now - record.heldSince >= thresholdFor(record.check, config).ms;
+  const stillBouncing = bounces && !hadHeld;
   record.bounces =
     config.flapNotice &&
     (stillBouncing ? { ...bounces, count: bounces.count + 1 } : { count: 1, since: now });
   record.heldSince = now;
-  record.failingSince = isSeenFailing(record) ? (record.failingSince ?? now) : undefined;
+  const unsteadySince = hadHeld ? now : (record.failingSince ?? now);
+  record.failingSince = isSeenFailing(record) ? unsteadySince : undefined;
   notePending(record, moment);
 }
 

@@ -74,7 +74,7 @@ function describeChoice({ profile, via }: Choice): Explanation['profiles'][numbe
   };
 }
 
-function summarize(explanation: Omit<Explanation, 'summary'>): string {
+function summarize(explanation: Omit<Explanation, 'summary'>, now: number): string {
   const { status, alert, mute, recipients, threshold, deliveries } = explanation;
   const who = [...new Set(recipients.map(({ notifier }) => notifier))].join(', ');
   if (status === 'passing') return who ? `A recovery goes to ${who}.` : 'A recovery goes to nobody.';
@@ -85,7 +85,10 @@ function summarize(explanation: Omit<Explanation, 'summary'>): string {
     const present = alert ? `It is ${alert.status} now.` : 'Tocsin knows no such check.';
     return `${present} Once ${status}${held}, it would go to ${who}.`;
   }
-  if (alert.state === 'pending') return `Not yet: if it holds until ${alert.pending?.at}, it goes to ${who}.`;
+  if (alert.state === 'pending' && alert.pending) {
+    const seconds = Math.max(1, Math.ceil((Date.parse(alert.pending.at) - now) / 1000));
+    return `Not yet: if it holds for another ${formatDuration(seconds * 1000)}, it goes to ${who}.`;
+  }
   const stuck = deliveries.find(({ error }) => error !== undefined);
   if (stuck)
     return `It goes to ${who}, but the delivery to ${stuck.notifier} is ${stuck.state}: ${stuck.error}`;
@@ -123,5 +126,5 @@ export function explain(
       ...new Map(delivered.toReversed().map((event) => [event.notifier, deliveredView(event)])).values(),
     ],
   };
-  return { summary: summarize(facts), ...facts };
+  return { summary: summarize(facts, now), ...facts };
 }

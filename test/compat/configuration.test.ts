@@ -228,7 +228,10 @@ test('a file of consul-alerting routes each service to its handlers', async () =
   ]);
 
   await tocsin.advance('15s');
-  expect(pagerduty.openKeys().slice(1).sort()).toEqual(['all-nodes:nginx:service-health', 'n2:node-health']);
+  expect(pagerduty.openKeys().slice(1).sort()).toEqual([
+    'all-nodes:nginx:service-health',
+    'n2:tocsin-node-health',
+  ]);
   expect(slack.messages).toHaveLength(1);
   expect(smtp.mails.map(({ text }) => text).join()).not.toContain('webapp');
 });

@@ -171,6 +171,76 @@ describe.concurrent('dead letters', () => {
   });
 });
 
+describe.concurrent('a change of configuration', () => {
+  const overriding = (hook: object) => ({
+    'notif-profiles/default': { ...only('hook'), VarOverrides: { hook } },
+  });
+
+  it('sends what refused credentials kept back, if it still fails', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failAlways({ status: 401 });
+    for (const check of ['disk', 'over']) await tocsin.report(check, 'critical');
+    await tocsin.report('over', 'passing');
+    tocsin.receiver.failAlways({ status: 400 });
+    await tocsin.report('malformed', 'critical');
+    tocsin.receiver.heal();
+    await tocsin.configure({ 'notifiers/hook/headers': { Authorization: 'Bearer corrected' } });
+    expect(tocsin.sent()).toEqual([PROBLEM]);
+    expect(await listed(tocsin, 'dead')).toHaveLength(2);
+  });
+
+  it('pages through a mended profile while nobody has been told, and not after', async () => {
+    await using tocsin = await start(
+      { 'notif-profiles/default': only('hook') },
+      { hooks: ['hook', 'b', 'c'] },
+    );
+    tocsin.receiver.failNext({ status: 404 });
+    await tocsin.report('disk', 'critical');
+    await tocsin.configure({ 'notif-profiles/default': only('b') });
+    expect(tocsin.sent()).toEqual(['b: problem critical web-1/disk']);
+    await tocsin.configure({ 'notif-profiles/default': only('c') });
+    expect(tocsin.sent()).toEqual([]);
+  });
+
+  it('takes a dead letter to a corrected override', async () => {
+    await using tocsin = await start();
+    await tocsin.configure(overriding({ url: `${tocsin.receiver.url}/typo` }));
+    tocsin.receiver.failNext({ status: 404 });
+    await tocsin.report('disk', 'critical');
+    await tocsin.configure(overriding({ url: `${tocsin.receiver.url}/mended` }));
+    expect(tocsin.sent()).toEqual(['mended: problem critical web-1/disk']);
+    expect(await listed(tocsin, 'dead')).toEqual([]);
+  });
+
+  it('leaves the recovery to an old address that was told, or may have been', async () => {
+    await using tocsin = await start({ 'notifiers/hook/enabled': false });
+    const pointAt = (path: string) =>
+      tocsin.configure(overriding({ enabled: true, url: `${tocsin.receiver.url}/${path}` }));
+    await pointAt('old');
+    await tocsin.report('disk', 'critical');
+    tocsin.receiver.failNext('drop');
+    await tocsin.report('load', 'critical');
+    await pointAt('new');
+    await tocsin.advance('2s');
+    for (const check of ['disk', 'load']) await tocsin.report(check, 'passing');
+    expect(tocsin.sent()).toEqual([
+      'new: problem critical web-1/load',
+      'new: recovery passing web-1/load',
+      'old: problem critical web-1/disk',
+      'old: recovery passing web-1/disk',
+      'old: recovery passing web-1/load',
+    ]);
+  });
+
+  it('ends the pause that Retry-After asked for', async () => {
+    await using tocsin = await start();
+    tocsin.receiver.failNext({ status: 429, retryAfter: 1800 });
+    for (const check of ['disk', 'load']) await tocsin.report(check, 'critical');
+    await tocsin.configure({ 'notifiers/hook/url': `${tocsin.receiver.url}/new` });
+    expect(tocsin.sent()).toEqual(['disk', 'load'].map((check) => `new: problem critical web-1/${check}`));
+  });
+});
+
 describe.concurrent('destinations', () => {
   it('get the changes of one batch window in one message, from any instance', async () => {
     await using tocsin = await start({ 'delivery/batch-window': null });
@@ -235,6 +305,19 @@ describe.concurrent('destinations', () => {
     await until(() => expect(tocsin.sent()).toEqual(['hook: recovery passing tocsin/tocsin:notifier:pager']));
     expect(broken.accepted).toHaveLength(1);
     await broken.stop();
+  });
+
+  it('that lack a setting are an alert too, once something waits for them', async () => {
+    await using tocsin = await start(
+      { 'notifiers/pager/url': null, 'notif-profiles/default': only('pager'), 'delivery/failing-after': 0 },
+      { hooks: ['hook', 'pager'] },
+    );
+    await tocsin.report('disk', 'critical');
+    await until(() =>
+      expect(tocsin.alerts()).toMatchObject([
+        { checkId: 'tocsin:notifier:pager', output: expect.stringContaining('url') },
+      ]),
+    );
   });
 });
 

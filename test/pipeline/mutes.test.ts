@@ -216,3 +216,55 @@ describe.concurrent('what other checks mute', () => {
     ]);
   });
 });
+
+describe.concurrent('a circle of mutes still pages', () => {
+  const inhibit = (source: object, target: object) => ({ source, target, equal: ['node'] });
+  const report = (tocsin, ...checks) =>
+    tocsin.call(
+      'POST',
+      '/v1/webhooks/check',
+      checks.map((check) => ({ node: 'web-1', status: 'critical', ...check })),
+    );
+
+  it('through three inhibitions', async () => {
+    await using tocsin = await start({
+      'inhibit/ab': inhibit({ checkId: 'a' }, { checkId: 'b' }),
+      'inhibit/bc': inhibit({ checkId: 'b' }, { checkId: 'c' }),
+      'inhibit/ca': inhibit({ checkId: 'c' }, { checkId: ['a', 'outside'] }),
+      'checks/change-threshold': 1,
+      'checks/check/outside/change-threshold': 2,
+    });
+    await report(tocsin, ...['a', 'b', 'c', 'outside'].map((check) => ({ check })));
+    await tocsin.advance('2s');
+    expect(
+      tocsin
+        .alerts()
+        .map(({ checkId }) => checkId)
+        .sort(),
+    ).toEqual(['a', 'b', 'c']);
+  });
+
+  it('through the alert that speaks for the source', async () => {
+    await using tocsin = await start({
+      'checks/aggregate-nodes': true,
+      'inhibit/node-down': inhibit({ checkId: 'serfHealth' }, { status: 'critical' }),
+    });
+    await report(tocsin, { check: 'serfHealth' });
+    expect(tocsin.sent()).toEqual(['hook: problem critical web-1/tocsin-node-health']);
+  });
+
+  it("through a sidecar's parent", async () => {
+    await using tocsin = await start({
+      'inhibit/worse': inhibit({ status: 'critical' }, { status: 'warning' }),
+      'checks/service/web-a-sidecar-proxy/change-threshold': 0,
+      'checks/change-threshold': 5,
+    });
+    await report(
+      tocsin,
+      { check: 'http', status: 'warning', ...WEB },
+      { check: 'proxy', serviceId: 'web-a-sidecar-proxy' },
+    );
+    await tocsin.advance('5s');
+    expect(tocsin.sent()).toEqual(['hook: problem warning web-1/web-a/http']);
+  });
+});

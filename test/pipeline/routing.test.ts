@@ -264,6 +264,29 @@ describe.concurrent('acknowledgement and escalation', () => {
     await pagerDuty.stop();
   });
 
+  it('ends an acknowledgement when an alert that had eased gets worse again', async () => {
+    await using tocsin = await start({ 'notif-profiles/default': { ...only('a'), Escalate } });
+    await tocsin.report('http', 'critical');
+    await ack(tocsin);
+    await tocsin.report('http', 'warning');
+    await tocsin.advance('1h');
+    expect(tocsin.sent()).toHaveLength(2);
+    await tocsin.report('http', 'critical');
+    await tocsin.advance('10m');
+    expect(tocsin.sent()).toEqual(['a', 'b'].map((to) => `${to}: problem critical web-1/http`));
+  });
+
+  it('counts from the release of a first page that a mute held back', async () => {
+    await using tocsin = await start({ 'notif-profiles/default': { ...only('a'), Escalate } });
+    tocsin.receiver.failNext({ status: 500 });
+    await tocsin.report('http', 'critical');
+    await tocsin.call('POST', '/v1/silences', { match: { node: 'web-1' }, duration: '2h' });
+    await tocsin.advance('2h9m');
+    expect(tocsin.sent()).toEqual(['a: problem critical web-1/http']);
+    await tocsin.advance('1m');
+    expect(tocsin.sent()).toEqual(['b: problem critical web-1/http']);
+  });
+
   it('refuses to acknowledge what is not confirmed', async () => {
     await using tocsin = await start({ 'checks/change-threshold': 60 });
     await tocsin.report('http', 'critical');

@@ -131,6 +131,25 @@ describe.concurrent('the change threshold', () => {
     expect(tocsin.sent()).toEqual([PROBLEM]);
   });
 
+  it('takes a confirmed warning to critical the same way, and not for a blip', async () => {
+    await using tocsin = await startTocsin();
+    for (const [status, time] of [
+      ['warning', '10m'],
+      ['critical', '5s'],
+      ['warning', '10m'],
+    ]) {
+      await tocsin.report('disk', status);
+      await tocsin.advance(time);
+    }
+    expect(tocsin.sent()).toEqual(['hook: problem warning web-1/disk']);
+    for (let turn = 0; turn < 9; turn++) {
+      expect(tocsin.sent()).toEqual([]);
+      await tocsin.report('disk', turn % 2 ? 'warning' : 'critical');
+      await tocsin.advance('20s');
+    }
+    expect(tocsin.sent()).toEqual([PROBLEM]);
+  });
+
   it('gives a bouncing check one notice with checks/flap-notice, and still pages when it settles', async () => {
     await using tocsin = await startTocsin({ config: { 'checks/flap-notice': 5 } });
     await tocsin.report('disk', 'passing');

@@ -79,7 +79,7 @@ test('a dead node takes its instances down, and its own alert names them', async
   ]);
   expect(await tocsin.list(instance('n2'))).toEqual([
     `hook: recovery passing ${WEB}`,
-    'hook: removed passing n1/node-health',
+    'hook: removed passing n1/tocsin-node-health',
   ]);
 });
 
@@ -144,4 +144,23 @@ test('with two instances there is one alert, and a deleted rule hands back to th
   await tocsin.configure({ 'services/web': null });
   await expect.poll(() => tocsin.receiver.accepted.flatMap(({ json }) => json.alerts)).toHaveLength(3);
   expect(tocsin.sent()).toEqual([`hook: removed passing ${WEB}`, 'hook: problem critical n1/web-a/HTTP']);
+});
+
+test('a real check named node-health is one more check of its node', async () => {
+  await using tocsin = await start({ 'checks/aggregate-nodes': true });
+  expect(await tocsin.list(nodeCheck('n1', 'node-health', 'critical'))).toEqual([
+    'hook: problem critical n1/tocsin-node-health',
+  ]);
+});
+
+test('an instance that was blacklisted, or known only by its maintenance, is not missed', async () => {
+  await using tocsin = await start({ 'services/*': { minHealthy: 1 }, 'checks/blacklist/nodes/n1': '' });
+  const stays = nodeCheck('n3', 'disk', 'passing');
+  const maintenance = instance('n2', 'critical', {
+    service: 'api',
+    serviceId: 'api',
+    check: '_service_maintenance:api',
+  });
+  expect(await tocsin.list(stays, instance('n1'), maintenance)).toEqual([]);
+  expect(await tocsin.list(stays)).toEqual([]);
 });

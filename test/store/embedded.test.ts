@@ -60,7 +60,7 @@ test('starts Redis again when it is killed', async () => {
   const killed = await pid();
   process.kill(killed, 'SIGKILL');
   await until(async () => expect(await pid()).not.toBe(killed));
-  expect(await redis.get('kept')).toBe('yes');
+  await until(async () => expect(await redis.get('kept')).toBe('yes'));
   await stop();
   expect(await dial(url)).toBeUndefined();
 });
