@@ -23,6 +23,7 @@ ENV NODE_ENV=production TOCSIN_ALERT_ADDR=0.0.0.0:9000 TOCSIN_DATA_DIR=/data
 USER node
 VOLUME /data
 EXPOSE 9000
+# With TLS or another port, override this too.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
   CMD ["node", "-e", "fetch('http://127.0.0.1:9000/ready').then((r) => process.exit(r.status >= 500 ? 1 : 0))"]
 ENTRYPOINT ["tini", "--", "tocsin"]

@@ -1,12 +1,13 @@
 /** Makes a channel of a notifier and its settings. The timeout, and the wording of outcomes, exist only here. */
+import { hash } from 'node:crypto';
 import type { Notification } from '../src/model/alert.js';
 import type { Channel, Outcome, SendOptions } from '../src/model/channel.js';
 import { formatDuration } from '../src/model/duration.js';
 import { messageOf } from '../src/model/errors.js';
+import { redactor } from '../src/model/secrets.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from './contract.js';
 import { Attempt } from './kit/attempt.js';
 import { failureOf, SendError } from './kit/errors.js';
-import { redactor } from './kit/secrets.js';
 import { CLUSTER_NAME, COMMON_SETTINGS } from './kit/settings.js';
 import { oneLine, truncate } from './kit/text.js';
 import { readSettings, SettingValues, type RawSettings, type Resolved } from './kit/values.js';
@@ -31,6 +32,11 @@ function readCommon(name: string, type: string, raw: RawSettings) {
     name,
     type,
     enabled: common.enabled,
+    digest: hash(
+      'sha256',
+      JSON.stringify(Object.entries(raw).sort(([a], [b]) => (a < b ? -1 : 1))),
+      'hex',
+    ).slice(0, 8),
     maxRetry: common['max-retry'],
     retryBaseMs: common['retry-base-interval'],
     rateLimit: common['rate-limit'] || undefined,
@@ -41,7 +47,14 @@ function readCommon(name: string, type: string, raw: RawSettings) {
 /** A channel whose deliveries wait until its settings are mended. */
 export function unreadyChannel(name: string, type: string, raw: RawSettings, notReady: string): Channel {
   const send = () => Promise.resolve<Outcome>({ ok: false, error: notReady, permanent: false });
-  return { ...readCommon(name, type, raw).policy, notReady, incident: false, grouping: 'all', send };
+  return {
+    ...readCommon(name, type, raw).policy,
+    notReady,
+    incident: false,
+    passive: false,
+    grouping: 'all',
+    send,
+  };
 }
 
 export function createChannel(name: string, type: string, notifier: Notifier, raw: RawSettings): Channel {
@@ -69,6 +82,7 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
     ...policy,
     ...(notReady && { notReady }),
     incident,
+    passive: notifier.passive === true,
     grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
     send: sender(notifier.send.bind(notifier)),
     ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),

@@ -125,6 +125,8 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   settings?: S;
   /** It opens and closes incidents, so it gets each alert alone and at once. */
   incident?: boolean;
+  /** It keeps a record and wakes nobody, so an alert that only it has had still counts as untold. */
+  passive?: boolean;
   /** What shares one send of a message notifier; `all` if left out. */
   grouping?(settings: V): Channel['grouping'];
   /** For rules between settings: why it cannot send yet. */

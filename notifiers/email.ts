@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { z } from 'zod';
+import { readSettingFile } from '../src/model/setting-file.js';
 import { flag, readWith, textList, wholeNumber } from '../src/model/values.js';
 import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
 import { SendError } from './kit/errors.js';
-import { readSettingFile } from './kit/files.js';
 import { MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 import { sendMail, type SmtpServer } from './kit/smtp.js';
 import { oneLine } from './kit/text.js';

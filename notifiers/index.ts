@@ -1,9 +1,9 @@
 /** All that the rest of Tocsin uses of the notifiers. */
 import type { Channel } from '../src/model/channel.js';
 import { messageOf } from '../src/model/errors.js';
+import { readSettingFile } from '../src/model/setting-file.js';
 import { commonSettings, createChannel, ownSettings, unreadyChannel } from './channel.js';
 import type { Setting, Settings } from './contract.js';
-import { readSettingFile } from './kit/files.js';
 import { COMMON_SETTINGS, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { compileTemplate } from './kit/templates.js';
 import { oneLine } from './kit/text.js';
@@ -12,9 +12,8 @@ import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
 import { NOTIFIERS } from './registry.js';
 
 export { requestUrl } from './kit/http.js';
-export { resolveSecret } from './kit/secrets.js';
 
-const PLUGIN = 'plugin';
+export const PLUGIN = 'plugin';
 
 export const NOTIFIER_TYPES: readonly string[] = [...NOTIFIERS.keys(), PLUGIN];
 

@@ -36,6 +36,7 @@ const settings = {
 
 export const influxdb = defineNotifier({
   description: 'Writes a point for each alert to InfluxDB 1.x or 2.x.',
+  passive: true,
   settings,
   notReady({ database, bucket, org, token }) {
     if (bucket) return org && token ? undefined : 'bucket needs org and token';

@@ -21,6 +21,7 @@ function logLine({ alert, at }: NotificationItem): string {
 
 export const log = defineNotifier({
   description: 'Appends a line for each alert to a file.',
+  passive: true,
   settings: {
     path: {
       default: '/tmp/consul-notifications.log',

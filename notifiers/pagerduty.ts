@@ -92,9 +92,10 @@ async function post(context: Context, action: Action): Promise<string> {
   const { 'api-url': base, 'api-version': version } = context.settings;
   const url = base.endsWith(PATHS[version]) ? base : joinUrl(base, PATHS[version]);
   const reply = await context.http({ url, json: eventOf(context, action), anyStatus: true });
-  // Version 1 throttles with 403.
+  // Version 1 throttles with 403, and both refuse a bad key with 400.
+  if (version === 'v1' && reply.status === 403) throw replyError(reply, { permanent: false });
   if (!isSuccess(reply))
-    throw replyError(reply, version === 'v1' && reply.status === 403 ? { permanent: false } : {});
+    throw replyError(reply, /(routing|service).key/i.test(reply.text) ? { denied: true } : {});
   const { status = 'success' } = reply.json();
   if (status !== 'success') throw replyError(reply);
   // A page from something in between is no receipt, and repeating an event does no harm.

@@ -4,6 +4,7 @@ import { oneLine } from './kit/text.js';
 
 export const stdout = defineNotifier({
   description: "Prints alerts on Tocsin's standard output.",
+  passive: true,
   settings: {
     'log-level': {
       schema: oneOf('debug', 'info', 'warn', 'warning', 'error', 'fatal', 'panic'),

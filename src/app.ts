@@ -54,9 +54,12 @@ export function startApp(options: Options & { redisUrl: string }, surroundings: 
     const config = running.add(await ConfigService.open(store, log, record));
     if (initialConfig?.size) await config.apply(initialConfig);
 
-    const tracking = running.add(await startTracking({ replica, config, silences, clock, log, onEvents }));
+    const isWorker = options.role === 'worker';
+    const tracking = running.add(
+      await startTracking({ replica, config, silences, clock, log, isWorker, onEvents }),
+    );
     const { engine } = tracking;
-    const health = running.add(new DestinationHealth(store, clock, log));
+    const health = new DestinationHealth(store, clock);
     const delivery = running.add(startDelivery({ engine, replica, store, health, options, log }));
 
     const context: SourceContext = {

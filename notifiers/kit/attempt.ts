@@ -1,9 +1,9 @@
 import type { Notification, NotificationItem } from '../../src/model/alert.js';
 import type { SendOptions } from '../../src/model/channel.js';
 import { messageOf } from '../../src/model/errors.js';
+import { readSettingFile } from '../../src/model/setting-file.js';
 import type { HttpReply, HttpRequest, RenderOptions, SendContext, Settings } from '../contract.js';
 import { SendError } from './errors.js';
-import { readSettingFile } from './files.js';
 import { describeRequest, sendRequest, type Exchange } from './http.js';
 import { builtIn, compileTemplate, renderTemplate, type Compiled } from './templates.js';
 import { oneLine, truncate } from './text.js';

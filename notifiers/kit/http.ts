@@ -1,10 +1,10 @@
 import type * as Undici from 'undici';
 import { messageOf, UserError } from '../../src/model/errors.js';
 import { isRecord } from '../../src/model/json.js';
+import { percentDecode } from '../../src/model/secrets.js';
 import type { HttpReply, HttpRequest } from '../contract.js';
 import { isSuccess, replyError, SendError } from './errors.js';
 import { lazyPackage } from './lazy.js';
-import { percentDecode } from './secrets.js';
 
 const REPLY_BYTES = 256 * 1024;
 const undici = lazyPackage<typeof Undici>('undici');
@@ -14,7 +14,7 @@ let dispatcher: Undici.Dispatcher | undefined;
  * The shared keep-alive pool. It honours HTTPS_PROXY, HTTP_PROXY and NO_PROXY. It has no cap on connections,
  * so that one that hangs holds up no other, and no timeout on replies: callers bring their own.
  */
-export function httpDispatcher(): Undici.Dispatcher {
+function httpDispatcher(): Undici.Dispatcher {
   if (dispatcher) return dispatcher;
   const { Agent, EnvHttpProxyAgent } = undici();
   const options = { headersTimeout: 0, bodyTimeout: 0 };

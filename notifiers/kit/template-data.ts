@@ -1,5 +1,5 @@
 import type { Alert, Notification } from '../../src/model/alert.js';
-import { severity } from '../../src/model/check.js';
+import { serviceOf, severity } from '../../src/model/check.js';
 import { formatDuration, SECOND } from '../../src/model/duration.js';
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './alerts.js';
 import { oneLine, truncate } from './text.js';
@@ -49,7 +49,7 @@ function stateOf({ kind, status, flapping }: Alert): string {
 
 function namesOf(alert: Alert, { defaultDatacenter }: Notification) {
   const check = alert.check || alert.checkId;
-  const service = alert.service || alert.serviceId;
+  const service = serviceOf(alert);
   const namesService = check.split(/[\s'":,()]+/).includes(service);
   const what = service && !namesService ? `${service}: ${check}` : check;
   const datacenter = alert.datacenter === defaultDatacenter ? '' : ` (${alert.datacenter})`;

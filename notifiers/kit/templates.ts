@@ -22,7 +22,7 @@ const GO_ACTION =
   /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with)\b)|(?:^|[\s(|])(?:\$|\.(?![./]))/;
 
 /** Blocks mark Handlebars; a leading dot, a variable or a keyword marks Go. */
-export function detectLanguage(source: string): Compiled['language'] {
+function detectLanguage(source: string): Compiled['language'] {
   if (HANDLEBARS_TAG.test(source)) return 'handlebars';
   const actions = source
     .split('{{')

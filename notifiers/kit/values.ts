@@ -1,9 +1,9 @@
 /** From settings as they are stored to the values that a notifier sends with. */
 import { messageOf, UserError } from '../../src/model/errors.js';
 import { isRecord } from '../../src/model/json.js';
+import { hasReference, redactor, resolveSecret, stringsIn } from '../../src/model/secrets.js';
 import { describeIssues, text } from '../../src/model/values.js';
 import type { Setting, Settings } from '../contract.js';
-import { hasReference, redactor, resolveSecret, stringsIn } from './secrets.js';
 
 export type RawSettings = Readonly<Record<string, unknown>>;
 

@@ -74,6 +74,6 @@ export async function build({ release }) {
   if (release) runNode('node_modules/typescript/bin/tsc', '--outDir', STAGE);
   else await transpile();
   publish();
-  if (fs.existsSync(DASHBOARD_SCRIPT)) runNode(DASHBOARD_SCRIPT);
+  runNode(DASHBOARD_SCRIPT);
   fs.writeFileSync(STAMP, stamp);
 }

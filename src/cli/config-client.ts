@@ -59,7 +59,3 @@ export function findingLine({ level, key, message }: Finding): string {
 export function printNotes(lines: readonly string[]): void {
   for (const line of lines) process.stderr.write(`${printable(line)}\n`);
 }
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}

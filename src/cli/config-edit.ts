@@ -7,7 +7,8 @@ import { UserError } from '../model/errors.js';
 import { decodeText } from '../model/json.js';
 import { isLegacyText } from '../model/legacy-text.js';
 import { connectDaemon, type DaemonClient } from './client.js';
-import { counted, fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
+import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
+import { counted } from './lists.js';
 import { printJson, printLine, printTable } from './print.js';
 
 async function explainUnset(daemon: DaemonClient, key: string): Promise<string> {

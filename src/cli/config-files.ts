@@ -6,7 +6,8 @@ import type { ConfigSource } from '../config/import/index.js';
 import { fullKey } from '../config/names.js';
 import { UserError } from '../model/errors.js';
 import { connectDaemon } from './client.js';
-import { counted, fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
+import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
+import { counted } from './lists.js';
 import { printJson, printLine } from './print.js';
 
 const SECRET_FLAG = /token|password|redis-url/;

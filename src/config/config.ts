@@ -95,3 +95,15 @@ export interface Config {
   /** The cleaned text of every set key, for sources that read their own: `events/`, `probes/`, `verify/`. */
   values: ReadonlyMap<string, string>;
 }
+
+export function profileDestinations(profile: Profile): Destination[] {
+  return [
+    profile.destinations,
+    ...profile.escalation.map((step) => step.destinations),
+    profile.fallback,
+  ].flat();
+}
+
+export function allDestinations({ notifiers, profiles }: Config): Destination[] {
+  return [...notifiers.values(), ...[...profiles.values()].flatMap(profileDestinations)];
+}

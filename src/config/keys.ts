@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { SECOND } from '../model/duration.js';
 import type { Matcher } from '../model/matcher.js';
+import { hasReference } from '../model/secrets.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../model/values.js';
 import { windowSchema } from '../model/window.js';
 import { didYouMean, nearest } from './names.js';
@@ -17,7 +18,6 @@ import {
   serviceRuleSchema,
 } from './schemas.js';
 import { VERIFY_CODES } from './verify-codes.js';
-import { holdsReference } from './secret-reference.js';
 
 export interface Format<T> {
   /** For people and for editors: `boolean`, `duration`, `regex list`, ... */
@@ -88,7 +88,7 @@ const REGEX_MAP: Format<z.output<typeof regexMapSchema>> = {
 const SECRET_URL = {
   format: 'url',
   schema: text.refine(
-    (value) => holdsReference(value) || httpUrl.safeParse(value).success,
+    (value) => hasReference(value) || httpUrl.safeParse(value).success,
     'expected an http or https URL',
   ),
 };
@@ -230,6 +230,12 @@ export const KEYS = {
     { format: 'list', schema: textList },
     'Commands that each get every user event on their standard input.',
     { privileged: true },
+  ),
+  eventTimeout: keyOr(
+    'events/timeout',
+    DURATION,
+    '5m',
+    'After this long, a handler and its children are killed.',
   ),
   probe: key(
     'probes/<id>',

@@ -1,9 +1,9 @@
 /** Hides secrets in values that are shown, and puts them back into values that return. */
 import { z } from 'zod';
 import { isRecord } from '../model/json.js';
-import { cleanText, json } from '../model/values.js';
+import { isOnlyReference } from '../model/secrets.js';
+import { cleanText, fold, json } from '../model/values.js';
 import { findKey, KEYS } from './keys.js';
-import { fold } from './names.js';
 import {
   describeSetting,
   findNotifier,
@@ -13,7 +13,6 @@ import {
   type NotifierSpecs,
 } from './notifier-keys.js';
 import { isEmpty, PROFILE_FIELDS } from './schemas.js';
-import { isOnlyReference } from './secret-reference.js';
 
 export const MASK = '********';
 
@@ -35,7 +34,7 @@ function mapFields(value: unknown, change: (name: string, field: unknown) => unk
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, change(name, field)]));
 }
 
-function hidePassword<T>(value: T): T | typeof MASK {
+export function hidePassword<T>(value: T): T | typeof MASK {
   return typeof value === 'string' && URL_WITH_PASSWORD.test(cleanText(value) ?? '') ? MASK : value;
 }
 

@@ -1,3 +1,4 @@
+import { fold } from '../model/values.js';
 const ROOT = 'consul-alerts/';
 export const KEY_PREFIX = `${ROOT}config/`;
 
@@ -29,11 +30,6 @@ export function fullKey(key: string): string {
 /** Consul's UI and some tools store these to stand for directories. */
 export function isFolder(key: string, raw: string): boolean {
   return key.endsWith('/') && raw.trim() === '';
-}
-
-/** Makes `ClusterName`, `cluster_name` and `cluster-name` equal. */
-export function fold(name: string): string {
-  return name.toLowerCase().replace(/[-_]/g, '');
 }
 
 /** The name itself if it is known, else the one that it spells in another style. */

@@ -1,10 +1,15 @@
 /** What the keys under `notifiers/` say. Nothing here opens a notifier, so nothing runs a plug-in's code. */
-import { NOTIFIER_TYPES, notifierType, settingsOf, type SettingDescription } from '../../notifiers/index.js';
+import {
+  NOTIFIER_TYPES,
+  notifierType,
+  PLUGIN,
+  settingsOf,
+  type SettingDescription,
+} from '../../notifiers/index.js';
 import { cleanText } from '../model/values.js';
 import { findName } from './names.js';
 
 const CUSTOM = 'custom';
-export const PLUGIN = 'plugin';
 
 export interface NotifierSpec {
   name: string;

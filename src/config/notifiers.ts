@@ -1,16 +1,10 @@
-import { checkSetting, NOTIFIER_TYPES, openChannel } from '../../notifiers/index.js';
+import { checkSetting, NOTIFIER_TYPES, openChannel, PLUGIN } from '../../notifiers/index.js';
 import type { Channel } from '../model/channel.js';
 import type { Destination } from './config.js';
 import { errorAt, warningAt, type Finding } from './finding.js';
 import type { Memo } from './memo.js';
 import { didYouMean, nearest } from './names.js';
-import {
-  describeSetting,
-  PLUGIN,
-  settingNames,
-  type NotifierSpec,
-  type NotifierSpecs,
-} from './notifier-keys.js';
+import { describeSetting, settingNames, type NotifierSpec, type NotifierSpecs } from './notifier-keys.js';
 
 type Settings = Readonly<Record<string, unknown>>;
 

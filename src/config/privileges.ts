@@ -1,5 +1,6 @@
 /** Finds the values that run a command, or name a file or a variable. */
 import { isRecord } from '../model/json.js';
+import { hasReference } from '../model/secrets.js';
 import { cleanText, json } from '../model/values.js';
 import { z } from 'zod';
 import { findKey, KEYS } from './keys.js';
@@ -12,7 +13,6 @@ import {
   type NotifierSpecs,
 } from './notifier-keys.js';
 import { isEmpty, profileSchema } from './schemas.js';
-import { holdsReference } from './secret-reference.js';
 
 const anyJson = json(z.unknown());
 
@@ -20,7 +20,7 @@ const anyJson = json(z.unknown());
 function refersToSecret(value: unknown): boolean {
   if (Array.isArray(value) || isRecord(value)) return Object.values(value).some(refersToSecret);
   if (typeof value !== 'string') return false;
-  if (holdsReference(value)) return true;
+  if (hasReference(value)) return true;
   if (!value.includes('\\')) return false;
   const cleaned = cleanText(value) ?? '';
   return refersToSecret(cleaned === value ? anyJson.safeParse(value).data : cleaned);

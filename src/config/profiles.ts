@@ -2,10 +2,11 @@ import { hash } from 'node:crypto';
 import { checkSetting } from '../../notifiers/index.js';
 import { MINUTE } from '../model/duration.js';
 import { isRecord } from '../model/json.js';
-import { cleanText, parseBoolean } from '../model/values.js';
+import { cleanText, fold, parseBoolean } from '../model/values.js';
 import type { Destination, Profile } from './config.js';
 import { errorAt, warningAt, type Finding } from './finding.js';
-import { didYouMean, findName, fold, nearest } from './names.js';
+import { hidePassword } from './masking.js';
+import { didYouMean, findName, nearest } from './names.js';
 import { describeSetting, findNotifier, namesake, overriddenSetting } from './notifier-keys.js';
 import { explainUnknownSetting, type Notifiers } from './notifiers.js';
 import { isEmpty, type ProfileSpec } from './schemas.js';
@@ -106,7 +107,7 @@ class ProfileCompiler {
       if (!setting) this.report(warningAt, `${path}: ${explainUnknownSetting(type, key)}`);
       else if (fault === undefined) {
         overrides[key] = value;
-        if (!setting.secret) shown[key] = value;
+        if (!setting.secret) shown[key] = hidePassword(value);
       } else if (value !== false) this.report(errorAt, `${path}: ${fault}`);
     }
     if (Object.keys(overrides).length === 0) return;

@@ -1,5 +1,5 @@
 /** Findings about keys that are each well formed, but do not fit together. */
-import type { Config, Destination } from './config.js';
+import { profileDestinations, type Config, type Destination } from './config.js';
 import { warningAt, type Finding } from './finding.js';
 import { didYouMean, nearest } from './names.js';
 
@@ -50,10 +50,12 @@ export function incompleteNotifiers({ notifiers, profiles }: Config): Finding[] 
   const plain = [...notifiers.values()].flatMap((destination) =>
     incomplete(`notifiers/${destination.notifier}`, 'is enabled, but', destination),
   );
-  const overridden = [...profiles.values()].flatMap(({ name, destinations, escalation, fallback }) =>
-    [...destinations, ...fallback, ...escalation.flatMap((step) => step.destinations)]
+  const overridden = [...profiles.values()].flatMap((profile) =>
+    profileDestinations(profile)
       .filter(({ overrides }) => overrides)
-      .flatMap((destination) => incomplete(`notif-profiles/${name}`, destination.notifier, destination)),
+      .flatMap((destination) =>
+        incomplete(`notif-profiles/${profile.name}`, destination.notifier, destination),
+      ),
   );
   return [...plain, ...overridden];
 }

@@ -9,8 +9,8 @@ import type { Store } from '../store/store.js';
 import { allFindings, Compiler, withShortKeys, type Compiled } from './compile.js';
 import type { Config } from './config.js';
 import { describeFinding, summarizeFindings, type Finding } from './finding.js';
-import { Lane } from './lane.js';
 import { review, type Edit, type Review } from './review.js';
+import { Serial } from './serial.js';
 import { hasEdits, resolve, valuesOf, type Resolution, type Snapshot } from './snapshot.js';
 import { readLayers, writeLayers, type Stored } from './storage.js';
 import { Uploads } from './uploads.js';
@@ -36,8 +36,8 @@ interface State {
 export class ConfigService implements Service {
   readonly uploads: Uploads;
   private readonly listeners = new Set<() => void>();
-  private readonly reads = new Lane();
-  private readonly writes = new Lane();
+  private readonly reads = new Serial();
+  private readonly writes = new Serial();
   private readonly poller = setInterval(() => void this.poll(), POLL_MS).unref();
   private nextRefresh?: Promise<void>;
 

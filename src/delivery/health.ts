@@ -1,10 +1,6 @@
 import type { Outcome } from '../model/channel.js';
 import type { Clock } from '../model/clock.js';
-import { repeat } from '../model/repeat.js';
-import type { Logger, Service } from '../model/service.js';
 import type { Store } from '../store/store.js';
-
-const FLUSH_MS = 500;
 
 export interface Health {
   destination: string;
@@ -32,18 +28,15 @@ end
 `;
 
 /** Whether sends to each destination get through, as all instances see it. */
-export class DestinationHealth implements Service {
+export class DestinationHealth {
   readonly #key: string;
-  readonly #flushing: Service;
   #news = new Map<string, Health>();
 
   constructor(
     private readonly store: Store,
     private readonly clock: Clock,
-    log: Logger,
   ) {
     this.#key = store.key('health');
-    this.#flushing = repeat('storing the health of notifiers', FLUSH_MS, log, () => this.#flush());
   }
 
   note({ destination, notifier }: Pick<Health, 'destination' | 'notifier'>, outcome: Outcome): void {
@@ -57,6 +50,7 @@ export class DestinationHealth implements Service {
     );
   }
 
+  /** Also shares this instance's news, so each instance must call it regularly. */
   async read(): Promise<Health[]> {
     await this.#flush();
     const values = await this.store.run((redis) => redis.hvals(this.#key));
@@ -65,10 +59,6 @@ export class DestinationHealth implements Service {
 
   async forget(destination: string): Promise<void> {
     await this.store.run((redis) => redis.hdel(this.#key, destination));
-  }
-
-  stop(): Promise<void> {
-    return this.#flushing.stop();
   }
 
   async #flush(): Promise<void> {

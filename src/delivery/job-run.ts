@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Edit, Engine } from '../engine/engine.js';
+import type { Edit } from '../engine/edit.js';
+import type { Engine } from '../engine/engine.js';
 import { correctedDestination, judge, obstacle, whyUnfit } from '../ledger/dispatch.js';
 import { channelOf } from '../ledger/lanes.js';
 import { doubt, laterJob, recordAttempt } from '../ledger/results.js';
@@ -54,8 +55,9 @@ export class JobRun {
       if (failed && !(failed.reason instanceof StoreUnavailableError)) throw failed.reason;
     } else if (first) {
       const error = unfit ?? 'the overrides that this destination had are lost';
+      // With no channel given, waiting for a setting does not count against `max-retry`.
       const outcome = { ok: false, error, permanent: !channel, retryAfterMs: MINUTE } as const;
-      await this.#store(this.#results(alerts, outcome, channel ?? {}));
+      await this.#store(this.#results(alerts, outcome));
     } else await this.#store(this.#releases(alerts));
   }
 
@@ -168,7 +170,8 @@ export class JobRun {
     const released = this.#releases(unsendable);
     const first = sendables[0];
     if (!first) return released;
-    const channel = channelOf(first.lane, engine.policy.config) ?? opened;
+    const current = channelOf(first.lane, engine.policy.config);
+    const channel = current ?? opened;
     const notification = notificationOf(sendables, engine.policy, defaultDatacenter);
     const options = { mayWrite: this.run.lock.held, progress: sharedProgress(sendables) };
     const outcome = await (first.notice.kind === 'acknowledgement'
@@ -179,19 +182,17 @@ export class JobRun {
     if (!outcome.ok && !this.run.lock.held() && !outcome.uncertain) return released;
     if (!outcome.ok && outcome.retryAfterMs !== undefined)
       gate.pause(outcome.retryAfterMs, engine.clock.now(), engine.policy.config);
-    this.context.onOutcome(first.lane, outcome);
+    // An address that has left its profile is past mending, and no cause for alarm.
+    if (current) this.context.onOutcome(first.lane, outcome);
     const sent = sendables.map(({ record }) => record.id);
     return this.#results(sent, outcome, channel).concat(released);
   }
 
-  #results(
-    ids: readonly string[],
-    outcome: Outcome,
-    policy: Pick<Channel, 'maxRetry' | 'retryBaseMs'>,
-  ): Edit[] {
+  #results(ids: readonly string[], outcome: Outcome, channel?: Channel): Edit[] {
     const attempt = {
       outcome,
-      policy,
+      policy: channel ?? {},
+      settings: channel?.digest,
       endedAt: this.context.engine.clock.now(),
       runId: this.#id,
       jitter: this.#jitter,

@@ -31,7 +31,7 @@ export function alertOf(id: string, check: Check, kind: AlertKind, status: Statu
   };
 }
 
-export function alertOfNotice(record: CheckRecord, notice: Notice, { neighbours }: Policy): Alert {
+function alertOfNotice(record: CheckRecord, notice: Notice, { neighbours }: Policy): Alert {
   const kind =
     notice.kind === 'acknowledgement' ? 'problem' : notice.kind === 'forget' ? 'recovery' : notice.kind;
   const alert = alertOf(record.id, record.check, kind, notice.status, notice.since);

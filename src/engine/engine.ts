@@ -1,6 +1,5 @@
 import { advance } from '../ledger/advance.js';
 import type { Step } from '../ledger/step.js';
-import type { Check } from '../model/check.js';
 import type { Clock } from '../model/clock.js';
 import type { HistoryEvent } from '../model/history.js';
 import { uniqueId } from '../model/ids.js';
@@ -9,25 +8,13 @@ import type { Fence } from '../model/report.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
+import type { Edit } from './edit.js';
 import { JobPlanner } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
 import { inStormOrder } from './storm-order.js';
 
 /** Bounds how long one script holds Redis, and how long one batch holds the event loop. */
 const EDITS_PER_COMMIT = 500;
-
-export interface Edit {
-  id: string;
-  /** The observation that the edit brings, if any. */
-  check?: Check;
-  /** Input from a source, which an overdue timer must come before. */
-  isInput?: true;
-  /**
-   * Changes a draft, or gives a new record. It may run again if another instance got there first. With
-   * none, the record is only brought up to date.
-   */
-  change?(record: CheckRecord | undefined, step: Step): CheckRecord | undefined | void;
-}
 
 interface Request {
   edits: readonly Edit[];

@@ -5,7 +5,8 @@ import type { Fence, Report } from '../model/report.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Store } from '../store/store.js';
 import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
-import type { Edit, Engine } from './engine.js';
+import type { Edit } from './edit.js';
+import type { Engine } from './engine.js';
 import { isOvertaken, takeTurn } from './order.js';
 
 /** Up to this size a report is queued whole, which keeps small reports in their order of arrival. */

@@ -1,11 +1,12 @@
 import type { Config } from '../config/config.js';
-import { tryAgain } from '../ledger/actions.js';
+import { hurry } from '../ledger/actions.js';
 import { Multimap } from '../model/multimap.js';
 import type { CheckRecord, Lane } from '../model/record.js';
 import { logFailure } from '../model/repeat.js';
 import type { Logger } from '../model/service.js';
 import type { Policy } from '../routing/policy.js';
-import type { Edit, Engine } from './engine.js';
+import type { Edit } from './edit.js';
+import type { Engine } from './engine.js';
 import { nextTimetableChange, timetableState, type LivePolicy } from './live-policy.js';
 
 const isMuted = (record: CheckRecord) =>
@@ -26,7 +27,7 @@ export class Reviewer {
   readonly #due = new Set<string>();
   readonly #timers = new Multimap<number>();
   readonly #cancelTimer = new Map<number, () => void>();
-  /** Configuration keys whose change may have mended a waiting retry. */
+  /** Configuration keys whose change may have mended a waiting retry. Losing them only lets the retry run its time. */
   #mendedKeys: string[] = [];
   #everything = true;
   #reviewed: { policy: Policy; timetable: string } | undefined;
@@ -130,7 +131,7 @@ export class Reviewer {
 
   async #review(): Promise<void> {
     const ids = new Set(this.#everything ? this.engine.table.active.keys() : this.#due);
-    const change = this.#mendedKeys.length > 0 ? tryAgainAfter(this.#mendedKeys) : undefined;
+    const change = this.#mendedKeys.length > 0 ? hurryAfter(this.#mendedKeys) : undefined;
     this.#due.clear();
     this.#everything = false;
     this.#mendedKeys = [];
@@ -141,13 +142,13 @@ export class Reviewer {
   }
 }
 
-function tryAgainAfter(keys: readonly string[]): Edit['change'] {
+function hurryAfter(keys: readonly string[]): Edit['change'] {
   const scopes = new Set(keys.flatMap((key) => [key, key.slice(0, key.lastIndexOf('/'))]));
   const isMended = ({ notifier, profile }: Lane) =>
     [`notifiers/${notifier}`, `notifiers/custom/${notifier}`, `notif-profiles/${profile}`].some((key) =>
       scopes.has(key),
     );
-  return (record, step) => {
-    for (const lane of record?.lanes ?? []) if (record && isMended(lane)) tryAgain(record, lane, step);
+  return (record, { now }) => {
+    for (const lane of record?.lanes ?? []) if (isMended(lane)) hurry(lane, now);
   };
 }

@@ -11,7 +11,9 @@ import { LivePolicy, type ConfigSource } from './live-policy.js';
 import { Reviewer } from './reviewer.js';
 
 /** How far this instance may be behind the others when it has no input of its own. */
-const POLL_MS = 200;
+const POLL_MS = 500;
+/** A worker has none, and opens a destination's queue only once it has seen what is owed there. */
+const WORKER_POLL_MS = 100;
 
 export interface Tracking extends Service {
   engine: Engine;
@@ -26,6 +28,7 @@ interface Parts {
   silences: SilenceStore;
   clock: Clock;
   log: Logger;
+  isWorker: boolean;
   onEvents: (events: readonly HistoryEvent[]) => void;
 }
 
@@ -36,6 +39,7 @@ export async function startTracking({
   silences,
   clock,
   log,
+  isWorker,
   onEvents,
 }: Parts): Promise<Tracking> {
   const livePolicy = new LivePolicy(config, silences, replica.table);
@@ -51,7 +55,7 @@ export async function startTracking({
   });
 
   const unsubscribe = config.onChange(() => reviewer.wake());
-  const polling = repeat('reading changes', POLL_MS, log, refresh);
+  const polling = repeat('reading changes', isWorker ? WORKER_POLL_MS : POLL_MS, log, refresh);
   const tidying = repeat('tidying', MINUTE, log, async () => {
     for (const silence of silences.current)
       if (hasEnded(silence, clock.now())) await silences.delete(silence.id);

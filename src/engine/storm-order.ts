@@ -3,7 +3,7 @@ import { isSeenFailing } from '../model/record.js';
 import type { Inhibitions } from '../routing/inhibition.js';
 import { isSidecar } from '../routing/neighbours.js';
 import type { CheckTable } from '../state/check-table.js';
-import type { Edit } from './engine.js';
+import type { Edit } from './edit.js';
 
 const DEPTHS = 4;
 

@@ -2,8 +2,7 @@
 import { SECOND } from '../model/duration.js';
 import { note } from '../model/history.js';
 import type { Acknowledgement, CheckRecord, Lane } from '../model/record.js';
-import { retryDeadLetter } from './dead-letters.js';
-import { isClosing, isOpen, likelyChannel, newNotice, owe } from './lanes.js';
+import { isOpen, likelyChannel, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
 
 /** A job this close to its time may be running on an instance whose clock is ahead. */
@@ -30,13 +29,4 @@ export function acknowledge(
 /** Ends the wait for a retry, or for the end of a pause that the provider asked for. */
 export function hurry(lane: Lane, now: number): void {
   if (lane.job && !lane.job.window && lane.job.at > now + CLOCK_MARGIN_MS) lane.job = undefined;
-}
-
-/** After a change to the lane's settings, tries again what the old ones may have kept back. */
-export function tryAgain(record: CheckRecord, lane: Lane, step: Step): void {
-  hurry(lane, step.now);
-  if (!lane.dead?.denied) return;
-  // A failure that has ended without anyone hearing of it is not worth a page now.
-  const stillMatters = isClosing(lane.dead.notice) || record.episode !== undefined;
-  if (stillMatters && lane.owed.length === 0) retryDeadLetter(record, lane, step);
 }

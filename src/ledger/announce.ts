@@ -5,9 +5,9 @@ import { note } from '../model/history.js';
 import { earliest, isSeenFailing, type CheckRecord, type Episode, type Lane } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import { chooseProfiles } from '../routing/profiles.js';
-import { retryDeadLetter } from './dead-letters.js';
-import { obstacle } from './dispatch.js';
-import { currentDestination, hasReachedAnyone, isOpen, laneTo, newNotice, owe } from './lanes.js';
+import { diedOnPresentState, retryDeadLetter } from './dead-letters.js';
+import { correctedDestination, obstacle } from './dispatch.js';
+import { currentDestination, hasReachedAnyone, isOpen, isUpToDate, laneTo, newNotice, owe } from './lanes.js';
 import { subjectOf, type Step } from './step.js';
 
 type Progress = NonNullable<Episode['progress']>[number];
@@ -85,15 +85,20 @@ function isStranded(record: CheckRecord, { config, policy }: Step): boolean {
 function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: Step): void {
   for (const profile of profiles) {
     for (const destination of audienceOf(profile, record.episode)) {
-      const lanes = record.lanes ?? [];
-      if (lanes.some((lane) => lane.destination === destination.id)) continue;
+      const own = record.lanes?.find((lane) => lane.destination === destination.id);
+      if (own && (own.owed.length > 0 || diedOnPresentState(record, own) || isUpToDate(record, own)))
+        continue;
       // A lane whose overrides were corrected moves to the new destination with its next notice.
-      const moving = lanes.find(
-        (lane) => lane.told === undefined && currentDestination(lane, step.config)?.id === destination.id,
+      const moving = record.lanes?.find(
+        (lane) =>
+          lane !== own &&
+          lane.told === undefined &&
+          currentDestination(lane, step.config)?.id === destination.id,
       );
-      if (moving?.owed.length === 0 && moving.dead?.notice.kind === 'problem')
+      if (moving?.owed.length === 0 && diedOnPresentState(record, moving))
         retryDeadLetter(record, moving, step);
-      if (moving?.owed[0]?.kind !== 'problem') nudge(record, destination, profile, step);
+      if (!moving || !correctedDestination(record, moving, step.policy))
+        nudge(record, destination, profile, step);
     }
   }
 }

@@ -8,7 +8,7 @@ import {
   type Lane,
   type Notice,
 } from '../model/record.js';
-import { closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
+import { channelOf, closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
 
 export const RETRY_FOR = DAY;
@@ -27,17 +27,17 @@ export function describeDelivery(record: CheckRecord, lane: Lane, notice: Notice
 export function giveUp(
   record: CheckRecord,
   lane: Lane,
-  { error, denied }: Pick<DeadLetter, 'error' | 'denied'>,
+  cause: Pick<DeadLetter, 'error' | 'deniedSettings'>,
   step: Step,
 ): void {
   const notice = lane.owed.shift();
   if (!notice) return;
   const attempts = lane.retry?.attempts ?? 0;
   lane.retry = undefined;
-  note(step, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: error });
+  note(step, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: cause.error });
   // A failure that was never told matters more than whatever dies after it.
   const keepsEarlier = lane.dead?.notice.kind === 'problem' && notice.kind === 'acknowledgement';
-  if (!keepsEarlier) lane.dead = { notice, at: step.now, error, attempts, denied };
+  if (!keepsEarlier) lane.dead = { notice, at: step.now, attempts, ...cause };
 
   const profile = lane.profile === undefined ? undefined : step.config.profiles.get(lane.profile);
   if (!profile || notice.kind !== 'problem') return;
@@ -56,6 +56,21 @@ export function retryDeadLetter(record: CheckRecord, lane: Lane, step: Step): vo
   lane.dead = undefined;
   note(step, record, 'retried', describeDelivery(record, lane, notice));
   replay(record, lane, notice, step);
+}
+
+/** Whether the lane's dead letter is the word that its destination lacks about the present state. */
+export function diedOnPresentState({ confirmed }: CheckRecord, { dead }: Lane): boolean {
+  return (
+    dead !== undefined && dead.notice.status === confirmed?.status && dead.notice.since === confirmed.since
+  );
+}
+
+/** Retries what refused credentials kept back, once the settings are others and if it is still wanted. */
+export function retryIfMended(record: CheckRecord, lane: Lane, step: Step): void {
+  const refused = lane.dead?.deniedSettings;
+  if (refused === undefined || lane.owed.length > 0 || record.episode?.acknowledgement) return;
+  const mended = (channelOf(lane, step.config)?.digest ?? refused) !== refused;
+  if (mended && diedOnPresentState(record, lane)) retryDeadLetter(record, lane, step);
 }
 
 /** Owes an old notice where it still tells something, and then the present state if that differs. */

@@ -12,13 +12,15 @@ import {
 } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
-import { DEAD_LETTER_LIFE, giveUp, RETRY_FOR } from './dead-letters.js';
+import { failingDestinationOf } from '../routing/profiles.js';
+import { DEAD_LETTER_LIFE, giveUp, RETRY_FOR, retryIfMended } from './dead-letters.js';
 import {
   channelOf,
   currentDestination,
   hasReachedAnyone,
   isClosing,
   isFailure,
+  isOpen,
   likelyChannel,
 } from './lanes.js';
 import { subjectOf, type Step } from './step.js';
@@ -53,11 +55,12 @@ export function obstacle(lane: Lane, { config }: Policy): string | undefined {
 export function correctedDestination(record: CheckRecord, lane: Lane, { config }: Policy) {
   if (lane.told !== undefined || lane.owed[0]?.kind !== 'problem') return undefined;
   const current = currentDestination(lane, config);
-  if (!current || record.lanes?.some(({ destination }) => destination === current.id)) return undefined;
-  return current;
+  if (!current || current.id === failingDestinationOf(record)) return undefined;
+  const there = record.lanes?.find(({ destination }) => destination === current.id);
+  return !there || (there.owed.length === 0 && there.told === undefined) ? current : undefined;
 }
 
-/** Gives the time at which a lane will next need a look. */
+/** Moves every lane on, and gives the time at which one will next need a look. */
 export function dispatch(record: CheckRecord, step: Step): number | undefined {
   if (!record.lanes) return undefined;
   let next: number | undefined;
@@ -65,6 +68,7 @@ export function dispatch(record: CheckRecord, step: Step): number | undefined {
   for (let at = 0; at < record.lanes.length; at++) {
     const lane = record.lanes[at];
     if (!lane) break;
+    retryIfMended(record, lane, step);
     if (!lane.job) next = earliest(next, dispatchLane(record, lane, step));
     if (lane.dead && lane.dead.at + DEAD_LETTER_LIFE <= step.now) expireDeadLetter(record, lane);
     next = earliest(next, lane.dead && lane.dead.at + DEAD_LETTER_LIFE);
@@ -112,14 +116,16 @@ function dispatchLane(record: CheckRecord, lane: Lane, step: Step): number | und
 }
 
 function redirect(record: CheckRecord, lane: Lane, corrected: Destination, step: Step): void {
-  if (lane.unsure) {
-    // The failure may have reached the old address, which is therefore owed its end.
-    const { destination, notifier, profile, unsure } = lane;
-    const end = lane.owed.find(isClosing);
-    const owed = end ? [{ ...end, id: step.newId() }] : [];
-    record.lanes = [...(record.lanes ?? []), draftOfLane({ destination, notifier, profile, unsure, owed })];
-    lane.unsure = undefined;
-  }
+  const { destination, notifier, profile, unsure } = lane;
+  // The failure may have reached the old address, which is therefore owed its end.
+  const end = unsure && !isOpen(lane) ? lane.owed.findLast(isClosing) : undefined;
+  const owed = end ? [{ ...end, id: step.newId() }] : [];
+  const left = draftOfLane({ destination, notifier, profile, unsure, owed });
+  const there = record.lanes?.find((other) => other.destination === corrected.id);
+  lane.unsure = there?.unsure;
+  // Emptied and not removed, since `dispatch` is walking the list. It drops the lanes that are not in use.
+  if (there) there.unsure = there.dead = undefined;
+  record.lanes = [...(record.lanes ?? []), left];
   lane.destination = corrected.id;
   if (corrected.id !== corrected.notifier) step.destinations.set(corrected.id, corrected);
 }
@@ -135,7 +141,7 @@ function drop(record: CheckRecord, lane: Lane, notice: Notice): void {
 }
 
 function forgetFailure(lane: Lane): void {
-  lane.told = lane.toldAt = lane.unsure = lane.memo = undefined;
+  lane.told = lane.unsure = lane.memo = undefined;
 }
 
 function expireDeadLetter(record: CheckRecord, lane: Lane): void {

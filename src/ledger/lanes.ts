@@ -1,5 +1,5 @@
 /** Adds to what a destination is owed, and keeps that bounded. */
-import type { Config, Destination, Profile } from '../config/config.js';
+import { profileDestinations, type Config, type Destination, type Profile } from '../config/config.js';
 import type { Channel } from '../model/channel.js';
 import { severity } from '../model/check.js';
 import { draftOfLane, type CheckRecord, type Lane, type Notice } from '../model/record.js';
@@ -14,14 +14,6 @@ export const isClosing = ({ kind }: Notice) => kind === 'recovery' || kind === '
 export function isOpen(lane: Lane): boolean {
   const last = lane.owed.findLast(({ kind }) => kind !== 'acknowledgement');
   return last ? isFailure(last) : lane.told !== undefined || lane.unsure === true;
-}
-
-export function profileDestinations(profile: Profile): Destination[] {
-  return [
-    profile.destinations,
-    ...profile.escalation.map((step) => step.destinations),
-    profile.fallback,
-  ].flat();
 }
 
 /** Where the lane's profile points its notifier today. */
@@ -42,9 +34,16 @@ export function likelyChannel(lane: Lane, config: Config): Channel | undefined {
   return channelOf(lane, config) ?? config.notifiers.get(lane.notifier)?.channel;
 }
 
-/** The log wakes nobody, so it does not count. */
-export function hasReachedAnyone({ lanes = [] }: CheckRecord, config: Config): boolean {
-  return lanes.some((lane) => lane.told !== undefined && likelyChannel(lane, config)?.type !== 'log');
+/** Whether the destination has had the confirmed status, and not just an earlier one like it. */
+export function isUpToDate({ confirmed }: CheckRecord, { told, dead, owed }: Lane): boolean {
+  const isNews = (notice: Notice) => notice.kind === 'problem' || isClosing(notice);
+  return told === confirmed?.status && !owed.some(isNews) && !(dead && isNews(dead.notice));
+}
+
+export function hasReachedAnyone(record: CheckRecord, config: Config): boolean {
+  return (record.lanes ?? []).some(
+    (lane) => isUpToDate(record, lane) && !likelyChannel(lane, config)?.passive,
+  );
 }
 
 export function laneTo(record: CheckRecord, destination: Destination, profile: Profile, step: Step): Lane {

@@ -1,4 +1,5 @@
-import { isMaintenance, type Check } from './check.js';
+import { isMaintenance, serviceOf, type Check } from './check.js';
+import type { KnownCheck } from './report.js';
 
 /** Stands in the node's place on a service-level alert. */
 export const ALL_NODES = 'all-nodes';
@@ -25,14 +26,13 @@ export function aggregatingRule({ services }: Aggregation, service: string): Ser
 }
 
 /** Whether a service-level or node-level alert speaks for this check. */
-export function isAggregated(aggregation: Aggregation, check: Check): boolean {
-  if (isMaintenance(check)) return false;
+export function isAggregated(
+  aggregation: Aggregation,
+  { origin, check }: Pick<KnownCheck, 'origin' | 'check'>,
+): boolean {
+  if (origin === 'derived' || origin === 'self' || isMaintenance(check)) return false;
   const service = serviceOf(check);
   return service ? aggregatingRule(aggregation, service) !== undefined : aggregation.nodes;
-}
-
-export function serviceOf(check: Check): string {
-  return check.service || check.serviceId;
 }
 
 /** The node under which the alert that would speak for this check is listed. */

@@ -41,6 +41,10 @@ export interface Channel {
   notReady?: string;
   /** It opens and closes incidents, as PagerDuty does. */
   incident: boolean;
+  /** It keeps a record and wakes nobody, as the log does. */
+  passive: boolean;
+  /** Differs when the settings do. */
+  digest: string;
   /** What shares one send. */
   grouping: 'all' | 'node' | 'alert';
   maxRetry?: number;

@@ -56,3 +56,8 @@ export function checkPath({ node, serviceId, checkId }: CheckIdentity): string {
 export function isMaintenance({ checkId }: CheckIdentity): boolean {
   return checkId === '_node_maintenance' || checkId.startsWith('_service_maintenance:');
 }
+
+/** Empty for a check of the node itself. */
+export function serviceOf({ service, serviceId }: Pick<Check, 'service' | 'serviceId'>): string {
+  return service || serviceId;
+}

@@ -1,7 +1,5 @@
 /** What the programs that Tocsin runs may see of its environment. */
-
-/** `${env:NAME}` or `${file:PATH}`. */
-export const SECRET_REFERENCE = /\$\{(env|file):([^}]{1,4096})\}/g;
+import { SECRET_REFERENCE } from './secrets.js';
 
 const OWN_SECRETS = /^(?:TOCSIN_|CONSUL_HTTP_(?:TOKEN|AUTH))/;
 

@@ -65,7 +65,6 @@ export interface Lane {
   profile?: string;
   /** The failure that the destination believes in. */
   told?: Status;
-  toldAt?: number;
   /** An attempt may have arrived unconfirmed, so the destination is owed a recovery. */
   unsure?: true;
   memo?: string;
@@ -107,8 +106,8 @@ export interface DeadLetter {
   at: number;
   error: string;
   attempts: number;
-  /** The provider refused the credentials. */
-  denied?: boolean;
+  /** The digest of the settings whose credentials the provider refused. */
+  deniedSettings?: string;
 }
 
 /** Every field, set or not. The compiler then notices one that a copy leaves out. */
@@ -144,8 +143,8 @@ export function draftOfEpisode(episode: Episode): Spelled<Episode> {
 }
 
 export function draftOfLane(lane: Lane): Spelled<Lane> {
-  const { destination, notifier, profile, told, toldAt, unsure, memo, owed, job, retry, dead } = lane;
-  return { destination, notifier, profile, told, toldAt, unsure, memo, owed: owed.slice(), job, retry, dead };
+  const { destination, notifier, profile, told, unsure, memo, owed, job, retry, dead } = lane;
+  return { destination, notifier, profile, told, unsure, memo, owed: owed.slice(), job, retry, dead };
 }
 
 /** Whether two values would be stored alike, so that a field set to `undefined` equals a missing one. */

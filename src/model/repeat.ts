@@ -1,9 +1,15 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, StoreUnavailableError } from './errors.js';
 import type { Logger, Service } from './service.js';
 
 /** Logs a failure of background work. The store reports its own outages, once each. */
 export function logFailure(log: Logger, what: string, error: unknown): void {
   if (!(error instanceof StoreUnavailableError)) log.error({}, `${what} failed: ${messageOf(error)}`);
+}
+
+/** Ends early, and without an error, on `signal`. */
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => undefined);
 }
 
 /** Runs `work` again and again, `pauseMs` of real time apart, whether or not it fails. */

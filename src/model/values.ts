@@ -98,3 +98,8 @@ export function describeIssues(error: z.ZodError): string {
     .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message))
     .join('; ');
 }
+
+/** Makes `ClusterName`, `cluster_name` and `cluster-name` equal. */
+export function fold(name: string): string {
+  return name.toLowerCase().replace(/[-_]/g, '');
+}

@@ -1,12 +1,13 @@
-import { requestUrl, resolveSecret } from '../../notifiers/index.js';
+import { requestUrl } from '../../notifiers/index.js';
 import type { Config } from '../config/config.js';
 import { MINUTE, SECOND } from '../model/duration.js';
 import { UserError } from '../model/errors.js';
 import { repeat } from '../model/repeat.js';
+import { resolveSecret } from '../model/secrets.js';
 import type { Logger, Service } from '../model/service.js';
 import { readStatus, type StatusParts, type StatusView } from '../views/status.js';
 
-const LOOK_MS = 250;
+const LOOK_MS = 500;
 const TIMEOUT_MS = 10 * SECOND;
 const STUCK_AFTER_MS = 5 * MINUTE;
 /** A missed beat is made up soon, so that a passing fault does not outlast the watcher's grace. */

@@ -1,7 +1,6 @@
-import type { Config, Destination } from '../config/config.js';
+import { allDestinations, type Config } from '../config/config.js';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
-import { profileDestinations } from '../ledger/lanes.js';
 import { alertId, type Check } from '../model/check.js';
 import { SECOND } from '../model/duration.js';
 import { clipBytes, LIMITS } from '../model/limits.js';
@@ -40,13 +39,9 @@ function hasTrouble({ table }: Engine, destination: string): boolean {
   return false;
 }
 
-function destinationsOf({ notifiers, profiles }: Config): Destination[] {
-  return [...notifiers.values(), ...[...profiles.values()].flatMap(profileDestinations)];
-}
-
 /** A notifier that lacks a setting tries no send, so none fails, and yet nothing arrives. */
 function noteUnready(engine: Engine, health: DestinationHealth): void {
-  const unready = destinationsOf(engine.policy.config).filter(
+  const unready = allDestinations(engine.policy.config).filter(
     ({ channel }) => channel.enabled && channel.notReady,
   );
   for (const { id, notifier, channel } of new Map(unready.map((one) => [one.id, one])).values()) {
@@ -58,9 +53,8 @@ function noteUnready(engine: Engine, health: DestinationHealth): void {
   }
 }
 
-function isEnabled({ destination, notifier }: Health, config: Config): boolean {
-  const current = destinationsOf(config).find(({ id }) => id === destination);
-  return (current ?? config.notifiers.get(notifier))?.channel.enabled === true;
+function isEnabled({ destination }: Health, config: Config): boolean {
+  return allDestinations(config).some(({ id, channel }) => id === destination && channel.enabled);
 }
 
 /** Makes a destination that keeps failing an alert like any other. */

@@ -3,12 +3,15 @@ import { isAggregated, placeOfAggregate, speaksFor } from '../model/aggregation.
 import { isParentOf } from './neighbours.js';
 import type { Policy, Subject } from './policy.js';
 
-/** Bounds the search where thousands of checks inhibit each other. */
-const LONGEST_SEARCH = 32;
+/** A longer chain is taken for a circle, which errs on the side of paging. */
+const LONGEST_SEARCH = 64;
 
-function isCoveredBy(aggregate: Subject, { origin, check }: Subject, { config }: Policy): boolean {
-  const joins = origin !== 'derived' && isAggregated(config.aggregation, check);
-  return joins && aggregate.origin === 'derived' && speaksFor(aggregate.check, check);
+function isCoveredBy(aggregate: Subject, member: Subject, { config }: Policy): boolean {
+  return (
+    aggregate.origin === 'derived' &&
+    isAggregated(config.aggregation, member) &&
+    speaksFor(aggregate.check, member.check)
+  );
 }
 
 function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean {
@@ -21,10 +24,10 @@ function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean 
 
 function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
   const { check } = subject;
-  for (const { source } of policy.inhibitions.over(check)) yield source;
+  for (const { source } of policy.inhibitions.over(check, 1)) yield source;
   const parent = policy.neighbours.failingParent(check);
   if (parent) yield parent;
-  if (!isAggregated(policy.config.aggregation, check)) return;
+  if (!isAggregated(policy.config.aggregation, subject)) return;
   for (const known of policy.checks.onNode(check.datacenter, placeOfAggregate(check))) {
     if (isCoveredBy(known, subject, policy)) yield known;
   }
@@ -34,11 +37,8 @@ function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
 export function defersTo(source: Subject, target: Subject, policy: Policy): boolean {
   const reached = new Map([[source.id, source]]);
   for (const subject of reached.values()) {
-    if (mutesDirectly(target, subject, policy)) return true;
-    for (const muter of mutersOf(subject, policy)) {
-      if (reached.size >= LONGEST_SEARCH) break;
-      reached.set(muter.id, muter);
-    }
+    if (reached.size > LONGEST_SEARCH || mutesDirectly(target, subject, policy)) return true;
+    for (const muter of mutersOf(subject, policy)) reached.set(muter.id, muter);
   }
   return false;
 }

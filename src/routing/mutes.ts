@@ -86,9 +86,12 @@ const RULES: MuteRule[] = [
     return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
   },
 
-  ({ check, origin }, { config }) =>
-    origin !== 'derived' && origin !== 'self' && isAggregated(config.aggregation, check)
-      ? { type: 'aggregation', reason: `one alert speaks for its ${check.serviceId ? 'service' : 'node'}` }
+  (subject, { config }) =>
+    isAggregated(config.aggregation, subject)
+      ? {
+          type: 'aggregation',
+          reason: `one alert speaks for its ${subject.check.serviceId ? 'service' : 'node'}`,
+        }
       : undefined,
 ];
 

@@ -1,4 +1,4 @@
-import { isMaintenance, NODE_HEALTH_CHECK, type Check } from '../model/check.js';
+import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../model/check.js';
 import { Multimap } from '../model/multimap.js';
 import { isConfirmedFailing, isSeenFailing } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
@@ -74,7 +74,7 @@ export class Neighbours {
     if (check.checkId !== NODE_HEALTH_CHECK) return undefined;
     const names = new Set<string>();
     for (const known of this.checks.onNode(check.datacenter, check.node)) {
-      if (known.check.serviceId && !known.absent) names.add(known.check.service || known.check.serviceId);
+      if (known.check.serviceId && !known.absent) names.add(serviceOf(known.check));
     }
     return names.size > 0 ? [...names].sort() : undefined;
   }

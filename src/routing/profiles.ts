@@ -75,23 +75,26 @@ function choose(check: Check, policy: Policy, now: number): Choice[] {
   return [...choices, selected ? resolve(selected, policy) : defaultChoice(policy)];
 }
 
+export function failingDestinationOf({ check, origin }: Subject): string | undefined {
+  return origin === 'self' ? check.labels[FAILING_DESTINATION_LABEL] : undefined;
+}
+
 /** Word of a failing destination goes through the rest of its profile, or else through all the others. */
 function avoiding(failing: string, choice: Choice, { everyNotifier }: Policy): Choice {
   const others = ({ destinations }: Pick<Profile, 'destinations'>) =>
     destinations.filter(({ id }) => id !== failing);
   const { profile } = choice;
   const remaining = others(profile);
-  const onlyTheLogIsLeft =
-    remaining.length < profile.destinations.length &&
-    remaining.every(({ channel }) => channel.type === 'log');
-  const destinations = onlyTheLogIsLeft ? others(everyNotifier) : remaining;
+  const wakesNobody =
+    remaining.length < profile.destinations.length && remaining.every(({ channel }) => channel.passive);
+  const destinations = wakesNobody ? others(everyNotifier) : remaining;
   const escalation = profile.escalation.map((step) => ({ ...step, destinations: others(step) }));
   return { ...choice, profile: { ...profile, destinations, escalation } };
 }
 
 /** The profiles that apply: one, or several where routes say `continue`. */
-export function chooseProfiles({ check, origin }: Subject, policy: Policy, now: number): Choice[] {
-  const choices = choose(routedAs(check, policy), policy, now);
-  const failing = origin === 'self' ? check.labels[FAILING_DESTINATION_LABEL] : undefined;
+export function chooseProfiles(subject: Subject, policy: Policy, now: number): Choice[] {
+  const choices = choose(routedAs(subject.check, policy), policy, now);
+  const failing = failingDestinationOf(subject);
   return failing === undefined ? choices : choices.map((choice) => avoiding(failing, choice, policy));
 }

@@ -1,5 +1,5 @@
-import { aggregatingRule, serviceOf, type ServiceRule } from '../model/aggregation.js';
-import { isMaintenance, NODE_HEALTH_CHECK, type Check } from '../model/check.js';
+import { aggregatingRule, type ServiceRule } from '../model/aggregation.js';
+import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../model/check.js';
 import { HOUR } from '../model/duration.js';
 import type { KnownCheck } from '../model/report.js';
 import {

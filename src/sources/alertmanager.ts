@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Check, Status } from '../model/check.js';
 import { UserError } from '../model/errors.js';
 import { isRecord } from '../model/json.js';
-import { NO_TAGS, readEntries, type Entry, type Fields } from './entries.js';
+import { NO_TAGS, prose, readEntries, type Entry, type Fields } from './entries.js';
 import { DEFAULT_NODE, type Push } from './webhook.js';
 
 /** Any other severity, or none, is critical: an unknown word must not quieten a page. */
@@ -33,8 +33,8 @@ function fingerprint(labels: Entry): string {
 }
 
 function lines(fields: Fields, values: unknown[]): string {
-  const texts = new Set(values.map((value) => fields.prose(value)).filter(Boolean));
-  return fields.prose([...texts].join('\n'));
+  const texts = new Set(values.map((value) => prose(value)).filter(Boolean));
+  return prose([...texts].join('\n'));
 }
 
 function readAlert(entry: Entry, fields: Fields, datacenter: string): Check {
@@ -52,7 +52,7 @@ function readAlert(entry: Entry, fields: Fields, datacenter: string): Check {
     service,
     check: name,
     status: readStatus(entry, fields, labels.severity),
-    output: lines(fields, [summary, description, message]) || fields.prose(entry.valueString),
+    output: lines(fields, [summary, description, message]) || prose(entry.valueString),
     notes: lines(fields, [runbook, entry.panelURL || entry.dashboardURL, entry.generatorURL]),
     tags: NO_TAGS,
     labels,

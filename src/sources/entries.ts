@@ -17,7 +17,7 @@ export interface Entries {
   rejected: Rejection[];
 }
 
-const MOST_REJECTIONS = 100;
+export const MOST_REJECTIONS = 100;
 export const NO_TAGS: readonly string[] = Object.freeze([]);
 export const NO_LABELS: Readonly<Record<string, string>> = Object.freeze({});
 
@@ -44,6 +44,12 @@ export function readEntries(
   return { checks, rejected };
 }
 
+/** Free text is never a reason to lose a check: it is cut to size, and JSON is kept as its text. */
+export function prose(value: unknown): string {
+  if (value === undefined || value === null) return '';
+  return clipBytes(typeof value === 'string' ? value : JSON.stringify(value), LIMITS.outputBytes);
+}
+
 /**
  * Reads the fields of one entry. A bad field gives an empty value and marks the entry; nothing is thrown,
  * because an error for each of a million bad entries would stall the process.
@@ -67,12 +73,6 @@ export class Fields {
     if (!exceedsBytes(text, LIMITS.nameBytes)) return text;
     this.reject(`${field} is longer than ${describeSize(LIMITS.nameBytes)}`);
     return '';
-  }
-
-  /** Free text is never a reason to lose a check: it is cut to size, and JSON is kept as its text. */
-  prose(value: unknown): string {
-    if (value === undefined || value === null) return '';
-    return clipBytes(typeof value === 'string' ? value : JSON.stringify(value), LIMITS.outputBytes);
   }
 
   status(value: unknown, field: string): Status {

@@ -2,7 +2,7 @@ import type { Check } from '../model/check.js';
 import { UserError } from '../model/errors.js';
 import { isRecord } from '../model/json.js';
 import type { Report } from '../model/report.js';
-import { readEntries, type Entry, type Fields, type Rejection } from './entries.js';
+import { prose, readEntries, type Entry, type Fields, type Rejection } from './entries.js';
 
 export const DEFAULT_NODE = 'external';
 
@@ -25,8 +25,8 @@ function readCheck(entry: Entry, fields: Fields, datacenter: string): Check {
     service: service || serviceId,
     check: check || checkId,
     status: fields.status(entry.status, 'status'),
-    output: fields.prose(entry.output),
-    notes: fields.prose(entry.notes),
+    output: prose(entry.output),
+    notes: prose(entry.notes),
     tags: fields.tags(entry.tags, 'tags'),
     labels: fields.labels(entry.labels, 'labels'),
   };

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../model/errors.js';
+import { pause } from '../model/repeat.js';
 import type { Fence } from '../model/report.js';
 import type { Logger, Service } from '../model/service.js';
 import type { Store } from './store.js';
@@ -27,8 +27,6 @@ return redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
 const RELEASE = `
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 return redis.call('DEL', KEYS[1])`;
-
-const pause = (ms: number, signal: AbortSignal) => sleep(ms, undefined, { signal }).catch(() => undefined);
 
 /**
  * Runs `work` whenever this instance holds the named lease, which one instance does at a time. Work that

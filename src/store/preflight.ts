@@ -4,7 +4,7 @@ import type { Logger } from '../model/service.js';
 import { connectionsOf } from './clients.js';
 import type { RedisClient, Store } from './store.js';
 
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 const START_TIMEOUT_MS = 10_000;
 const HUNG_UP = 'it closed the connection; if it expects TLS, use rediss://';
 

@@ -4,6 +4,7 @@ import { alertOf } from '../delivery/notification.js';
 import { subjectOf } from '../ledger/step.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { severity, STATUSES, type Status } from '../model/check.js';
+import { isoTime } from '../model/clock.js';
 import { confirmedOutput, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute, MUTE_TYPES, type Mute } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
@@ -13,10 +14,9 @@ export const ALERT_STATES = ['firing', 'pending', 'acknowledged', 'muted'] as co
 export type AlertState = (typeof ALERT_STATES)[number];
 
 export const timeSchema = z.iso.datetime();
-export const iso = (time: number) => new Date(time).toISOString();
-export const isoIfSet = (time: number | undefined) => (time === undefined ? undefined : iso(time));
+export const isoIfSet = (time: number | undefined) => (time === undefined ? undefined : isoTime(time));
 
-export const alertSchema = z.object({
+const alertSchema = z.object({
   id: z.string(),
   kind: z.enum(ALERT_KINDS),
   status: z.enum(STATUSES),
@@ -64,7 +64,7 @@ export interface Standing {
 }
 
 /** Unset for a check that neither is confirmed to fail nor is seen to. */
-export function standingOf(record: CheckRecord, policy: Policy, now: number): Standing | undefined {
+function standingOf(record: CheckRecord, policy: Policy, now: number): Standing | undefined {
   const { episode, confirmed } = record;
   if (!episode && !isSeenFailing(record)) return undefined;
   const { status, since } =
@@ -104,10 +104,10 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
     state: standing?.state ?? 'ok',
     pending: pending && {
       status: pending.cause === 'absent' ? 'removed' : pending.status,
-      at: iso(pending.at),
+      at: isoTime(pending.at),
     },
     mute: standing?.mute,
-    acknowledgement: ack && { at: iso(ack.at), author: ack.author, comment: ack.comment },
+    acknowledgement: ack && { at: isoTime(ack.at), author: ack.author, comment: ack.comment },
   };
 }
 

@@ -3,10 +3,11 @@ import { deliveryId } from '../ledger/dead-letters.js';
 import { obstacle } from '../ledger/dispatch.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { checkPath, STATUSES } from '../model/check.js';
+import { isoTime } from '../model/clock.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { CheckRecord, Lane, Notice } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
-import { iso, timeSchema } from './alerts.js';
+import { timeSchema } from './alerts.js';
 
 export const DELIVERY_STATES = ['dead', 'retrying', 'waiting', 'delivered'] as const;
 
@@ -58,9 +59,9 @@ export function deliveryView({ record, lane, notice, state }: OpenDelivery, poli
     subject: checkPath(record.check),
     kind: notice.kind === 'forget' ? 'recovery' : notice.kind,
     status: notice.status,
-    at: iso(state === 'dead' && lane.dead ? lane.dead.at : notice.at),
+    at: isoTime(state === 'dead' && lane.dead ? lane.dead.at : notice.at),
     attempts: trouble?.attempts ?? 0,
-    nextAttemptAt: isFirst && lane.job?.at ? iso(lane.job.at) : undefined,
+    nextAttemptAt: isFirst && lane.job?.at ? isoTime(lane.job.at) : undefined,
     error: waitsFor ?? trouble?.error,
   };
 }
@@ -82,7 +83,7 @@ export function deliveredView(event: HistoryEvent): DeliveryView {
     subject,
     kind,
     status,
-    at: iso(event.at),
+    at: isoTime(event.at),
     attempts: event.attempts ?? 1,
   };
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isMaintenance, NODE_HEALTH_CHECK, STATUSES, worstStatus } from '../model/check.js';
+import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, STATUSES, worstStatus } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
@@ -29,7 +29,7 @@ export function serviceViews(table: CheckTable, policy: Policy, now: number): Se
   const services = new Map<string, Omit<ServiceView, 'since'> & { since?: number }>();
   for (const record of table.all()) {
     if (record.origin === 'derived' || isMaintenance(record.check)) continue;
-    const name = record.check.service || record.check.serviceId;
+    const name = serviceOf(record.check);
     let service = services.get(name);
     if (!service)
       services.set(

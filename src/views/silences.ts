@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import type { Engine } from '../engine/engine.js';
 import { checkPath } from '../model/check.js';
+import { isoTime } from '../model/clock.js';
 import { withStatus } from '../model/record.js';
 import { isActive, type Silence } from '../model/silence.js';
-import { iso, isoIfSet, standings, timeSchema } from './alerts.js';
+import { isoIfSet, standings, timeSchema } from './alerts.js';
 
 const EXAMPLES = 10;
 
@@ -31,8 +32,8 @@ export function silenceViews(silences: readonly Silence[], { table, policy, cloc
       ...silence,
       match: silence.match.spec,
       active: isActive(silence, policy.config.windows, now),
-      createdAt: iso(silence.createdAt),
-      startsAt: iso(silence.startsAt),
+      createdAt: isoTime(silence.createdAt),
+      startsAt: isoTime(silence.startsAt),
       endsAt: isoIfSet(silence.endsAt),
       hides: { count: 0, alerts: [] },
     });

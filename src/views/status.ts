@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
+import { isoTime } from '../model/clock.js';
 import type { Options } from '../model/options.js';
 import { VERSION } from '../model/version.js';
 import { readSourceHealth } from '../sources/consul/freshness.js';
 import type { Store } from '../store/store.js';
-import { iso, isoIfSet, standings, timeSchema } from './alerts.js';
+import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
 
 const backlogSchema = z.object({ waiting: z.number(), retrying: z.number(), dead: z.number() });
@@ -21,7 +22,7 @@ export const notifierSchema = backlogSchema.extend({
 });
 export type NotifierView = z.output<typeof notifierSchema>;
 
-export const sourceSchema = z.object({
+const sourceSchema = z.object({
   name: z.string(),
   datacenter: z.string(),
   lastReadAt: timeSchema,
@@ -56,7 +57,7 @@ export async function sourceViews(store: Store): Promise<StatusView['sources']> 
   return (await readSourceHealth(store)).map(({ name, datacenter, lastReadAt, stale, error }) => ({
     name,
     datacenter,
-    lastReadAt: iso(lastReadAt),
+    lastReadAt: isoTime(lastReadAt),
     stale,
     error,
   }));
@@ -82,8 +83,8 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
       state: !channel?.enabled ? 'disabled' : failing ? 'failing' : channel.notReady ? 'incomplete' : 'ok',
       error: failing?.lastError ?? (channel?.enabled ? channel.notReady : undefined),
       failingSince: isoIfSet(failing?.failingSince),
-      lastSuccessAt: successes.length > 0 ? iso(Math.max(...successes)) : undefined,
-      oldestWaitingAt: oldest === Infinity ? undefined : iso(oldest),
+      lastSuccessAt: successes.length > 0 ? isoTime(Math.max(...successes)) : undefined,
+      oldestWaitingAt: oldest === Infinity ? undefined : isoTime(oldest),
       ...counts,
     };
   });
@@ -101,7 +102,7 @@ export async function readStatus({ engine, store, health, options }: StatusParts
     notifiers.reduce((sum, one) => sum + one[state], 0);
   return {
     version: VERSION,
-    now: iso(clock.now()),
+    now: isoTime(clock.now()),
     role: options.role,
     namespace: options.namespace,
     checks,

@@ -34,6 +34,13 @@ describe('flags', () => {
     [[], { TOCSIN_WATCH_CHECKS: '' }, undefined],
   ])('%j with %j is %s', (args, env, value) => expect(flagsOf(args, env).watchChecks).toBe(value));
 
+  test.each([
+    [[], {}, undefined],
+    [['--consul-kv'], {}, true],
+    [['--no-consul-kv'], { TOCSIN_CONSUL_KV: 'true' }, false],
+    [[], { TOCSIN_NO_CONSUL_KV: 'true' }, false],
+  ])('%j with %j mirrors: %s', (args, env, value) => expect(flagsOf(args, env).consulKv).toBe(value));
+
   test('a flag beats its variable, which beats the default', () => {
     const env = { TOCSIN_ROLE: 'worker', TOCSIN_NAMESPACE: 'staging', TOCSIN_LOG_LEVEL: '' };
     expect(flagsOf(['--role=ingest'], env)).toMatchObject({

@@ -235,6 +235,18 @@ describe('profiles', () => {
     expect(await id({ enabled: false, port: 0, MaxRetry: 0, receivers: [], username: '' })).toBe('email');
   });
 
+  test('a password inside an address stays out of the summary too', async () => {
+    const { summary } = await profile(
+      { VarOverrides: { influxdb: { host: 'http://user:hunter22@127.0.0.1:1' } } },
+      { 'notifiers/influxdb/database': 'alerts' },
+    );
+    expect(summary.overrides.influxdb.host).toEqual(expect.not.stringContaining('hunter22'));
+  });
+
+  test('events/timeout reaches the handlers', async () => {
+    expect((await compile({ 'events/timeout': '20s' })).values.get('events/timeout')).toBe('20s');
+  });
+
   test('escalation and fallback use the overrides, whose secrets stay out of the summary', async () => {
     const slack = { url: 'http://127.0.0.1:1/other', channel: '#db' };
     const compiled = await profile({

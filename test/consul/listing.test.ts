@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { resolveEndpoint } from '../../src/sources/consul/endpoint.js';
 import { parseListing } from '../../src/sources/consul/listing.js';
+import { LongList } from '../../src/sources/consul/long-list.js';
 import { reportOfPush } from '../../src/sources/consul/push.js';
 import { consulCheck, consulInstance, readRecording } from '../support/consul.js';
 
@@ -119,5 +120,28 @@ describe("Consul's address", () => {
     [{ consulAddr: 'https://consul' }, { CONSUL_CLIENT_KEY: 'package.json' }, 'set both'],
   ])('%o with %o is refused', (options, env, error) => {
     expect(() => resolveEndpoint(options, env)).toThrow(error);
+  });
+});
+
+describe('a long list', () => {
+  const checks = Array.from({ length: 2000 }, (_, at) =>
+    consulCheck(`nöde-${at}`, at === 1500 ? '' : 'disk'),
+  );
+  const sliced = (text, parseWhole = () => JSON.parse(text)) =>
+    parse(LongList.orWhole(Buffer.from(text), Infinity, parseWhole));
+
+  test('is read in slices as it would be whole', () => {
+    const listing = sliced(JSON.stringify(checks), () => expect.unreachable());
+    expect(listing).toEqual(parse(checks));
+    expect(listing.rejected).toEqual([{ index: 1500, error: 'CheckID is missing' }]);
+  });
+
+  test('is read whole from where a cut falls inside an entry', () => {
+    const nested = checks.with(700, { ...checks[700], Definition: checks });
+    expect(sliced(JSON.stringify(nested))).toEqual(parse(nested));
+  });
+
+  test.each(['', ',]', ']]', '] x'])('that ends in %j is refused', (end) => {
+    expect(() => sliced(JSON.stringify(checks).slice(0, -1) + end)).toThrow(SyntaxError);
   });
 });

@@ -189,6 +189,57 @@ describe.concurrent('a change of configuration', () => {
     expect(await listed(tocsin, 'dead')).toHaveLength(2);
   });
 
+  it('does not send it for a later failure, nor once acknowledged', async () => {
+    await using tocsin = await start(
+      {
+        'notif-profiles/mild': only('b'),
+        'notif-profiles/default': only('hook'),
+        'notif-selection/status/warning': 'mild',
+      },
+      { hooks: ['hook', 'b'] },
+    );
+    tocsin.receiver.failAlways({ status: 401 });
+    for (const check of ['disk', 'load']) await tocsin.report(check, 'critical');
+    tocsin.receiver.heal();
+    await tocsin.advance('1m');
+    for (const status of ['passing', 'warning']) await tocsin.report('disk', status);
+    const { items } = await tocsin.call('GET', '/v1/alerts');
+    await tocsin.call('POST', `/v1/alerts/${items.find(({ checkId }) => checkId === 'load').id}/ack`, {});
+    await tocsin.configure({ 'notifiers/hook/secret': 'corrected' });
+    expect(tocsin.sent()).toEqual(['b: problem warning web-1/disk']);
+  });
+
+  it('pages through a mended profile where only a milder status was told', async () => {
+    await using tocsin = await start({ 'notif-profiles/default': only('hook') }, { hooks: ['hook', 'b'] });
+    await tocsin.report('disk', 'warning');
+    tocsin.receiver.failNext({ status: 404 });
+    await tocsin.report('disk', 'critical');
+    await tocsin.configure({ 'notif-profiles/default': only('b') });
+    expect(tocsin.sent()).toEqual(['b: problem critical web-1/disk', 'hook: problem warning web-1/disk']);
+  });
+
+  it('that is undone takes the page back, and a silent address is soon given up', async () => {
+    const typo = await startServer();
+    typo.failAlways('drop');
+    await using tocsin = await start();
+    await tocsin.configure(overriding({ url: `${tocsin.receiver.url}/right` }));
+    tocsin.receiver.failNext('drop');
+    for (const status of ['critical', 'passing', 'critical']) await tocsin.report('disk', status);
+    for (const url of [typo.url, `${tocsin.receiver.url}/right`]) {
+      await tocsin.configure(overriding({ url }));
+      await tocsin.advance('5s');
+    }
+    expect(tocsin.alerts().map(({ kind }) => kind)).toEqual(['problem', 'recovery', 'problem']);
+    const toTypo = () => typo.requests.filter(({ json }) => json.alerts[0].kind === 'recovery');
+    expect(toTypo()).toEqual([]);
+    await tocsin.report('disk', 'passing');
+    await tocsin.advance('1h');
+    expect(tocsin.sent()).toEqual(['right: recovery passing web-1/disk']);
+    expect(toTypo()).toHaveLength(5);
+    expect(tocsin.app.tracking.engine.table.active.size).toBe(0);
+    await typo.stop();
+  });
+
   it('pages through a mended profile while nobody has been told, and not after', async () => {
     await using tocsin = await start(
       { 'notif-profiles/default': only('hook') },
@@ -304,6 +355,15 @@ describe.concurrent('destinations', () => {
     await tocsin.advance('5m');
     await until(() => expect(tocsin.sent()).toEqual(['hook: recovery passing tocsin/tocsin:notifier:pager']));
     expect(broken.accepted).toHaveLength(1);
+    await broken.stop();
+  });
+
+  it('that fail by an override are reported through the plain notifier', async () => {
+    const broken = await startServer({ handle: () => ({ status: 500 }) });
+    const profile = { ...only('hook'), VarOverrides: { hook: { url: broken.url } } };
+    await using tocsin = await start({ 'notif-profiles/default': profile, 'delivery/failing-after': 0 });
+    await tocsin.report('disk', 'critical');
+    await until(() => expect(tocsin.alerts()).toMatchObject([{ to: 'hook', check: 'Notifier hook' }]));
     await broken.stop();
   });
 

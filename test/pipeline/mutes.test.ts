@@ -244,6 +244,21 @@ describe.concurrent('a circle of mutes still pages', () => {
     ).toEqual(['a', 'b', 'c']);
   });
 
+  it('through a ring of large groups', async () => {
+    const ring = ['a', 'b', 'c', 'd'];
+    const rules = ring.map((service, at) => [
+      `inhibit/${service}`,
+      inhibit({ service }, { service: ring[(at + 1) % 4] }),
+    ]);
+    await using tocsin = await start({ ...Object.fromEntries(rules), 'checks/enabled': false });
+    await report(
+      tocsin,
+      ...Array.from({ length: 280 }, (_, at) => ({ check: `c${at}`, service: ring[at % 4] })),
+    );
+    await tocsin.configure({ 'checks/enabled': true });
+    expect(tocsin.sent()).toHaveLength(280);
+  });
+
   it('through the alert that speaks for the source', async () => {
     await using tocsin = await start({
       'checks/aggregate-nodes': true,

@@ -29,7 +29,7 @@ function statusMethods(status: Status): Record<string, Method> {
 }
 
 /** Scripts read these fields as JSON, in this order. */
-export class GoMessage extends GoObject {
+class GoMessage extends GoObject {
   readonly Node: string;
   readonly ServiceId: string;
   readonly Service: string;
@@ -79,7 +79,7 @@ function oldOverrides(overrides: ProfileSummary['overrides']): Record<string, un
   return { ...all, slack: { ...UNSET_SLACK, ...Object.fromEntries(slack) } };
 }
 
-export class GoTemplateData extends GoObject {
+class GoTemplateData extends GoObject {
   readonly ClusterName: string;
   readonly SystemStatus: 'CRITICAL' | 'UNSTABLE' | 'HEALTHY';
   readonly FailCount: number;

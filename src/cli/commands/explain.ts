@@ -57,7 +57,7 @@ function printRouting({ threshold, mute, profiles, recipients }: Answer): void {
     printRow('Profile', `${name ?? 'none'} (${notifiers.join(', ') || 'no notifier'}), chosen by ${via}`);
     if (reminderMinutes > 0) printRow('Reminders', `every ${formatDuration(reminderMinutes * MINUTE)}`);
     for (const step of escalation)
-      printRow('Escalates', `after ${step.after} to ${step.notifiers.join(', ')}`);
+      printRow('Escalates', `after ${step.after} to ${step.notifiers.join(', ') || 'no enabled notifier'}`);
   }
   const names = recipients.map(({ notifier, notReady }) =>
     notReady ? `${notifier} (waits: ${notReady})` : notifier,

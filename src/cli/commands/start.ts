@@ -45,6 +45,7 @@ const FLAGS: Record<string, Flag[]> = {
     ['--watch-checks', 'read health checks from Consul'],
     ['--watch-events', 'read user events from Consul'],
     ['--consul-kv', "follow the configuration in Consul's KV (default: on with either watch)"],
+    ['--no-consul-kv', 'do not follow it, even with a watch'],
     ['--consul-register', 'keep a TTL check for Tocsin in Consul'],
     ['--consul-addr <address>', 'host:port or URL (default: CONSUL_HTTP_ADDR, then localhost:8500)'],
     ['--consul-dc <names>', `datacenters with commas between, or "all" (default: the agent's own)`],

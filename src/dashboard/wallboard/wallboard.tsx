@@ -68,7 +68,7 @@ export function Wallboard() {
   if (trouble) troubledAt.current = Date.now();
   const isCurrent = !trouble && connection.state === 'live' && askedAt >= troubledAt.current;
   return (
-    <main class={`wallboard ${trouble ? 'troubled' : ''}`}>
+    <main class="wallboard">
       <header>
         <a href="#/alerts" aria-label="Leave the wallboard" aria-keyshortcuts="1">
           <img src="assets/icon.svg" alt="" />

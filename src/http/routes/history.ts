@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { Clock } from '../../model/clock.js';
+import { isoTime } from '../../model/clock.js';
 import { parseDuration, SECOND } from '../../model/duration.js';
 import { UserError } from '../../model/errors.js';
 import { EVENT_TYPES, type HistoryEvent } from '../../model/history.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../store/store.js';
-import { iso, timeSchema } from '../../views/alerts.js';
+import { timeSchema } from '../../views/alerts.js';
 import { deliverySchema } from '../../views/deliveries.js';
 import { pageSchema, route, type Route } from '../route.js';
 import { oneOrMore, pageQuery } from './paging.js';
@@ -65,7 +66,7 @@ export function historyRoutes(store: Store, clock: Clock): Route[] {
           (q === undefined || event.subject.includes(q) || event.detail?.includes(q) === true);
         const hint = JSON.stringify(alert ?? node ?? q ?? notifier ?? '').slice(1, -1);
         const { items, next } = await readHistory(store, { limit, cursor, hint, matches });
-        return { items: items.map((event): EventView => ({ ...event, at: iso(event.at) })), next };
+        return { items: items.map((event): EventView => ({ ...event, at: isoTime(event.at) })), next };
       },
     }),
   ];

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Config, Destination } from '../../config/config.js';
+import { profileDestinations } from '../../config/config.js';
 import { sendTest } from '../../delivery/test-send.js';
-import { profileDestinations } from '../../ledger/lanes.js';
 import { UserError } from '../../model/errors.js';
 import { defaultDatacenter } from '../../model/options.js';
 import { flag } from '../../model/values.js';

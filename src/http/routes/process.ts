@@ -5,9 +5,10 @@ import { DatacenterNames } from '../../sources/consul/datacenters.js';
 import { acceptEvents } from '../../sources/consul/events/accept.js';
 import { parseEvents } from '../../sources/consul/events/event.js';
 import { isName, namedDatacenter, parseListing, type Listing } from '../../sources/consul/listing.js';
+import { LongList } from '../../sources/consul/long-list.js';
 import { reportOfPush } from '../../sources/consul/push.js';
 import type { SourceContext } from '../../sources/source.js';
-import { route, type Route } from '../route.js';
+import { roomForValues, route, type Route } from '../route.js';
 import { readPushBody, receiptSchema } from './push-body.js';
 
 const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
@@ -23,7 +24,12 @@ export function processRoutes(context: SourceContext): Route[] {
 
   /** On its own, so that the parsed body is freed before a long storm is stored. */
   async function readListing(bytes: Buffer, dc: string | undefined) {
-    const { body, warning } = readPushBody(bytes);
+    let warning: string | undefined;
+    const body = LongList.orWhole(bytes, roomForValues(bytes), () => {
+      const whole = readPushBody(bytes);
+      warning = whole.warning;
+      return whole.body;
+    });
     const named = namedDatacenter(body);
     if (dc) await names.refresh();
     else if (named) await names.learnFromServicePush(named.name, named.nodes);

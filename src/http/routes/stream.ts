@@ -1,11 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import type { Engine } from '../../engine/engine.js';
+import { isoTime } from '../../model/clock.js';
 import { SECOND } from '../../model/duration.js';
 import { messageOf } from '../../model/errors.js';
 import { repeat } from '../../model/repeat.js';
 import type { Logger, Service } from '../../model/service.js';
 import type { Store } from '../../store/store.js';
-import { alertView, iso } from '../../views/alerts.js';
+import { alertView } from '../../views/alerts.js';
 import { sourceViews } from '../../views/status.js';
 import { route, type Route } from '../route.js';
 
@@ -97,7 +98,7 @@ export class LiveStream implements Service {
       (sources) => ({ sources }),
       (error: unknown) => ({ sources: [], error: messageOf(error) }),
     );
-    this.#send('heartbeat', { now: iso(clock.now()), ...view });
+    this.#send('heartbeat', { now: isoTime(clock.now()), ...view });
   }
 
   #send(event: string, data: object): void {

@@ -1,14 +1,8 @@
 /** Which checks a `/verify/` route covers, and whether our view of them can be trusted. */
 import { NODE_HEALTH_CHECK, type Check } from '../../model/check.js';
-import { MINUTE, SECOND } from '../../model/duration.js';
-import type { Options } from '../../model/options.js';
 import type { CheckView, KnownCheck } from '../../model/report.js';
-import { identifyAgent, type Agent } from '../../sources/consul/agent.js';
-import { ConsulClient } from '../../sources/consul/client.js';
-import { resolveEndpoint } from '../../sources/consul/endpoint.js';
+import type { Agent } from '../../sources/consul/agent.js';
 import type { SourceHealth } from '../../sources/consul/freshness.js';
-
-const AGENT_PATIENCE_MS = 5 * SECOND;
 
 /** What is unset is not narrowed. */
 export interface Scope {
@@ -16,33 +10,6 @@ export interface Scope {
   node?: string;
   /** The node is the agent's, and was not asked for by name. */
   local?: true;
-}
-
-/**
- * Instances on many nodes may share one Redis, and each must speak for its own node, whoever holds the
- * watch. Rejects until the agent has answered once; after that the last answer stands.
- */
-export function ownAgent(options: Options): () => Promise<Agent> {
-  let known: Agent | undefined;
-  let askedAt = 0;
-  let asking: Promise<Agent> | undefined;
-
-  async function ask(): Promise<Agent> {
-    askedAt = performance.now();
-    const consul = new ConsulClient(resolveEndpoint(options, process.env), AGENT_PATIENCE_MS);
-    try {
-      const found = await identifyAgent(consul, AbortSignal.timeout(AGENT_PATIENCE_MS));
-      return (known = found.node ? found : (known ?? found));
-    } finally {
-      consul.close();
-    }
-  }
-
-  return async () => {
-    if (!known) return (asking ??= ask().finally(() => (asking = undefined)));
-    if (performance.now() - askedAt > MINUTE) ask().catch(() => undefined);
-    return known;
-  };
 }
 
 /** An instance with no agent of its own speaks for the watched one, if there is just one. */

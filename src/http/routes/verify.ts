@@ -4,11 +4,12 @@ import { z } from 'zod';
 import { verifyCode } from '../../config/verify-codes.js';
 import { StoreUnavailableError } from '../../model/errors.js';
 import { VERSION } from '../../model/version.js';
+import { ownAgent } from '../../sources/consul/agent.js';
 import { ConsulError } from '../../sources/consul/client.js';
 import { readSourceHealth, type SourceHealth } from '../../sources/consul/freshness.js';
 import type { SourceContext } from '../../sources/source.js';
 import { route, type Route } from '../route.js';
-import { checksInScope, ownAgent, scopeOf, staleness, type Scope } from './verify-scope.js';
+import { checksInScope, scopeOf, staleness, type Scope } from './verify-scope.js';
 import { failure, judge, resultSchema, type Verdict } from './verify-verdict.js';
 
 const word = z.string().optional();

@@ -1,6 +1,11 @@
+import { MINUTE, SECOND } from '../../model/duration.js';
 import { isRecord } from '../../model/json.js';
-import { ConsulError, jsonOf, listOf, type ConsulClient } from './client.js';
+import type { Options } from '../../model/options.js';
+import { ConsulClient, ConsulError, jsonOf, listOf } from './client.js';
+import { resolveEndpoint } from './endpoint.js';
 import { isName } from './listing.js';
+
+const AGENT_PATIENCE_MS = 5 * SECOND;
 
 export interface Agent {
   datacenter: string;
@@ -31,4 +36,31 @@ export async function identifyAgent(consul: ConsulClient, signal: AbortSignal): 
   }
   const [datacenter] = await readDatacenters(consul, signal);
   return { datacenter };
+}
+
+/**
+ * Instances on many nodes may share one Redis, and each must speak for its own node, whoever holds the
+ * watch. Rejects until the agent has answered once; after that the last answer stands.
+ */
+export function ownAgent(options: Options): () => Promise<Agent> {
+  let known: Agent | undefined;
+  let askedAt = 0;
+  let asking: Promise<Agent> | undefined;
+
+  async function ask(): Promise<Agent> {
+    askedAt = performance.now();
+    const consul = new ConsulClient(resolveEndpoint(options, process.env), AGENT_PATIENCE_MS);
+    try {
+      const found = await identifyAgent(consul, AbortSignal.timeout(AGENT_PATIENCE_MS));
+      return (known = found.node ? found : (known ?? found));
+    } finally {
+      consul.close();
+    }
+  }
+
+  return async () => {
+    if (!known) return (asking ??= ask().finally(() => (asking = undefined)));
+    if (performance.now() - askedAt > MINUTE) ask().catch(() => undefined);
+    return known;
+  };
 }

@@ -1,8 +1,8 @@
 /** Consul's blocking queries, run by whichever instance holds a lease. */
 import { hash } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../model/duration.js';
 import { messageOf, StoreUnavailableError } from '../../model/errors.js';
+import { pause } from '../../model/repeat.js';
 import type { Fence } from '../../model/report.js';
 import type { Service } from '../../model/service.js';
 import { withLease, type Lease } from '../../store/lease.js';
@@ -59,10 +59,6 @@ export interface Query {
 /** An unchanged reply is taken again this often, in case Redis lost a write in a failover. */
 const RETAKE_AFTER_MS = 5 * MINUTE;
 const LONGEST_TURN_MS = 5 * MINUTE;
-
-export function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return sleep(ms, undefined, { signal }).catch(() => undefined);
-}
 
 export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): number {
   return Math.min(gapMs * 2 ** failures, longestBackoffMs) * (0.75 + Math.random() / 4);

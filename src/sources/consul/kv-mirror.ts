@@ -2,11 +2,12 @@
 import { SECOND } from '../../model/duration.js';
 import { decodeText, isRecord } from '../../model/json.js';
 import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legacy-text.js';
+import { pause } from '../../model/repeat.js';
 import type { Fence } from '../../model/report.js';
 import type { Logger, Service } from '../../model/service.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
-import { follow, pause, type ConsulContext } from './follow.js';
+import { follow, type ConsulContext } from './follow.js';
 
 export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence: Fence) => Promise<void>;
 

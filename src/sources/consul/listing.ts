@@ -2,8 +2,9 @@
 import { parseStatus, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { isRecord } from '../../model/json.js';
-import { clipBytes, describeSize, exceedsBytes, LIMITS } from '../../model/limits.js';
-import { NO_LABELS, NO_TAGS, type Rejection } from '../entries.js';
+import { describeSize, exceedsBytes, LIMITS } from '../../model/limits.js';
+import { MOST_REJECTIONS, NO_LABELS, NO_TAGS, prose, type Rejection } from '../entries.js';
+import { LongList } from './long-list.js';
 
 /** One instance of a service, as a service watch lists it. */
 export interface Instance {
@@ -26,7 +27,6 @@ export interface Listing {
 /** Gives the name under which a datacenter is tracked, from what the payload calls it, if anything. */
 export type DatacenterNamer = (named?: string) => string;
 
-const MOST_REJECTIONS_NAMED = 100;
 const NAME_FIELDS = ['Node', 'CheckID', 'Name', 'ServiceID', 'ServiceName'] as const;
 const NAME_LIMIT = describeSize(LIMITS.nameBytes);
 
@@ -35,7 +35,7 @@ export function reject(
   index: number,
   error: string,
 ): void {
-  if (list.rejectedCount++ < MOST_REJECTIONS_NAMED) list.rejected.push({ index, error });
+  if (list.rejectedCount++ < MOST_REJECTIONS) list.rejected.push({ index, error });
 }
 
 export function isName(value: unknown): value is string {
@@ -44,8 +44,8 @@ export function isName(value: unknown): value is string {
 
 export function parseListing(body: unknown, datacenterOf: DatacenterNamer): Listing {
   const listing: Listing = { shape: 'checks', checks: [], instances: [], rejected: [], rejectedCount: 0 };
-  let entries: unknown[];
-  if (Array.isArray(body)) entries = body;
+  let entries: Pick<LongList, 'forEach'>;
+  if (Array.isArray(body) || body instanceof LongList) entries = body;
   // Go writes an empty list as null.
   else if (body === null) entries = [];
   else if (!isRecord(body)) throw new UserError('expected a JSON list of Consul checks');
@@ -56,8 +56,7 @@ export function parseListing(body: unknown, datacenterOf: DatacenterNamer): List
 
   const datacenter = datacenterOf();
   const nodeChecksSeen = new Set<string>();
-  for (let index = 0; index < entries.length; index++) {
-    const entry = entries[index];
+  entries.forEach((entry, index) => {
     if (isServiceEntry(entry)) {
       listing.shape = 'service';
       const error = readServiceEntry(entry, datacenterOf, listing, nodeChecksSeen);
@@ -67,7 +66,7 @@ export function parseListing(body: unknown, datacenterOf: DatacenterNamer): List
       if (typeof check === 'string') reject(listing, index, check);
       else listing.checks.push(check);
     }
-  }
+  });
   return listing;
 }
 
@@ -143,15 +142,9 @@ function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Ch
     service,
     check: name || checkId,
     status,
-    output: readText(entry.Output),
-    notes: readText(entry.Notes),
+    output: prose(entry.Output),
+    notes: prose(entry.Notes),
     tags: tags.length > 0 ? tags : NO_TAGS,
     labels: NO_LABELS,
   };
-}
-
-/** Odd output is no reason to lose a status. */
-function readText(value: unknown): string {
-  if (value === undefined || value === null) return '';
-  return clipBytes(typeof value === 'string' ? value : JSON.stringify(value), LIMITS.outputBytes);
 }

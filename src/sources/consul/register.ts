@@ -2,8 +2,9 @@
 import { hostname } from 'node:os';
 import { SECOND } from '../../model/duration.js';
 import { messageOf } from '../../model/errors.js';
+import { pause } from '../../model/repeat.js';
 import type { Service } from '../../model/service.js';
-import { pause, type ConsulContext } from './follow.js';
+import { type ConsulContext } from './follow.js';
 
 const TTL = '30s';
 const UPDATE_MS = 10 * SECOND;

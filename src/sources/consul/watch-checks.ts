@@ -1,11 +1,12 @@
 /** `--watch-checks`: keeps one watch running for each listing that the flags and the federation call for. */
 import { MINUTE } from '../../model/duration.js';
 import { messageOf } from '../../model/errors.js';
+import { pause } from '../../model/repeat.js';
 import type { Service } from '../../model/service.js';
 import { identifyAgent, readDatacenters, type Agent } from './agent.js';
 import { ConsulError } from './client.js';
 import { DatacenterNames, listedDatacenters, watchesAllDatacenters } from './datacenters.js';
-import { backoffMs, pause, type ConsulContext } from './follow.js';
+import { backoffMs, type ConsulContext } from './follow.js';
 import { forgetSource, noteOwnAgent } from './freshness.js';
 import { planTargets, type Survey, type Target } from './targets.js';
 import { watchTarget } from './watch-target.js';

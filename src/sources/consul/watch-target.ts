@@ -5,6 +5,7 @@ import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './clien
 import { follow, type ConsulContext } from './follow.js';
 import { forgetSource, readSourceHealth, recordSourceHealth } from './freshness.js';
 import { parseListing, type Listing } from './listing.js';
+import { LongList } from './long-list.js';
 import { endedMaintenance } from './maintenance.js';
 import { parseIndex, watchName } from './push.js';
 import type { Target } from './targets.js';
@@ -36,7 +37,8 @@ export function watchTarget(
 
   async function take(reply: ConsulReply, fence: Fence): Promise<Verdict> {
     const { datacenter, snapshot, keeps } = current();
-    const listing = parseListing(listOf(reply), () => datacenter);
+    const body = LongList.orWhole(reply.bytes, Infinity, () => listOf(reply));
+    const listing = parseListing(body, () => datacenter);
     const found = judge(listing, isFilteredByAcls(reply));
     if (listing.checks.length === 0) return found;
 

@@ -4,9 +4,10 @@ import { SECOND } from '../../model/duration.js';
 import { UserError } from '../../model/errors.js';
 import { isRecord, parseJson } from '../../model/json.js';
 import { exceedsBytes, LIMITS } from '../../model/limits.js';
-import { cleanText, describeIssues, httpUrl } from '../../model/values.js';
+import { SECRET_REFERENCE } from '../../model/secrets.js';
+import { cleanText, describeIssues, fold, httpUrl } from '../../model/values.js';
 import { parseAddress, type Address } from './address.js';
-import { canonicalFields, fieldsSchema, foldName, type FieldName, type Fields } from './fields.js';
+import { canonicalFields, fieldsSchema, type FieldName, type Fields } from './fields.js';
 
 /** What a probe looks at. */
 export type Target =
@@ -31,8 +32,6 @@ export type Probe<K extends Kind = Kind> = Extract<Target, { kind: K }> & {
   timeoutMs: number;
   outputBytes: number;
 };
-
-export const SECRET_REFERENCE = /\$\{(?:env|file):[^}]*\}/g;
 
 export const KIND_FIELDS = [
   'http',
@@ -109,7 +108,7 @@ function readDefinition(text: string): Record<string, unknown> {
 }
 
 function checkFields(definition: Record<string, unknown>): Fields {
-  const unsupported = Object.keys(definition).find((field) => UNSUPPORTED_KINDS.has(foldName(field)));
+  const unsupported = Object.keys(definition).find((field) => UNSUPPORTED_KINDS.has(fold(field)));
   if (unsupported) throw new UserError(`${unsupported} checks are not supported`);
   const { data: fields, error } = fieldsSchema.safeParse(definition);
   if (error) throw new UserError(describeIssues(error));

@@ -5,7 +5,7 @@ import { SECOND } from '../../model/duration.js';
 import { isRecord } from '../../model/json.js';
 import { exceedsBytes, LIMITS } from '../../model/limits.js';
 import { patternSchema } from '../../model/pattern.js';
-import { duration, flag, readWith, text, textList, wholeNumber } from '../../model/values.js';
+import { duration, flag, fold, readWith, text, textList, wholeNumber } from '../../model/values.js';
 
 const name = text.refine((value) => !exceedsBytes(value, LIMITS.nameBytes), 'a name is at most 1 KiB');
 const status = readWith('passing, warning or critical', parseStatus);
@@ -108,13 +108,8 @@ export const fieldsSchema = z
 export type Fields = z.output<typeof fieldsSchema>;
 export type FieldName = keyof Fields;
 
-/** `TLSSkipVerify` and `tls_skip_verify` are one name. */
-export function foldName(key: string): string {
-  return key.replace(/[_-]/g, '').toLowerCase();
-}
-
 const SPELLINGS = new Map<string, string>([
-  ...Object.keys(fieldsSchema.shape).map((field) => [foldName(field), field] as const),
+  ...Object.keys(fieldsSchema.shape).map((field) => [fold(field), field] as const),
   ['checkid', 'id'],
   ['scriptargs', 'args'],
   ['headers', 'header'],
@@ -134,10 +129,10 @@ function isUnset(field: string, value: unknown): boolean {
 /** The fields that are set, under their snake_case names. Unknown ones stay as written. */
 export function canonicalFields(definition: Record<string, unknown>): Record<string, unknown> {
   const [only, ...others] = Object.entries(definition);
-  const wrapped = only && others.length === 0 && foldName(only[0]) === 'check' ? block(only[1]) : undefined;
+  const wrapped = only && others.length === 0 && fold(only[0]) === 'check' ? block(only[1]) : undefined;
   return Object.fromEntries(
     Object.entries(isRecord(wrapped) ? wrapped : definition)
-      .map(([key, value]) => [SPELLINGS.get(foldName(key)) ?? key, value] as const)
+      .map(([key, value]) => [SPELLINGS.get(fold(key)) ?? key, value] as const)
       .filter(([field, value]) => !isUnset(field, value)),
   );
 }

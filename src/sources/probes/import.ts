@@ -1,9 +1,10 @@
 /** Turns Consul's check and service definition files into `probes/<id>` keys. */
 import { messageOf } from '../../model/errors.js';
 import { isRecord } from '../../model/json.js';
+import { fold } from '../../model/values.js';
 import { formatAddress } from './address.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
-import { block, canonicalFields, foldName } from './fields.js';
+import { block, canonicalFields } from './fields.js';
 
 type Definition = Record<string, unknown>;
 
@@ -18,7 +19,7 @@ export function probeEntries(document: unknown): { entries: Map<string, string>;
 
 function member(definition: unknown, name: string): unknown {
   if (!isRecord(definition)) return undefined;
-  return Object.entries(definition).find(([key]) => foldName(key) === foldName(name))?.[1] ?? undefined;
+  return Object.entries(definition).find(([key]) => fold(key) === fold(name))?.[1] ?? undefined;
 }
 
 function textOf(value: unknown): string | undefined {

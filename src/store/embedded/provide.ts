@@ -3,6 +3,7 @@ import { mkdir, mkdtemp, readdir, rename, rm, symlink } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import { environmentWithoutSecrets } from '../../model/environment.js';
 import { messageOf, UserError } from '../../model/errors.js';
 import type { Logger } from '../../model/service.js';
 import { environmentFor, findOnPath, type RedisBinary } from './binary.js';
@@ -47,15 +48,20 @@ async function unpackFromApt(work: string, target: string): Promise<void> {
   const apt = (...args: string[]) =>
     run('apt-get', [...settings.flatMap((setting) => ['-o', setting]), ...args], {
       cwd: work,
-      env: { ...process.env, LC_ALL: 'C' },
+      env: { ...environmentWithoutSecrets(), LC_ALL: 'C' },
       timeout: APT_TIMEOUT_MS,
     });
-  // One broken third-party source fails the update. If Redis is then unknown, the next step says so.
-  await apt('update').catch(() => undefined);
-  // The plan names whichever libraries this machine lacks.
-  const plan = await apt('install', '--simulate', '--no-install-recommends', 'redis-tools');
-  const needed = [...plan.stdout.matchAll(/^Inst (lib\S+) \(/gm)].flatMap(([, name]) => name ?? []);
-  await apt('download', 'redis-tools', ...needed);
+  // One broken third-party source fails the update, so that is a fault only if Redis then cannot be had.
+  let updateFault: unknown;
+  await apt('update').catch((error: unknown) => (updateFault = error));
+  try {
+    // The plan names whichever libraries this machine lacks.
+    const plan = await apt('install', '--simulate', '--no-install-recommends', 'redis-tools');
+    const needed = [...plan.stdout.matchAll(/^Inst (lib\S+) \(/gm)].flatMap(([, name]) => name ?? []);
+    await apt('download', 'redis-tools', ...needed);
+  } catch (error) {
+    throw updateFault ?? error;
+  }
   for (const file of await readdir(work)) {
     if (file.endsWith('.deb')) await run('dpkg-deb', ['-x', join(work, file), target]);
   }

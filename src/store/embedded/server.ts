@@ -30,6 +30,8 @@ const SETTINGS = {
   // Rewrites of the log come in storms, when the core is needed for sending.
   rdbcompression: 'no',
   'maxmemory-policy': 'noeviction',
+  // Housekeeping ten times a second is most of what an idle Redis costs.
+  hz: '4',
   loglevel: 'warning',
 };
 

@@ -3,10 +3,11 @@ import { unescape } from 'node:querystring';
 import { Agent, EnvHttpProxyAgent, request, type Dispatcher } from 'undici';
 import { decodeText } from '../../../model/json.js';
 import { describeSize } from '../../../model/limits.js';
+import { hasReference } from '../../../model/secrets.js';
 import { httpUrl } from '../../../model/values.js';
 import type { Probe } from '../definition.js';
 import { critical, type Result } from '../result.js';
-import { holdsSecretReference, type Secrets } from '../secrets.js';
+import type { Secrets } from '../secrets.js';
 import { brokenRules } from './http-rules.js';
 import { CAPTURE_BYTES, readStart, type Checker } from './kind.js';
 import { tlsOptions, type TlsOptions } from './tls.js';
@@ -32,7 +33,7 @@ export function httpChecker(probe: Probe<'http'>): Checker {
   return {
     subject,
     async check({ signal, secrets }) {
-      let call = await firstCall(probe, method, secrets);
+      let call = firstCall(probe, method, secrets);
       const tls = await tlsOptions(fields);
       for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
         const { url, ...options } = call;
@@ -63,15 +64,11 @@ function shownUrl(url: string): string {
   return url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//');
 }
 
-async function firstCall(
-  { url: written, fields }: Probe<'http'>,
-  method: string,
-  secrets: Secrets,
-): Promise<Call> {
-  const resolved = httpUrl.safeParse(await secrets.resolve(written));
+function firstCall({ url: written, fields }: Probe<'http'>, method: string, secrets: Secrets): Call {
+  const resolved = httpUrl.safeParse(secrets.resolve(written));
   if (!resolved.success) throw new Error('with its secret filled in, this is not an http or https URL');
   const url = new URL(resolved.data);
-  if (holdsSecretReference(written)) secrets.add(url.pathname.slice(1));
+  if (hasReference(written)) secrets.add(url.pathname.slice(1));
   for (const [name, value] of url.searchParams) secrets.add(value || name);
 
   const headers: Call['headers'] = { ...DEFAULT_HEADERS };
@@ -83,13 +80,13 @@ async function firstCall(
   }
   for (const [written, templates] of Object.entries(fields.header ?? {})) {
     const name = written.toLowerCase();
-    const values = await Promise.all(templates.map((template) => secrets.resolve(template)));
+    const values = templates.map((template) => secrets.resolve(template));
     // What follows "Bearer" may come back on its own.
     if (!PUBLIC_HEADERS.test(name))
       secrets.add(...values.flatMap((value) => [value, value.replace(/^\S+ /, '')]));
     headers[name] = values.length === 1 ? values.join() : values;
   }
-  return { url, method, headers, body: fields.body && (await secrets.resolve(fields.body)) };
+  return { url, method, headers, body: fields.body && secrets.resolve(fields.body) };
 }
 
 /** A connection for each request, as a kept one would hide a server that takes no new ones. */

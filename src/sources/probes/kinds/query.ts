@@ -23,7 +23,7 @@ export function queryChecker({ query, fields, timeoutMs }: Probe<'query'>, optio
   return {
     subject,
     async check({ signal, secrets }) {
-      const consulAclToken = fields.token ? await secrets.resolve(fields.token) : options.consulAclToken;
+      const consulAclToken = fields.token ? secrets.resolve(fields.token) : options.consulAclToken;
       const client = new ConsulClient(
         resolveEndpoint({ ...options, consulAclToken }, process.env),
         timeoutMs,

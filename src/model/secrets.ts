@@ -1,7 +1,9 @@
-import { SECRET_REFERENCE } from '../../src/model/environment.js';
-import { UserError } from '../../src/model/errors.js';
-import { isRecord } from '../../src/model/json.js';
-import { readSettingFile } from './files.js';
+import { UserError } from './errors.js';
+import { isRecord } from './json.js';
+import { readSettingFile } from './setting-file.js';
+
+/** `${env:NAME}` or `${file:PATH}`. */
+export const SECRET_REFERENCE = /\$\{(env|file):([^}]{1,4096})\}/g;
 
 const HIDDEN = '[hidden]';
 /** Hiding shorter text would garble every message, and so give the text away. */
@@ -10,6 +12,11 @@ const SHORTEST_PATH_SECRET = 8;
 
 export function hasReference(value: unknown): boolean {
   return stringsIn(value).some((text) => text.search(SECRET_REFERENCE) !== -1);
+}
+
+/** Whether text is a reference and nothing else, so that it is safe to show. */
+export function isOnlyReference(text: string): boolean {
+  return text.match(SECRET_REFERENCE)?.[0] === text.trim();
 }
 
 /** Replaces each `${env:NAME}` and `${file:PATH}` in the text. Throws a UserError if one cannot be read. */

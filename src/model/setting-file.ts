@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
-import { messageOf, UserError } from '../../src/model/errors.js';
-import { decodeText } from '../../src/model/json.js';
-import { describeSize, LIMITS } from '../../src/model/limits.js';
+import { messageOf, UserError } from './errors.js';
+import { decodeText } from './json.js';
+import { describeSize, LIMITS } from './limits.js';
 
 /** Reads a file that a setting names. A pipe or a device would block the process, so it is refused. */
 export function readSettingFile(path: string): string {

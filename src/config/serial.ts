@@ -1,5 +1,5 @@
 /** Runs tasks one after another. */
-export class Lane {
+export class Serial {
   private last: Promise<unknown> = Promise.resolve();
 
   run<T>(task: () => Promise<T>): Promise<T> {
