@@ -58,6 +58,8 @@ function announce(url: string, options: Options): void {
 export async function serve(options: Options, file?: ConfigSource): Promise<void> {
   // Optimising undici's HTTP parser takes half a second of a core just as a storm begins, and gains nothing.
   setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering');
+  // V8 would let the heap grow to several times what is live. This costs no time that we could measure.
+  setFlagsFromString('--heap-growing-percent=25');
   const log = createLog(options.logLevel);
   // Node's own report would print the error's properties, where client libraries keep requests and commands.
   process.on('uncaughtException', (error: unknown) => {
