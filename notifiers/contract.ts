@@ -18,6 +18,10 @@ export interface Setting {
   privileged?: boolean;
   /** Holds a template, or the path of one. */
   template?: 'inline' | 'file';
+  /** What that template is rendered with, if it is Go's. */
+  goData?: RenderOptions['goData'];
+  /** A warning about a value that is well formed. */
+  caution?(value: string): string | undefined;
 }
 
 /** By kebab-case key. */

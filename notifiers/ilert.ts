@@ -11,10 +11,20 @@ const DETAILS_LIMIT = 20_000;
 const OLD_KEY_TEMPLATE = '{{.Node}}:{{.Service}}:{{.Check}}';
 const TELLING_FIELDS = [/\bnode\b/i, /\bserviceId\b/i, /\bcheckId\b/i];
 
+const isOldDefault = (template: string) => template.replace(/\s/g, '') === OLD_KEY_TEMPLATE;
+
+function cautionAboutKey(template: string): string | undefined {
+  const isTelling = /\bid\b/.test(template) || TELLING_FIELDS.every((field) => field.test(template));
+  if (isTelling || isOldDefault(template)) return undefined;
+  return "lacks Node, ServiceId or CheckId, so one check may close another's alert";
+}
+
 const settings = {
   'api-key': { required: true, secret: true, description: "The alert source's integration key." },
   'incident-key-template': {
     template: 'inline',
+    goData: 'message',
+    caution: cautionAboutKey,
     description: "A template for the alert key. Checks that share a key close each other's alerts.",
   },
   'api-url': apiUrl('https://api.ilert.com'),
@@ -58,11 +68,8 @@ function ownKey({ item: { alert }, notification }: Context): string {
 
 function templatedKey(context: Context): string | undefined {
   const template = context.settings['incident-key-template'];
-  if (template === undefined || template.replace(/\s/g, '') === OLD_KEY_TEMPLATE) return undefined;
-  if (!/\bid\b/.test(template) && !TELLING_FIELDS.every((field) => field.test(template))) {
-    context.warn(
-      "incident-key-template lacks Node, ServiceId or CheckId, so one check may close another's alert",
-    );
-  }
+  if (template === undefined || isOldDefault(template)) return undefined;
+  const caution = cautionAboutKey(template);
+  if (caution) context.warn(`incident-key-template ${caution}`);
   return context.userTemplate('incident-key-template', { goData: 'message' })?.trim();
 }

@@ -1,15 +1,14 @@
 /** All that the rest of Tocsin uses of the notifiers. */
 import type { Channel } from '../src/model/channel.js';
 import { messageOf } from '../src/model/errors.js';
-import { readSettingFile } from '../src/model/setting-file.js';
 import { commonSettings, createChannel, ownSettings, unreadyChannel } from './channel.js';
-import type { Setting, Settings } from './contract.js';
+import type { Notifier, Settings } from './contract.js';
 import { COMMON_SETTINGS, MESSAGE_TEMPLATES } from './kit/settings.js';
-import { compileTemplate } from './kit/templates.js';
 import { oneLine } from './kit/text.js';
-import { holdsReference, isUnset, parseSetting, type RawSettings } from './kit/values.js';
+import { isUnset, type RawSettings } from './kit/values.js';
 import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
 import { NOTIFIERS } from './registry.js';
+import { judgeSetting, type SettingVerdict } from './setting-checks.js';
 
 export { requestUrl } from './kit/http.js';
 
@@ -41,7 +40,11 @@ export async function openChannel(name: string, settings: RawSettings): Promise<
   const { module } = settings;
   if (typeof module !== 'string' || module === '') return unready('module is not set');
   try {
-    return createChannel(name, type, await loadPlugin(module), settings);
+    const plugin = await loadPlugin(module);
+    return {
+      ...createChannel(name, type, plugin, settings),
+      pluginSettings: checkPluginSettings(plugin, settings),
+    };
   } catch (error) {
     return unready(`cannot load the plug-in ${module}: ${messageOf(error)}`);
   }
@@ -72,34 +75,27 @@ export function describeNotifier(type: string): string | undefined {
   return type === PLUGIN ? 'Sends through an ES module of your own.' : NOTIFIERS.get(type)?.description;
 }
 
-/**
- * What is wrong with a value, without quoting it. Unknown keys and secret references pass. `others` are the
- * notifier's other settings, of which `template-language` matters.
- */
+/** Unknown keys pass. `others` are the notifier's other settings, of which `template-language` matters. */
 export function checkSetting(
   type: string,
   key: string,
   value: unknown,
   others: RawSettings = {},
-): string | undefined {
+): SettingVerdict {
   const settings = declaredSettings(type);
   const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
-  if (!setting || isUnset(value)) return undefined;
-  if (!(key in COMMON_SETTINGS) && holdsReference(setting, value)) return undefined;
-  const { value: parsed, error } = parseSetting(setting, value);
-  if (error || typeof parsed !== 'string') return error;
-  if (key === 'type' && !NOTIFIER_TYPES.includes(parsed.toLowerCase())) return unknownType(parsed);
-  return setting.template && checkTemplate(setting, parsed, others['template-language']);
+  if (!setting) return {};
+  if (key === 'type' && typeof value === 'string' && value && !NOTIFIER_TYPES.includes(value.toLowerCase())) {
+    return { fault: unknownType(value) };
+  }
+  return judgeSetting(setting, value, others, !(key in COMMON_SETTINGS));
 }
 
-function checkTemplate({ template }: Setting, value: string, language: unknown): string | undefined {
-  let source: string | undefined;
-  try {
-    source = template === 'file' ? readSettingFile(value) : value;
-    compileTemplate(source, typeof language === 'string' ? language.toLowerCase() : undefined);
-    return undefined;
-  } catch (error) {
-    // A file that is not here may well be on the instances that send.
-    return source === undefined ? undefined : messageOf(error);
-  }
+function checkPluginSettings({ settings = {} }: Notifier, raw: RawSettings): Channel['pluginSettings'] {
+  const own = Object.keys(raw).filter((key) => !Object.hasOwn(declaredSettings(PLUGIN), key));
+  const unknown = { warning: 'not a setting of this plug-in' };
+  return own.map((key) => {
+    const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
+    return { key, ...(setting ? judgeSetting(setting, raw[key], raw) : unknown) };
+  });
 }

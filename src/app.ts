@@ -17,6 +17,7 @@ import { startHeartbeat } from './monitor/heartbeat.js';
 import { Metrics } from './monitor/metrics.js';
 import { watchNotifiers } from './monitor/notifier-alerts.js';
 import { blacklistEntry } from './routing/mutes.js';
+import { findHomeDatacenter } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { Replica } from './state/replica.js';
@@ -33,10 +34,10 @@ interface Surroundings {
 export type App = Awaited<ReturnType<typeof startApp>>;
 
 /** sources → tracking → routing → ledger → queues → notifiers, with all state in Redis. */
-export function startApp(options: Options & { redisUrl: string }, surroundings: Surroundings) {
+export function startApp(flags: Options & { redisUrl: string }, surroundings: Surroundings) {
   const { log, clock = systemClock, initialConfig } = surroundings;
   return ServiceStack.start(async (running) => {
-    const store = await connectStore(options, log);
+    const store = await connectStore(flags, log);
     running.add({ stop: () => store.close() });
     const replica = new Replica(store);
     const silences = new SilenceStore(store);
@@ -54,11 +55,13 @@ export function startApp(options: Options & { redisUrl: string }, surroundings: 
     const config = running.add(await ConfigService.open(store, log, record));
     if (initialConfig?.size) await config.apply(initialConfig);
 
-    const isWorker = options.role === 'worker';
+    const isWorker = flags.role === 'worker';
     const tracking = running.add(
       await startTracking({ replica, config, silences, clock, log, isWorker, onEvents }),
     );
     const { engine } = tracking;
+    const homeDatacenter = await findHomeDatacenter({ store, checks: engine.table, options: flags, log });
+    const options = { ...flags, homeDatacenter };
     const health = new DestinationHealth(store, clock);
     const delivery = running.add(startDelivery({ engine, replica, store, health, options, log }));
 

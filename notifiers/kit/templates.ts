@@ -19,7 +19,7 @@ const OUTPUT_SHARE = 0.7;
 
 const HANDLEBARS_TAG = /\{\{~?(?:[#!>^]|\/\w)/;
 const GO_ACTION =
-  /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with)\b)|(?:^|[\s(|])(?:\$|\.(?![./]))/;
+  /^-\s|^\s*(?:\/\*|(?:end|range|define|template|block|if|with|print|printf|println|urlquery)\b)|(?:^|[\s(|])(?:\$|\.(?![./]))/;
 
 /** Blocks mark Handlebars; a leading dot, a variable or a keyword marks Go. */
 function detectLanguage(source: string): Compiled['language'] {

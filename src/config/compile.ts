@@ -26,6 +26,7 @@ export class Compiler {
   async compile(entries: ReadonlyMap<string, string>): Promise<Compiled> {
     const reading = await Reading.of(entries, this.values);
     const notifiers = new Notifiers(notifierSpecs(entries), this.channels);
+    const destinations = await notifiers.destinations();
     const findings = [...reading.findings, ...notifiers.findings];
     const profiles = new Map<string, Profile>();
     for (const [name, spec] of reading.each(KEYS.profile)) {
@@ -37,7 +38,7 @@ export class Compiler {
       ...settingsOf(reading),
       values: new Map([...reading.texts, ...notifiers.texts]),
       profiles,
-      notifiers: await notifiers.destinations(),
+      notifiers: destinations,
       openChannel: (notifier, overrides) => notifiers.open(notifier, overrides),
     };
     const all = [...findings, ...danglingReferences(config, entries), ...incompleteNotifiers(config)];

@@ -43,11 +43,16 @@ export class Notifiers {
     return channel;
   }
 
+  /** Adds to `findings`, since it loads the plug-ins. */
   async destinations(): Promise<Map<string, Destination>> {
     const destinations = new Map<string, Destination>();
     for (const name of this.names) {
       const channel = await this.open(name);
       if (channel) destinations.set(name, { id: name, notifier: name, channel });
+      for (const { key, fault, warning } of channel?.pluginSettings ?? []) {
+        if (fault !== undefined) this.findings.push(errorAt(`notifiers/${name}/${key}`, fault));
+        if (warning !== undefined) this.findings.push(warningAt(`notifiers/${name}/${key}`, warning));
+      }
     }
     return destinations;
   }
@@ -57,11 +62,12 @@ export class Notifiers {
     const all = Object.fromEntries(written);
     for (const [setting, text] of written) {
       const key = `notifiers/${name}/${setting}`;
-      const fault = checkSetting(type, setting, text, all);
+      const { fault, warning } = checkSetting(type, setting, text, all);
       if (!describeSetting(type, setting))
         this.findings.push(warningAt(key, explainUnknownSetting(type, setting)));
       else if (fault !== undefined) this.findings.push(errorAt(key, fault));
       else {
+        if (warning !== undefined) this.findings.push(warningAt(key, warning));
         settings[setting] = text;
         this.texts.set(key, text);
       }

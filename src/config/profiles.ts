@@ -103,7 +103,7 @@ class ProfileCompiler {
       const value = typeof given === 'string' ? cleanText(given) : given;
       const setting = describeSetting(type, key);
       const fault =
-        key === 'type' ? "a notifier's type cannot be overridden" : checkSetting(type, key, value, all);
+        key === 'type' ? "a notifier's type cannot be overridden" : checkSetting(type, key, value, all).fault;
       if (!setting) this.report(warningAt, `${path}: ${explainUnknownSetting(type, key)}`);
       else if (fault === undefined) {
         overrides[key] = value;

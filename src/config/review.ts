@@ -82,7 +82,9 @@ export async function review({
   }
   for (const [key, value] of changes) {
     if (value === null && after.entries.has(key))
-      warnings.push(warningAt(key, "Consul's KV still sets this key"));
+      warnings.push(
+        warningAt(key, "Consul's KV still sets this key; delete it there, or start with --no-consul-kv"),
+      );
   }
   return { before, after, errors, warnings };
 }

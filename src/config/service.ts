@@ -74,8 +74,9 @@ export class ConfigService implements Service {
     return this.state.snapshot;
   }
 
-  check(): Finding[] {
-    return allFindings(this.state.compiled);
+  /** Compiles anew, since a template file may have changed. */
+  async check(): Promise<Finding[]> {
+    return allFindings(await this.compiler.compile(valuesOf(this.snapshot)));
   }
 
   /** Returns a function that unsubscribes. */

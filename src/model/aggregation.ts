@@ -1,4 +1,4 @@
-import { isMaintenance, serviceOf, type Check } from './check.js';
+import { isMaintenance, serviceOf } from './check.js';
 import type { KnownCheck } from './report.js';
 
 /** Stands in the node's place on a service-level alert. */
@@ -33,17 +33,4 @@ export function isAggregated(
   if (origin === 'derived' || origin === 'self' || isMaintenance(check)) return false;
   const service = serviceOf(check);
   return service ? aggregatingRule(aggregation, service) !== undefined : aggregation.nodes;
-}
-
-/** The node under which the alert that would speak for this check is listed. */
-export function placeOfAggregate(check: Check): string {
-  return serviceOf(check) ? ALL_NODES : check.node;
-}
-
-export function speaksFor(aggregate: Check, check: Check): boolean {
-  return (
-    aggregate.datacenter === check.datacenter &&
-    aggregate.node === placeOfAggregate(check) &&
-    serviceOf(aggregate) === serviceOf(check)
-  );
 }

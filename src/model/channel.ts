@@ -50,6 +50,8 @@ export interface Channel {
   maxRetry?: number;
   retryBaseMs?: number;
   rateLimit?: { sends: number; perMs: number };
+  /** What is amiss with each of a plug-in's own settings, which are known only once it is loaded. */
+  pluginSettings?: readonly { key: string; fault?: string; warning?: string }[];
   /** Never rejects, and ends within the notifier's timeout. */
   send(notification: Notification, options?: SendOptions): Promise<Outcome>;
   /** Present where the provider can be told of an acknowledgement. Ends as `send` does. */

@@ -32,13 +32,20 @@ export interface Options {
   consulAddr?: string;
   /** One name, names with commas between, or `all`. Unset means the agent's own. */
   consulDc?: string;
+  /** No flag: learnt at start-up where `consulDc` is `all`. */
+  homeDatacenter?: string;
   consulAclToken?: string;
   nodeWatch: (typeof WATCH_SCOPES)[number];
   serviceWatch: (typeof WATCH_SCOPES)[number];
 }
 
-/** The datacenter of input that names none. It is part of a check's identity, so only the flag sets it. */
+/** The datacenter that incident keys and messages leave out. Keys must not change, so only the flag sets it. */
 export function defaultDatacenter({ consulDc }: Pick<Options, 'consulDc'>): string {
   const first = consulDc?.split(',')[0]?.trim();
   return first && first !== 'all' ? first : 'dc1';
+}
+
+/** The datacenter of a webhook, a probe or a question that names none. */
+export function homeDatacenter(options: Pick<Options, 'consulDc' | 'homeDatacenter'>): string {
+  return options.homeDatacenter ?? defaultDatacenter(options);
 }

@@ -1,24 +1,16 @@
 /** Checks that keep each other quiet would page nobody, so an inhibition that closes a circle does not count. */
-import { isAggregated, placeOfAggregate, speaksFor } from '../model/aggregation.js';
+import { aggregatesOver, speaksFor } from './aggregates.js';
 import { isParentOf } from './neighbours.js';
 import type { Policy, Subject } from './policy.js';
 
 /** A longer chain is taken for a circle, which errs on the side of paging. */
 const LONGEST_SEARCH = 64;
 
-function isCoveredBy(aggregate: Subject, member: Subject, { config }: Policy): boolean {
-  return (
-    aggregate.origin === 'derived' &&
-    isAggregated(config.aggregation, member) &&
-    speaksFor(aggregate.check, member.check)
-  );
-}
-
 function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean {
   return (
     policy.inhibitions.inhibits(muter.check, muted.check) ||
     isParentOf(muter.check, muted.check) ||
-    isCoveredBy(muter, muted, policy)
+    speaksFor(muter, muted, policy)
   );
 }
 
@@ -27,10 +19,7 @@ function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
   for (const { source } of policy.inhibitions.over(check, 1)) yield source;
   const parent = policy.neighbours.failingParent(check);
   if (parent) yield parent;
-  if (!isAggregated(policy.config.aggregation, subject)) return;
-  for (const known of policy.checks.onNode(check.datacenter, placeOfAggregate(check))) {
-    if (isCoveredBy(known, subject, policy)) yield known;
-  }
+  yield* aggregatesOver(subject, policy);
 }
 
 /** Whether `source` is kept quiet for the sake of `target`, directly or through others. */

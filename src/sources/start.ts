@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Check } from '../model/check.js';
-import type { Fence } from '../model/report.js';
 import type { ServiceStack } from '../model/service-stack.js';
 import { startAggregation } from './aggregate.js';
 import { startAlertmanagerCleanup } from './alertmanager-cleanup.js';
 import { startEventWorker } from './consul/events/worker.js';
+import { dropMirror, type MirrorConfig } from './consul/kv-mirror.js';
 import { startProbes } from './probe-loader.js';
 import type { SourceContext } from './source.js';
 
@@ -18,9 +18,10 @@ export async function startSources(
   running: ServiceStack,
   context: SourceContext,
   isBlacklisted: (check: Check) => boolean,
-  mirrorConfig: (entries: ReadonlyMap<string, string>, fence: Fence) => Promise<void>,
+  mirrorConfig: MirrorConfig,
 ) {
   const { role, watchChecks, watchEvents, consulKv, consulRegister } = context.options;
+  if (consulKv === false) await dropMirror(context, mirrorConfig);
   if (watchChecks || watchEvents || consulKv || consulRegister) {
     const { startConsul } = await import('./consul/index.js');
     const { ready } = running.add(startConsul(context, mirrorConfig));

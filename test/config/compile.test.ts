@@ -105,7 +105,7 @@ describe('the keys of consul-alerts', () => {
   const cluster = { 'cluster-name': 'Production' };
   const login = { username: 'alerts', password: 'not-a-secret' };
   const chat = { ...cluster, url, channel: '#ops', username: 'alerts', 'icon-url': url };
-  const template = '/etc/tocsin/absent.html';
+  const template = 'templates/message.hbs';
   test.each(
     Object.entries({
       log: { path: '/tmp/notifications.log' },

@@ -168,7 +168,7 @@ describe("the layer from Consul's KV", () => {
     await config.mirrorConsul(map({ [THRESHOLD]: '6' }));
     expect([threshold(), config.current.checksEnabled]).toEqual([9000, true]);
     expect(await config.apply(map({ [THRESHOLD]: null }))).toEqual([
-      `${THRESHOLD}: Consul's KV still sets this key`,
+      `${THRESHOLD}: Consul's KV still sets this key; delete it there, or start with --no-consul-kv`,
     ]);
     expect([threshold(), config.snapshot.entries.get(THRESHOLD).source]).toEqual([6000, 'consul']);
   });

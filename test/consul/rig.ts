@@ -34,7 +34,7 @@ export const it = test.extend({
         log: rig.log,
         clock: { now: () => rig.now },
         settings: { current: { values }, onChange: () => () => undefined },
-        checks: { datacenters: () => [], onNode: () => [], all: () => [] },
+        checks: { datacenters: () => [], onNode: () => [], all: () => [], find: () => undefined },
         options: { consulAddr: consul.address, nodeWatch: 'global', serviceWatch: 'global', ...options },
         async submit(report) {
           if (rig.redisIsAway) throw new StoreUnavailableError('away');

@@ -4,6 +4,7 @@ import { describe, expect } from 'vitest';
 import { StoreUnavailableError } from '../../src/model/errors.js';
 import { readSourceHealth } from '../../src/sources/consul/freshness.js';
 import { startConsul } from '../../src/sources/consul/index.js';
+import { abandonedOwnChecks } from '../../src/sources/consul/own-checks.js';
 import { consulCheck, readRecording, startConsulStandIn } from '../support/consul.js';
 import { temporaryFolder } from '../support/process.js';
 import { it, PACE, waitFor } from './rig.js';
@@ -151,6 +152,9 @@ describe.concurrent('--watch-checks', () => {
       source.name,
       JSON.stringify({ ...stored, triedAt: Date.now() - 16 * 60_000 }),
     );
+    expect(await readSourceHealth(rig.store)).toHaveLength(1);
+    const checks = { datacenters: () => ['dc1'], onNode: () => [{ origin: 'self', check: rig.own() }] };
+    expect(await abandonedOwnChecks({ store: rig.store, checks })).toEqual([rig.own()]);
     expect(await readSourceHealth(rig.store)).toEqual([]);
   });
 

@@ -67,7 +67,7 @@ describe('settings', () => {
     ['email', 'receivers', 'a@example.com\nBcc: b@example.com', expect.stringContaining('mail address')],
     ['ops', 'type', 'slak', expect.stringContaining('unknown notifier type')],
   ])('checking %s/%s = %j', (type, key, value, error) => {
-    expect(checkSetting(type, key, value)).toEqual(error);
+    expect(checkSetting(type, key, value).fault).toEqual(error);
   });
 });
 

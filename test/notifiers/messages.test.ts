@@ -404,7 +404,7 @@ describe('templates', () => {
     ['a\n\n{{#if x}}{{/each}}', /line 3: if doesn't match each/],
     ['a\n{{ .Node | shout }}', /(?=.*line 2).*shout/],
   ])('checking %j names the fault and its line', (source, error) => {
-    expect(checkSetting('slack', 'body-template', source)).toMatch(error);
-    expect(checkSetting('email', 'template', scratchFile('mail.html', source))).toMatch(error);
+    expect(checkSetting('slack', 'body-template', source).fault).toMatch(error);
+    expect(checkSetting('email', 'template', scratchFile('mail.html', source)).fault).toMatch(error);
   });
 });

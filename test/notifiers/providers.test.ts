@@ -105,7 +105,7 @@ describe('http-endpoint', () => {
   });
 
   it('refuses a payload whose template cannot work', () => {
-    expect(checkSetting('http-endpoint', 'payload', '{"a": {"b": "\\n{{ title .Node }}"}}')).toBe(
+    expect(checkSetting('http-endpoint', 'payload', '{"a": {"b": "\\n{{ title .Node }}"}}').fault).toBe(
       'a.b: Go template, line 2: function "title" is not supported',
     );
   });

@@ -164,3 +164,12 @@ test('an instance that was blacklisted, or known only by its maintenance, is not
   expect(await tocsin.list(stays, instance('n1'), maintenance)).toEqual([]);
   expect(await tocsin.list(stays)).toEqual([]);
 });
+
+test('explaining or acknowledging a check leads to the alert that speaks for it', async () => {
+  await using tocsin = await start({ 'services/web': {} });
+  expect(await tocsin.list(instance('n1', 'critical'))).toEqual([`hook: problem critical ${WEB}`]);
+  const { id, summary, lastSent } = await tocsin.call('POST', '/v1/explain', { q: 'n1/web-a/HTTP' });
+  expect(summary).toBe(`The alert ${WEB} speaks for it. It goes to hook.`);
+  expect(lastSent).toMatchObject([{ notifier: 'hook', subject: WEB }]);
+  await expect(tocsin.call('POST', `/v1/alerts/${id}/ack`, {})).rejects.toThrow(`the alert ${WEB} speaks`);
+});

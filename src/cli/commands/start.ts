@@ -48,7 +48,10 @@ const FLAGS: Record<string, Flag[]> = {
     ['--no-consul-kv', 'do not follow it, even with a watch'],
     ['--consul-register', 'keep a TTL check for Tocsin in Consul'],
     ['--consul-addr <address>', 'host:port or URL (default: CONSUL_HTTP_ADDR, then localhost:8500)'],
-    ['--consul-dc <names>', `datacenters with commas between, or "all" (default: the agent's own)`],
+    [
+      '--consul-dc <names>',
+      `datacenters with commas between, or "all" (default: the agent's own, tracked as dc1)`,
+    ],
     ['--consul-acl-token <token>', 'the ACL token (default: CONSUL_HTTP_TOKEN)'],
     ['--node-watch <scope>', "whose node checks to read: local (the agent's) or global", oneOf(WATCH_SCOPES)],
     ['--service-watch <scope>', 'whose service checks to read: local or global', oneOf(WATCH_SCOPES)],

@@ -5,7 +5,7 @@ import type { Options } from '../../model/options.js';
 import { addKeys, relativeKey, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
-const FLAG_NAMES: Record<keyof Options, string> = {
+const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter'>, string> = {
   alertAddr: 'alert-addr',
   tlsCert: 'tls-cert',
   tlsKey: 'tls-key',

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { acknowledge } from '../../ledger/actions.js';
-import { STATUSES, type Check } from '../../model/check.js';
+import { checkPath, STATUSES, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
 import { isActive } from '../../model/silence.js';
+import { aggregatesOver } from '../../routing/aggregates.js';
 import {
   ALERT_STATES,
   alertView,
@@ -99,9 +100,15 @@ export function alertRoutes(engine: Engine): Route[] {
       body: signatureSchema,
       response: alertViewSchema,
       async handle({ params: { id = '' }, body }) {
-        await engine.apply([{ id, change: (record, step) => record && acknowledge(record, body, step) }], {
-          syncFirst: true,
-        });
+        await engine.sync();
+        const [aggregate] = aggregatesOver(findRecord(engine, id), engine.policy);
+        if (aggregate) {
+          throw new UserError(
+            `the alert ${checkPath(aggregate.check)} speaks for that check, so acknowledge it instead`,
+            409,
+          );
+        }
+        await engine.apply([{ id, change: (record, step) => record && acknowledge(record, body, step) }]);
         const record = findRecord(engine, id);
         if (!record.episode) throw new UserError('that check has no confirmed failure to acknowledge', 409);
         return view(record);

@@ -97,7 +97,7 @@ export function configRoutes(config: ConfigService): Route[] {
       response: pageSchema(findingSchema),
       async handle() {
         await config.refresh();
-        return { items: config.check(), next: null };
+        return { items: await config.check(), next: null };
       },
     }),
     route({

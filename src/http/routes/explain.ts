@@ -3,8 +3,10 @@ import type { Engine } from '../../engine/engine.js';
 import { alertId, checkPath, parseStatus, type Check } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { isSeenFailing, type CheckRecord } from '../../model/record.js';
+import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.js';
 import { readWith } from '../../model/values.js';
+import { aggregatesOver } from '../../routing/aggregates.js';
+import type { Subject } from '../../routing/policy.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../store/store.js';
 import { searchFor } from '../../views/alerts.js';
@@ -72,8 +74,8 @@ function findByName({ table }: Engine, question: Question): CheckRecord | undefi
   throw new UserError(`${candidates.length} checks fit; name one: ${some.join(', ')}${more}`);
 }
 
-function imagine(question: Question, defaultDatacenter: string): Check {
-  const { datacenter = defaultDatacenter, node = '', tags = [], labels = {}, status = 'critical' } = question;
+function imagine(question: Question, homeDatacenter: string): Check {
+  const { datacenter = homeDatacenter, node = '', tags = [], labels = {}, status = 'critical' } = question;
   const serviceId = question.serviceId ?? question.service ?? '';
   const checkId = question.checkId ?? question.check ?? '';
   const names = { service: question.service ?? serviceId, check: question.check ?? checkId };
@@ -92,7 +94,16 @@ function reimagine(record: CheckRecord, { status, tags, labels }: Question): Che
   };
 }
 
-export function explainRoutes(engine: Engine, store: Store, defaultDatacenter: string): Route[] {
+export function explainRoutes(engine: Engine, store: Store, homeDatacenter: string): Route[] {
+  async function explainWithHistory(subject: Subject, record: CheckRecord | undefined) {
+    const { items } = await readHistory(store, {
+      limit: DELIVERIES_READ,
+      hint: subject.id,
+      matches: (event) => event.alertId === subject.id && event.type === 'delivered',
+    });
+    return explain(subject, record, items, engine.policy, engine.clock.now());
+  }
+
   return [
     route({
       method: 'POST',
@@ -115,20 +126,19 @@ export function explainRoutes(engine: Engine, store: Store, defaultDatacenter: s
         }
         await engine.sync();
         const record = body.id === undefined ? findByName(engine, body) : findRecord(engine, body.id);
-        const check = record ? reimagine(record, body) : imagine(body, defaultDatacenter);
-        const id = alertId(check);
-        const { items } = await readHistory(store, {
-          limit: DELIVERIES_READ,
-          hint: id,
-          matches: (event) => event.alertId === id && event.type === 'delivered',
-        });
-        return explain(
-          { id, origin: record?.origin ?? 'consul', check },
-          record,
-          items,
-          engine.policy,
-          engine.clock.now(),
-        );
+        const check = record ? reimagine(record, body) : imagine(body, homeDatacenter);
+        const subject = { id: alertId(check), origin: record?.origin ?? 'consul', check };
+        const own = await explainWithHistory(subject, record);
+        const [aggregate] = own.mute?.type === 'aggregation' ? aggregatesOver(subject, engine.policy) : [];
+        if (!aggregate) return own;
+        const status = aggregate.check.status === 'passing' ? check.status : aggregate.check.status;
+        const asked = { ...aggregate, check: withStatus(aggregate.check, status) };
+        const { summary, lastSent } = await explainWithHistory(asked, engine.table.get(aggregate.id));
+        return {
+          ...own,
+          lastSent,
+          summary: `The alert ${checkPath(aggregate.check)} speaks for it. ${summary}`,
+        };
       },
     }),
   ];

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { parseStatus, STATUSES, type Check, type Status } from '../../model/check.js';
 import { UserError } from '../../model/errors.js';
-import { defaultDatacenter } from '../../model/options.js';
+import { homeDatacenter } from '../../model/options.js';
 import { parseBoolean } from '../../model/values.js';
 import { VERSION } from '../../model/version.js';
 import type { SourceContext } from '../../sources/source.js';
@@ -51,7 +51,7 @@ function wantedStatuses(list: string | undefined): readonly Status[] {
 }
 
 export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: (check: Check) => boolean) {
-  const fallback = defaultDatacenter(options);
+  const fallback = homeDatacenter(options);
 
   /** An agent's own datacenter need not be the default one, and old clients name none. */
   function find(dc: string | undefined, node: string, serviceId: string, checkId: string) {

@@ -2,7 +2,7 @@ import type { ConfigService } from '../../config/service.js';
 import type { Tracking } from '../../engine/start.js';
 import type { Check } from '../../model/check.js';
 import type { HistoryEvent } from '../../model/history.js';
-import { defaultDatacenter } from '../../model/options.js';
+import { homeDatacenter } from '../../model/options.js';
 import type { Metrics } from '../../monitor/metrics.js';
 import type { SourceContext } from '../../sources/source.js';
 import type { Sources } from '../../sources/start.js';
@@ -55,7 +55,7 @@ export function allRoutes(parts: Parts): Route[] {
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
     ...historyRoutes(store, engine.clock),
-    ...explainRoutes(engine, store, defaultDatacenter(options)),
+    ...explainRoutes(engine, store, homeDatacenter(options)),
     ...parts.stream.routes,
     ...kvRoutes(config),
     ...configRoutes(config),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MINUTE } from '../../model/duration.js';
 import { UserError } from '../../model/errors.js';
 import { describeSize, LIMITS } from '../../model/limits.js';
 import { DatacenterNames } from '../../sources/consul/datacenters.js';
@@ -6,6 +7,7 @@ import { acceptEvents } from '../../sources/consul/events/accept.js';
 import { parseEvents } from '../../sources/consul/events/event.js';
 import { isName, namedDatacenter, parseListing, type Listing } from '../../sources/consul/listing.js';
 import { LongList } from '../../sources/consul/long-list.js';
+import { abandonedOwnChecks } from '../../sources/consul/own-checks.js';
 import { reportOfPush } from '../../sources/consul/push.js';
 import type { SourceContext } from '../../sources/source.js';
 import { roomForValues, route, type Route } from '../route.js';
@@ -21,6 +23,15 @@ function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejecte
 /** The routes that Consul's watches push to. */
 export function processRoutes(context: SourceContext): Route[] {
   const names = new DatacenterNames(context);
+  let sweptAt = -Infinity;
+
+  /** Pushes have taken the place of any watch that nobody runs now. */
+  async function sweepAbandonedWatches(): Promise<void> {
+    if (performance.now() - sweptAt < MINUTE) return;
+    sweptAt = performance.now();
+    const gone = await abandonedOwnChecks(context);
+    if (gone.length > 0) await context.submit({ origin: 'self', checks: [], gone });
+  }
 
   /** On its own, so that the parsed body is freed before a long storm is stored. */
   async function readListing(bytes: Buffer, dc: string | undefined) {
@@ -64,6 +75,7 @@ export function processRoutes(context: SourceContext): Route[] {
           index: request.headers['x-consul-index']?.toString(),
         };
         await context.submit(reportOfPush(listing, push, context.checks));
+        await sweepAbandonedWatches();
         return { accepted: listing.checks.length, rejected: listing.rejected, warning };
       },
     }),

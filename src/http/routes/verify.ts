@@ -2,6 +2,7 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { verifyCode } from '../../config/verify-codes.js';
+import type { Check } from '../../model/check.js';
 import { StoreUnavailableError } from '../../model/errors.js';
 import { VERSION } from '../../model/version.js';
 import { ownAgent } from '../../sources/consul/agent.js';
@@ -9,12 +10,17 @@ import { ConsulError } from '../../sources/consul/client.js';
 import { readSourceHealth, type SourceHealth } from '../../sources/consul/freshness.js';
 import type { SourceContext } from '../../sources/source.js';
 import { route, type Route } from '../route.js';
-import { checksInScope, scopeOf, staleness, type Scope } from './verify-scope.js';
+import { checksInScope, scopeOf, staleness } from './verify-scope.js';
 import { failure, judge, resultSchema, type Verdict } from './verify-verdict.js';
 
 const word = z.string().optional();
 const querySchema = z.object({ pretty: word, verbose: word, status: word, node: word, dc: word });
 type Query = z.output<typeof querySchema>;
+
+interface Selection {
+  selects?: (check: Check) => boolean;
+  ifNone: string;
+}
 
 const SELECTORS = [
   { path: 'checks/id', field: 'checkId', missing: 'with CheckID' },
@@ -48,13 +54,19 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
     return (reading ??= readSourceHealth(store).finally(() => (reading = undefined)));
   }
 
-  async function verdictOf(query: Query, decide: (scope: Scope) => Verdict): Promise<Verdict> {
+  async function verdictOf(query: Query, selection: Selection | undefined): Promise<Verdict> {
     try {
       const [sources, agent] = await Promise.all([sourceHealth(), askAgent?.()]);
       if (agent && sources.length === 0) return failure('unavailable', NOT_READ_YET);
       const scope = scopeOf(sources, agent, query);
       const stale = staleness(sources, scope);
-      return stale ? consulFailure(stale.error ?? NOT_READ_YET) : decide(scope);
+      if (stale) return consulFailure(stale.error ?? NOT_READ_YET);
+      if (!selection) return { outcome: 'success', result: { Status: 'Ok' } };
+      const chosen = checksInScope(checks, scope, selection.selects);
+      const partial = sources.find(
+        ({ unseen }) => unseen && chosen.some((check) => unseen.includes(checks.find(check)?.id ?? '-')),
+      );
+      return partial ? consulFailure(partial.error ?? NOT_READ_YET) : judge(chosen, query, selection.ifNone);
     } catch (error) {
       if (error instanceof StoreUnavailableError) return failure('unavailable', error.message);
       if (error instanceof ConsulError) return consulFailure(error.message);
@@ -62,8 +74,8 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
     }
   }
 
-  async function answer(query: Query, reply: FastifyReply, decide: (scope: Scope) => Verdict) {
-    const { outcome, result } = await verdictOf(query, decide);
+  async function answer(query: Query, reply: FastifyReply, selection?: Selection) {
+    const { outcome, result } = await verdictOf(query, selection);
     return sendJson(reply, verifyCode(settings.current.values, outcome), result, query);
   }
 
@@ -82,16 +94,14 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
       path: '/health',
       summary: 'Tell whether Redis answers and the view of Consul is fresh',
       response: resultSchema,
-      handle: ({ query, reply }) =>
-        answer(query, reply, () => ({ outcome: 'success', result: { Status: 'Ok' } })),
+      handle: ({ query, reply }) => answer(query, reply),
     }),
     route({
       ...STATUS_ROUTE,
       path: '/verify/checks',
       summary: 'Verify all checks',
       response: resultSchema,
-      handle: ({ query, reply }) =>
-        answer(query, reply, (scope) => judge(checksInScope(checks, scope), query, 'No checks')),
+      handle: ({ query, reply }) => answer(query, reply, { ifNone: 'No checks' }),
     }),
     ...SELECTORS.map(({ path, field, missing }) =>
       route({
@@ -103,9 +113,9 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
         handle({ query, params, reply }) {
           const wanted = params['*'] ?? '';
           const spellings = [wanted, wanted.replace(/\/$/, '')].filter(Boolean);
-          return answer(query, reply, (scope) => {
-            const chosen = checksInScope(checks, scope, (check) => spellings.includes(check[field]));
-            return judge(chosen, query, `No checks ${missing}: ${wanted}`);
+          return answer(query, reply, {
+            selects: (check) => spellings.includes(check[field]),
+            ifNone: `No checks ${missing}: ${wanted}`,
           });
         },
       }),

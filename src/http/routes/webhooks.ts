@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
 import { LIMITS } from '../../model/limits.js';
-import { defaultDatacenter } from '../../model/options.js';
+import { homeDatacenter } from '../../model/options.js';
 import { protectFromCleanup } from '../../sources/alertmanager-cleanup.js';
 import { readAlertmanagerPush } from '../../sources/alertmanager.js';
 import type { SourceContext } from '../../sources/source.js';
@@ -39,7 +39,7 @@ const PUSH = {
 } as const;
 
 export function webhookRoutes(context: SourceContext): Route[] {
-  const fallback = defaultDatacenter(context.options);
+  const fallback = homeDatacenter(context.options);
   const store = async ({ report, rejected }: Push, warning?: string) => {
     await context.submit(report);
     return { accepted: report.checks.length, rejected, warning };

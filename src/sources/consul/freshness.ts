@@ -16,6 +16,8 @@ export interface SourceHealth {
   stale: boolean;
   /** Also set on a view that is fresh but partial, such as one filtered by ACLs. */
   error?: string;
+  /** Of a partial view: the ids of the tracked checks that it lacks, with commas between. */
+  unseen?: string;
 }
 
 type Source = Pick<SourceHealth, 'name' | 'datacenter' | 'agentNode' | 'local'>;
@@ -48,13 +50,15 @@ local fields = redis.call('HGETALL', KEYS[1])
 local rows = {}
 for at = 1, #fields, 2 do
   local source = cjson.decode(fields[at + 1])
-  if now - source.triedAt > ${FORGET_AFTER_MS} then
-    redis.call('HDEL', KEYS[1], fields[at])
-  else
-    rows[#rows + 1] = {fields[at], fields[at + 1], now - source.lastReadAt, redis.call('EXISTS', source.lease)}
-  end
+  rows[#rows + 1] = {fields[at], fields[at + 1], now - source.lastReadAt, redis.call('EXISTS', source.lease)}
 end
 return rows`;
+
+const FORGET_ABANDONED = `${NOW}
+local fields = redis.call('HGETALL', KEYS[1])
+for at = 1, #fields, 2 do
+  if now - cjson.decode(fields[at + 1]).triedAt > ${FORGET_AFTER_MS} then redis.call('HDEL', KEYS[1], fields[at]) end
+end`;
 
 const ownAgents = new WeakMap<Store, { datacenter: string; node?: string }>();
 
@@ -64,14 +68,14 @@ export function noteOwnAgent(store: Store, datacenter: string, node: string | un
 }
 
 /**
- * Every source that some instance watches, or did within the last 15 minutes. Those of this instance's
+ * Every source that some instance watches, or did and is not yet forgotten. Those of this instance's
  * agent come first. One round trip.
  */
 export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
   const rows = (await store.script(READ, [store.key(KEY)], [])) as [string, string, number, number][];
   const own = ownAgents.get(store);
   const sources = rows.map(([name, text, ageMs, watched]): SourceHealth => {
-    const { datacenter, agentNode, local, lastReadAt, stale, error } = JSON.parse(text) as Stored;
+    const { datacenter, agentNode, local, lastReadAt, stale, error, unseen } = JSON.parse(text) as Stored;
     const silence = ageMs > STALE_AFTER_MS && !stale ? 'Consul has not answered lately' : undefined;
     const lapse = watched ? silence : 'no instance is watching Consul';
     return {
@@ -82,6 +86,7 @@ export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
       lastReadAt,
       stale: stale || lapse !== undefined,
       error: lapse ?? error,
+      unseen,
     };
   });
   const rank = ({ agentNode }: SourceHealth) => (agentNode !== undefined && agentNode === own?.node ? 0 : 1);
@@ -92,7 +97,7 @@ export async function recordSourceHealth(
   store: Store,
   fence: Fence,
   { name, datacenter, agentNode, local }: Source,
-  outcome: Pick<SourceHealth, 'stale' | 'error'>,
+  outcome: Pick<SourceHealth, 'stale' | 'error' | 'unseen'>,
 ): Promise<void> {
   const text = JSON.stringify({ datacenter, agentNode, local, ...outcome, lease: fence.key });
   await store.script(RECORD, [store.key(KEY), fence.key], [fence.value, name, text]);
@@ -101,4 +106,8 @@ export async function recordSourceHealth(
 /** An instance that still watches the source records it again at its next read. */
 export async function forgetSource(store: Store, name: string): Promise<void> {
   await store.run((redis) => redis.hdel(store.key(KEY), name));
+}
+
+export async function forgetAbandonedSources(store: Store): Promise<void> {
+  await store.script(FORGET_ABANDONED, [store.key(KEY)], []);
 }

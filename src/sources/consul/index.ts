@@ -22,7 +22,8 @@ export function startConsul(
   const consul = new ConsulClient(resolveEndpoint(options, process.env), pace.patienceMs);
   const context: ConsulContext = { ...source, consul, pace };
 
-  const mirrors = options.consulKv ?? (options.watchChecks || options.watchEvents);
+  const reads = options.role !== 'worker';
+  const mirrors = reads && (options.consulKv ?? (options.watchChecks || options.watchEvents));
   const mirror = mirrors ? mirrorKv(context, mirrorConfig) : undefined;
   // Asked anew at Consul's first answer: if Consul was down at the start, `ready` came with no copy.
   let firstAnswer: Promise<void> | undefined;
@@ -30,8 +31,8 @@ export function startConsul(
 
   const services = [
     mirror,
-    options.watchChecks ? watchChecks(context, configured) : undefined,
-    options.watchEvents ? watchEvents(context, configured) : undefined,
+    reads && options.watchChecks ? watchChecks(context, configured) : undefined,
+    reads && options.watchEvents ? watchEvents(context, configured) : undefined,
     options.consulRegister ? registerWithConsul(context) : undefined,
   ];
   return {

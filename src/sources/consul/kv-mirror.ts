@@ -5,11 +5,12 @@ import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legac
 import { pause } from '../../model/repeat.js';
 import type { Fence } from '../../model/report.js';
 import type { Logger, Service } from '../../model/service.js';
+import type { SourceContext } from '../source.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
 import { follow, type ConsulContext } from './follow.js';
 
-export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence: Fence) => Promise<void>;
+export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence?: Fence) => Promise<void>;
 
 export interface KvMirror extends Service {
   /** Resolves once some instance has made a copy, or has failed to since the call. Never rejects. */
@@ -20,13 +21,15 @@ export interface KvMirror extends Service {
 const Extent = { none: 0, part: 1, whole: 2 } as const;
 
 const PREFIX = 'consul-alerts/config/';
+const STATE_KEY = 'consul:kv';
+const LEASE = 'consul-kv';
 const LONGEST_SETTLE_MS = 15 * SECOND;
 /** Within this time every instance has loaded a change to the configuration. */
 const SPREAD_MS = SECOND;
 
 export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): KvMirror {
   const { store, log, options, pace } = context;
-  const stateKey = store.key('consul:kv');
+  const stateKey = store.key(STATE_KEY);
   const stopping = new AbortController();
   let hasCopy = false;
 
@@ -49,7 +52,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
   }
 
   const watch = follow(context, {
-    name: 'consul-kv',
+    name: LEASE,
     request: () => ({
       path: `/v1/kv/${PREFIX}`,
       query: { recurse: '', dc: listedDatacenters(options)[0] },
@@ -87,6 +90,19 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
       return watch.stop();
     },
   };
+}
+
+/** `--no-consul-kv`: a copy from earlier would stay in force, with no way left to edit it. */
+export async function dropMirror({ store, log }: SourceContext, mirrorConfig: MirrorConfig): Promise<void> {
+  const exists = (name: string) => store.run((redis) => redis.exists(store.key(name)));
+  if (!(await exists(STATE_KEY))) return;
+  if (await exists(`lease:${LEASE}`)) {
+    log.warn({}, "another instance follows Consul's KV store, so the keys from there stay in force");
+    return;
+  }
+  await mirrorConfig(new Map());
+  await store.run((redis) => redis.del(store.key(STATE_KEY)));
+  log.warn({}, "dropped the keys that came from Consul's KV store, because of --no-consul-kv");
 }
 
 function readEntries(rows: readonly unknown[], log: Logger): Map<string, string> {

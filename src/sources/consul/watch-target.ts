@@ -1,22 +1,24 @@
 import type { Check, CheckIdentity, Status } from '../../model/check.js';
-import type { Fence, Report } from '../../model/report.js';
+import type { Fence, KnownCheck, Report } from '../../model/report.js';
 import type { Service } from '../../model/service.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { follow, type ConsulContext } from './follow.js';
-import { forgetSource, readSourceHealth, recordSourceHealth } from './freshness.js';
+import { forgetSource, recordSourceHealth } from './freshness.js';
 import { parseListing, type Listing } from './listing.js';
 import { LongList } from './long-list.js';
 import { endedMaintenance } from './maintenance.js';
+import { abandonedOwnChecks, ownCheck } from './own-checks.js';
 import { parseIndex, watchName } from './push.js';
 import type { Target } from './targets.js';
 
 interface Verdict {
   status: Status;
   output: string;
+  unseen?: readonly string[];
 }
 
-const OWN_NODE = 'tocsin';
-const OWN_CHECK_PREFIX = 'tocsin:';
+/** With more than this many checks out of sight, the whole view counts as stale. */
+const MOST_UNSEEN = 1000;
 const WELL: Verdict = { status: 'passing', output: 'Consul answers with a complete list of checks.' };
 const ACL_ADVICE = 'The ACL token must be able to read every node and service.';
 
@@ -50,29 +52,37 @@ export function watchTarget(
     const index = parseIndex(reply.headers['x-consul-index']?.toString());
     if (index) report.order = { watch: watchName(scope), index, authoritative: true };
     await submit(report);
-    return found;
+    return found === WELL ? found : { ...found, unseen: unseenIn(kept) };
   }
 
-  async function publish({ status, output }: Verdict, fence: Fence): Promise<void> {
+  async function publish({ status, output, unseen = [] }: Verdict, fence: Fence): Promise<void> {
     const target = current();
     const error = status === 'passing' ? undefined : output;
-    await recordSourceHealth(store, fence, target, { stale: status === 'critical', error });
-    const gone = await abandonedOwnChecks(fence);
+    const stale = status === 'critical' || unseen.length > MOST_UNSEEN;
+    await recordSourceHealth(store, fence, target, {
+      stale,
+      error,
+      unseen: (!stale && unseen.join()) || undefined,
+    });
+    const gone = await sweep(fence);
     await submit({ origin: 'self', checks: [ownCheck(target, status, output)], gone, fence });
   }
 
-  /** The checks on sources that nobody watches any more, whose alerts would otherwise stay open. */
-  async function abandonedOwnChecks(fence: Fence): Promise<CheckIdentity[]> {
+  async function sweep(fence: Fence): Promise<CheckIdentity[]> {
     if (swept.fence === fence.value && performance.now() - swept.at < context.pace.waitMs) return [];
     swept = { fence: fence.value, at: performance.now() };
-    const own = [...checks.datacenters()].flatMap((datacenter) => [...checks.onNode(datacenter, OWN_NODE)]);
-    const watched = new Set((await readSourceHealth(store)).map(({ name }) => OWN_CHECK_PREFIX + name));
-    return own
-      .filter(
-        ({ origin, check }) => origin === 'self' && check.checkId.startsWith(`${OWN_CHECK_PREFIX}consul:`),
-      )
-      .map(({ check }) => check)
-      .filter(({ checkId }) => !watched.has(checkId));
+    return abandonedOwnChecks(context);
+  }
+
+  /** The tracked checks that a partial listing should have held, and whose status is therefore old. */
+  function unseenIn(listed: readonly Check[]): string[] {
+    const { datacenter, keeps, local, agentNode } = current();
+    const seen = new Set(listed.map((check) => checks.find(check)));
+    const isCovered = (check: Check) =>
+      check.datacenter === datacenter && (!local || check.node === agentNode) && (keeps?.(check) ?? true);
+    const unseen = (known: KnownCheck) =>
+      known.origin === 'consul' && !known.absent && !seen.has(known) && isCovered(known.check);
+    return [...checks.all()].filter(unseen).map(({ id }) => id);
   }
 
   async function retire(fence: Fence): Promise<void> {
@@ -111,20 +121,4 @@ function judge({ checks, rejected, rejectedCount }: Listing, filtered: boolean):
     return { status: 'critical', output: `Consul answers with an empty list of checks. ${ACL_ADVICE}` };
   }
   return filtered ? { status: 'warning', output: `ACLs hide some of Consul's checks. ${ACL_ADVICE}` } : WELL;
-}
-
-function ownCheck({ name, datacenter }: Target, status: Status, output: string): Check {
-  return {
-    datacenter,
-    node: OWN_NODE,
-    serviceId: '',
-    service: '',
-    checkId: OWN_CHECK_PREFIX + name,
-    check: `Tocsin can read Consul (${datacenter})`,
-    status,
-    output,
-    notes: 'While this fails, changes in Consul may go unnoticed.',
-    tags: [],
-    labels: {},
-  };
 }

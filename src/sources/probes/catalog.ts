@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { alertId, type Check, type CheckIdentity } from '../../model/check.js';
 import { messageOf } from '../../model/errors.js';
-import { defaultDatacenter } from '../../model/options.js';
+import { homeDatacenter } from '../../model/options.js';
 import { PROBE_PREFIX } from '../probe-records.js';
 import type { SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
@@ -39,7 +39,7 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
   function entryOf(id: string, text: string): Entry | undefined {
     try {
       const probe = parseProbe(id, text);
-      const { datacenter = defaultDatacenter(options), node = DEFAULT_NODE, ...fields } = probe.fields;
+      const { datacenter = homeDatacenter(options), node = DEFAULT_NODE, ...fields } = probe.fields;
       const identity = {
         datacenter,
         node,
