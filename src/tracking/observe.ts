@@ -12,6 +12,7 @@ export interface Moment extends Journal {
 }
 
 export function sameObservation(a: Check, b: Check): boolean {
+  if (a === b) return true;
   return (
     a.status === b.status &&
     a.output === b.output &&

@@ -1,7 +1,8 @@
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { resolveEndpoint } from '../../src/sources/consul/endpoint.js';
 import { parseListing } from '../../src/sources/consul/listing.js';
-import { LongList } from '../../src/sources/consul/long-list.js';
+import { LongListReader } from '../../src/sources/consul/long-list.js';
 import { reportOfPush } from '../../src/sources/consul/push.js';
 import { consulCheck, consulInstance, readRecording } from '../support/consul.js';
 
@@ -124,24 +125,39 @@ describe("Consul's address", () => {
 });
 
 describe('a long list', () => {
-  const checks = Array.from({ length: 2000 }, (_, at) =>
-    consulCheck(`nöde-${at}`, at === 1500 ? '' : 'disk'),
-  );
-  const sliced = (text, parseWhole = () => JSON.parse(text)) =>
-    parse(LongList.orWhole(Buffer.from(text), Infinity, parseWhole));
+  const checks = Array.from({ length: 2000 }, (_, at) => consulCheck(`nöde-${at}`, 'disk'));
+  const bytesOf = (list) => Buffer.from(JSON.stringify(list));
 
-  test('is read in slices as it would be whole', () => {
-    const listing = sliced(JSON.stringify(checks), () => expect.unreachable());
-    expect(listing).toEqual(parse(checks));
-    expect(listing.rejected).toEqual([{ index: 1500, error: 'CheckID is missing' }]);
+  test('reads as it would whole, whatever changed since the last', () => {
+    const reader = new LongListReader();
+    const edit = fc.tuple(fc.nat(1999), fc.nat(3), fc.array(fc.string(), { maxLength: 2 }));
+    const property = fc.property(edit, ([at, removed, outputs]) => {
+      const added = outputs.map((Output) => ({ ...checks[at], Status: 'critical', Output }));
+      const list = checks.toSpliced(at, removed, ...added);
+      expect(JSON.stringify(reader.read(bytesOf(list), 'dc1'))).toBe(JSON.stringify(parse(list)));
+    });
+    fc.assert(property, { seed: 1, numRuns: 30 });
   });
 
-  test('is read whole from where a cut falls inside an entry', () => {
-    const nested = checks.with(700, { ...checks[700], Definition: checks });
-    expect(sliced(JSON.stringify(nested))).toEqual(parse(nested));
+  test('is parsed again only around a change, and for another datacenter', () => {
+    const reader = new LongListReader();
+    const before = new Set(reader.read(bytesOf(checks), 'dc1').checks);
+    const changed = bytesOf(checks.with(700, { ...checks[700], Status: 'critical' }));
+    const parsed = (datacenter) =>
+      reader.read(changed, datacenter).checks.filter((check) => !before.has(check));
+    expect(parsed('dc1').length).toBeLessThan(300);
+    expect(parsed('dc2')).toHaveLength(2000);
   });
 
-  test.each(['', ',]', ']]', '] x'])('that ends in %j is refused', (end) => {
-    expect(() => sliced(JSON.stringify(checks).slice(0, -1) + end)).toThrow(SyntaxError);
+  test.each([
+    ['a bad entry', bytesOf(checks.with(1500, consulCheck('web-1', '')))],
+    ['a joint inside an entry', bytesOf(checks.with(700, { ...checks[700], Definition: checks }))],
+    ['a byte that is not UTF-8', Buffer.from(JSON.stringify(checks), 'latin1')],
+    ...['', ',]', ']]', '] x'].map((end) => [
+      `the end "${end}"`,
+      Buffer.from(JSON.stringify(checks).slice(0, -1) + end),
+    ]),
+  ])('with %s is left to be parsed whole', (_, bytes) => {
+    expect(new LongListReader().read(bytes, 'dc1')).toBeUndefined();
   });
 });

@@ -6,7 +6,7 @@ import { DatacenterNames } from '../../sources/consul/datacenters.js';
 import { acceptEvents } from '../../sources/consul/events/accept.js';
 import { parseEvents } from '../../sources/consul/events/event.js';
 import { isName, namedDatacenter, parseListing, type Listing } from '../../sources/consul/listing.js';
-import { LongList } from '../../sources/consul/long-list.js';
+import { isLongList, LongListReader } from '../../sources/consul/long-list.js';
 import { abandonedOwnChecks } from '../../sources/consul/own-checks.js';
 import { reportOfPush } from '../../sources/consul/push.js';
 import type { SourceContext } from '../../sources/source.js';
@@ -23,6 +23,7 @@ function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejecte
 /** The routes that Consul's watches push to. */
 export function processRoutes(context: SourceContext): Route[] {
   const names = new DatacenterNames(context);
+  const longLists = new LongListReader();
   let sweptAt = -Infinity;
 
   /** Pushes have taken the place of any watch that nobody runs now. */
@@ -35,12 +36,13 @@ export function processRoutes(context: SourceContext): Route[] {
 
   /** On its own, so that the parsed body is freed before a long storm is stored. */
   async function readListing(bytes: Buffer, dc: string | undefined) {
-    let warning: string | undefined;
-    const body = LongList.orWhole(bytes, roomForValues(bytes), () => {
-      const whole = readPushBody(bytes);
-      warning = whole.warning;
-      return whole.body;
-    });
+    if (isLongList(bytes)) {
+      await (dc ? names.refresh() : names.learnFromUnnamed());
+      const datacenter = names.nameOf(dc);
+      const listing = longLists.read(bytes, datacenter, roomForValues(bytes));
+      if (listing) return { listing, datacenter };
+    }
+    const { body, warning } = readPushBody(bytes);
     const named = namedDatacenter(body);
     if (dc) await names.refresh();
     else if (named) await names.learnFromServicePush(named.name, named.nodes);
@@ -74,7 +76,9 @@ export function processRoutes(context: SourceContext): Route[] {
           snapshot: query.snapshot || undefined,
           index: request.headers['x-consul-index']?.toString(),
         };
-        await context.submit(reportOfPush(listing, push, context.checks));
+        const report = reportOfPush(listing, push, context.checks);
+        if (report.complete && !isLongList(bytes)) longLists.forget(datacenter);
+        await context.submit(report);
         await sweepAbandonedWatches();
         return { accepted: listing.checks.length, rejected: listing.rejected, warning };
       },

@@ -4,7 +4,6 @@ import { UserError } from '../../model/errors.js';
 import { isRecord } from '../../model/json.js';
 import { describeSize, exceedsBytes, LIMITS } from '../../model/limits.js';
 import { MOST_REJECTIONS, NO_LABELS, NO_TAGS, prose, type Rejection } from '../entries.js';
-import { LongList } from './long-list.js';
 
 /** One instance of a service, as a service watch lists it. */
 export interface Instance {
@@ -44,8 +43,8 @@ export function isName(value: unknown): value is string {
 
 export function parseListing(body: unknown, datacenterOf: DatacenterNamer): Listing {
   const listing: Listing = { shape: 'checks', checks: [], instances: [], rejected: [], rejectedCount: 0 };
-  let entries: Pick<LongList, 'forEach'>;
-  if (Array.isArray(body) || body instanceof LongList) entries = body;
+  let entries: unknown[];
+  if (Array.isArray(body)) entries = body;
   // Go writes an empty list as null.
   else if (body === null) entries = [];
   else if (!isRecord(body)) throw new UserError('expected a JSON list of Consul checks');

@@ -1,47 +1,77 @@
 import { isUtf8 } from 'node:buffer';
+import { hash } from 'node:crypto';
+import type { Check } from '../../model/check.js';
 import { parseJson } from '../../model/json.js';
+import { parseListing, type Listing } from './listing.js';
 
-const SLICE_BYTES = 32 * 1024;
 /** How Consul begins a list of checks, and how it joins two. */
-const [OPENING, JOINT] = ['[{"Node":"', '},{"Node":"'];
+const OPENING = '[{"Node":"';
+const JOINT = Buffer.from('},{"Node":"');
+const SLICE_BYTES = { least: 8 * 1024, most: 128 * 1024 };
+/** About the node's name and the check's ID, which do not change. */
+const NAME_BYTES = 64;
+const ONE_CUT_IN = 32;
+
+export function isLongList(bytes: Buffer): boolean {
+  return bytes.length > SLICE_BYTES.most && bytes.toString('latin1', 0, OPENING.length) === OPENING;
+}
+
+/** Cuts go by the names that follow them, so that a change in one slice seldom moves the others. */
+function endOfSlice(bytes: Buffer, start: number): number {
+  for (let at = start + SLICE_BYTES.least; (at = bytes.indexOf(JOINT, at + 1)) !== -1;) {
+    let mix = 0;
+    for (let next = at; next < at + NAME_BYTES; next++) mix = Math.imul(mix + (bytes[next] ?? 0), 0x9e3779b1);
+    if ((mix >>> 16) % ONE_CUT_IN === 0 || at - start > SLICE_BYTES.most) return at + 1;
+  }
+  return bytes.length;
+}
+
+/** A slice that parses was cut between entries. */
+function readSlice(
+  slice: Buffer,
+  isLast: boolean,
+  datacenter: string,
+  heapBytes: number,
+): Check[] | undefined {
+  if (!isUtf8(slice)) return undefined;
+  try {
+    const entries = parseJson(`[${slice.toString()}${isLast ? '' : ']'}`, 'a slice', heapBytes);
+    const { shape, checks, rejectedCount } = parseListing(entries, () => datacenter);
+    return shape === 'checks' && rejectedCount === 0 ? checks : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 /**
- * A list of checks that is parsed a slice at a time, so that neither its text nor its values outlive the
- * young heap. That halves what a long listing costs, in time and in memory.
+ * Consul lists every check again whenever one changes. This reads such a list in slices, and parses only those
+ * that the datacenter's last list did not have.
  */
-export class LongList {
-  private constructor(
-    private readonly bytes: Buffer,
-    private readonly heapBytes: number,
-    private readonly parseWhole: () => unknown,
-  ) {}
+export class LongListReader {
+  private readonly lastSlices = new Map<string, Map<string, Check[]>>();
 
-  /** Gives a LongList where the bytes look like one, and otherwise whatever `parseWhole` does. */
-  static orWhole(bytes: Buffer, heapBytes: number, parseWhole: () => unknown): unknown {
-    const fits = bytes.length > SLICE_BYTES && bytes.toString('latin1', 0, OPENING.length) === OPENING;
-    return fits && isUtf8(bytes) ? new LongList(bytes, heapBytes, parseWhole) : parseWhole();
-  }
-
-  forEach(visit: (entry: unknown, index: number) => void): void {
-    const { bytes } = this;
-    let index = 0;
+  /** Gives nothing unless all is well. Parsing the list whole then names the fault. */
+  read(bytes: Buffer, datacenter: string, heapBytes = Infinity): Listing | undefined {
+    const known = this.lastSlices.get(datacenter);
+    const slices = new Map<string, Check[]>();
+    const checks: Check[] = [];
     for (let start = 1; start < bytes.length;) {
-      const joint = bytes.indexOf(JOINT, start + SLICE_BYTES, 'latin1');
-      const end = joint === -1 ? bytes.length : joint + 1;
-      const slice = this.parseSlice(start, end);
-      for (const entry of slice ?? (this.parseWhole() as unknown[]).slice(index)) visit(entry, index++);
-      start = slice ? end + 1 : bytes.length;
+      const end = endOfSlice(bytes, start);
+      const [slice, isLast] = [bytes.subarray(start, end), end === bytes.length];
+      const digest = `${hash('sha256', slice, 'base64')}${isLast}`;
+      const some =
+        known?.get(digest) ?? readSlice(slice, isLast, datacenter, (heapBytes * slice.length) / bytes.length);
+      if (!some) return undefined;
+      slices.set(digest, some);
+      for (const check of some) checks.push(check);
+      start = end + 1;
     }
+    this.lastSlices.set(datacenter, slices);
+    return { shape: 'checks', checks, instances: [], rejected: [], rejectedCount: 0 };
   }
 
-  /** A slice that parses was cut between entries. One that does not is left to `parseWhole`, which names any fault. */
-  private parseSlice(start: number, end: number): unknown[] | undefined {
-    const { bytes, heapBytes } = this;
-    const text = `[${bytes.toString('utf8', start, end)}${end < bytes.length ? ']' : ''}`;
-    try {
-      return parseJson(text, 'a slice', (heapBytes * (end - start)) / bytes.length) as unknown[];
-    } catch {
-      return undefined;
-    }
+  /** For when the datacenter's list is no longer long. */
+  forget(datacenter: string): void {
+    this.lastSlices.delete(datacenter);
   }
 }

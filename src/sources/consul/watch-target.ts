@@ -5,7 +5,7 @@ import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './clien
 import { follow, type ConsulContext } from './follow.js';
 import { forgetSource, recordSourceHealth } from './freshness.js';
 import { parseListing, type Listing } from './listing.js';
-import { LongList } from './long-list.js';
+import { isLongList, LongListReader } from './long-list.js';
 import { endedMaintenance } from './maintenance.js';
 import { abandonedOwnChecks, ownCheck } from './own-checks.js';
 import { parseIndex, watchName } from './push.js';
@@ -29,6 +29,7 @@ export function watchTarget(
   configured: () => Promise<void>,
 ): Service {
   const { store, checks } = context;
+  const longLists = new LongListReader();
   let verdict = WELL;
   let swept = { fence: '', at: 0 };
 
@@ -39,8 +40,9 @@ export function watchTarget(
 
   async function take(reply: ConsulReply, fence: Fence): Promise<Verdict> {
     const { datacenter, snapshot, keeps } = current();
-    const body = LongList.orWhole(reply.bytes, Infinity, () => listOf(reply));
-    const listing = parseListing(body, () => datacenter);
+    const sliced = isLongList(reply.bytes) ? longLists.read(reply.bytes, datacenter) : undefined;
+    if (!sliced) longLists.forget(datacenter);
+    const listing = sliced ?? parseListing(listOf(reply), () => datacenter);
     const found = judge(listing, isFilteredByAcls(reply));
     if (listing.checks.length === 0) return found;
 
