@@ -2,7 +2,7 @@
 import { SECOND } from '../model/duration.js';
 import { note } from '../model/history.js';
 import type { Acknowledgement, CheckRecord, Lane } from '../model/record.js';
-import { isOpen, likelyChannel, newNotice, owe } from './lanes.js';
+import { isMistaken, isOpen, likelyChannel, newNotice, owe } from './lanes.js';
 import type { Step } from './step.js';
 
 /** A job this close to its time may be running on an instance whose clock is ahead. */
@@ -20,7 +20,7 @@ export function acknowledge(
   const detail = [author && `by ${author}`, comment].filter(Boolean).join(': ') || undefined;
   note(step, record, 'acknowledged', { status: confirmed.status, detail });
   for (const lane of record.lanes ?? []) {
-    if (isOpen(lane) && likelyChannel(lane, step.config)?.acknowledge) {
+    if (isOpen(lane) && !isMistaken(lane, step.config) && likelyChannel(lane, step.config)?.acknowledge) {
       owe(lane, newNotice(record, 'acknowledgement', step));
     }
   }

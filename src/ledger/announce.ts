@@ -39,8 +39,8 @@ export function announce(record: CheckRecord, step: Step): number | undefined {
   if (!episode || !confirmed) return undefined;
   const subject = subjectOf(record, confirmed.status);
 
-  const muted = findMute(subject, step.policy, step.now)?.reason;
-  if (muted !== episode.muted) note(step, record, muted ? 'muted' : 'unmuted', { detail: muted });
+  const { type: muted, reason } = findMute(subject, step.policy, step.now) ?? {};
+  if (muted !== episode.muted) note(step, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
   if (muted !== undefined || !isSeenFailing(record)) return undefined;

@@ -55,7 +55,8 @@ export function obstacle(lane: Lane, { config }: Policy): string | undefined {
 export function correctedDestination(record: CheckRecord, lane: Lane, { config }: Policy) {
   if (lane.told !== undefined || lane.owed[0]?.kind !== 'problem') return undefined;
   const current = currentDestination(lane, config);
-  if (!current || current.id === failingDestinationOf(record)) return undefined;
+  // Word of a failing destination goes round its profile on purpose.
+  if (!current || failingDestinationOf(record) !== undefined) return undefined;
   const there = record.lanes?.find(({ destination }) => destination === current.id);
   return !there || (there.owed.length === 0 && there.told === undefined) ? current : undefined;
 }

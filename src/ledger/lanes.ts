@@ -29,6 +29,11 @@ export function channelOf(lane: Lane, config: Config): Channel | undefined {
   return current?.id === lane.destination ? current.channel : undefined;
 }
 
+/** An address that never answered, and has left its profile. */
+export function isMistaken(lane: Lane, config: Config): boolean {
+  return lane.told === undefined && !channelOf(lane, config);
+}
+
 /** Good for asking what kind of notifier it is, and not for sending. */
 export function likelyChannel(lane: Lane, config: Config): Channel | undefined {
   return channelOf(lane, config) ?? config.notifiers.get(lane.notifier)?.channel;

@@ -5,7 +5,7 @@ import { formatDuration, MINUTE, SECOND } from '../model/duration.js';
 import { note } from '../model/history.js';
 import type { CheckRecord, JobRef, Lane, Notice } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
-import { channelOf, isClosing, isFailure } from './lanes.js';
+import { isClosing, isFailure, isMistaken } from './lanes.js';
 import type { Step } from './step.js';
 
 const LONGEST_BACKOFF = 5 * MINUTE;
@@ -42,7 +42,7 @@ export function laterJob(runId: string, time: number): JobRef {
 
 /** All that is left is a recovery, for a mistaken address that may never have heard of the failure. */
 function isAbandoned(lane: Lane, config: Config): boolean {
-  return lane.told === undefined && lane.owed.every(isClosing) && !channelOf(lane, config);
+  return isMistaken(lane, config) && lane.owed.every(isClosing);
 }
 
 export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt, step: Step): void {

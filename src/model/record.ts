@@ -47,7 +47,7 @@ export interface Episode {
   /** Last reminder and escalation steps taken, for each profile. */
   progress?: readonly { profile: string; remindedAt?: number; steps?: number }[];
   acknowledgement?: Acknowledgement;
-  /** What muted it when it was last looked at. */
+  /** The type of mute when it was last looked at. Not its reason, on which instances may differ for good. */
   muted?: string;
 }
 

@@ -3,8 +3,12 @@ import { aggregatesOver, speaksFor } from './aggregates.js';
 import { isParentOf } from './neighbours.js';
 import type { Policy, Subject } from './policy.js';
 
-/** A longer chain is taken for a circle, which errs on the side of paging. */
+/** A search through more checks is taken for a circle, which errs on the side of paging. */
 const LONGEST_SEARCH = 64;
+
+function canMute({ origin, check }: Subject, { inhibitions, neighbours }: Policy): boolean {
+  return origin === 'derived' || inhibitions.isSource(check) || neighbours.hasSidecar(check);
+}
 
 function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean {
   return (
@@ -16,7 +20,7 @@ function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean 
 
 function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
   const { check } = subject;
-  for (const { source } of policy.inhibitions.over(check, 1)) yield source;
+  for (const { source } of policy.inhibitions.over(check)) yield source;
   const parent = policy.neighbours.failingParent(check);
   if (parent) yield parent;
   yield* aggregatesOver(subject, policy);
@@ -24,10 +28,13 @@ function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
 
 /** Whether `source` is kept quiet for the sake of `target`, directly or through others. */
 export function defersTo(source: Subject, target: Subject, policy: Policy): boolean {
+  if (!canMute(target, policy)) return false;
   const reached = new Map([[source.id, source]]);
   for (const subject of reached.values()) {
-    if (reached.size > LONGEST_SEARCH || mutesDirectly(target, subject, policy)) return true;
-    for (const muter of mutersOf(subject, policy)) reached.set(muter.id, muter);
+    if (mutesDirectly(target, subject, policy)) return true;
+    for (const muter of mutersOf(subject, policy)) {
+      if (reached.set(muter.id, muter).size > LONGEST_SEARCH) return true;
+    }
   }
   return false;
 }

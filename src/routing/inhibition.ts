@@ -57,12 +57,10 @@ export class Inhibitions {
   }
 
   /** Each failing source whose rule covers the target, with its confirmed status. */
-  *over(target: Check, mostOfEachRule = Infinity): Iterable<{ rule: string; source: KnownCheck }> {
+  *over(target: Check): Iterable<{ rule: string; source: KnownCheck }> {
     for (const rule of this.#rules) {
       if (!rule.target.test(target)) continue;
-      let count = 0;
       for (const id of rule.sources.get(rule.keyOf(target))) {
-        if (count++ === mostOfEachRule) break;
         const known = this.checks.get(id);
         const check = confirmedFailure(known);
         if (known && check) yield { rule: rule.name, source: { id, origin: known.origin, check } };

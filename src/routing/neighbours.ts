@@ -65,6 +65,10 @@ export class Neighbours {
     return onNode.filter((known) => serviceId !== '' && known.check.serviceId === serviceId);
   }
 
+  hasSidecar(check: Check): boolean {
+    return this.#sidecars.has(placeOf(check, check.serviceId));
+  }
+
   failingParent(check: Check): KnownCheck | undefined {
     return this.parentChecks(check).find((known) => fails(known) && !isMaintenance(known.check));
   }

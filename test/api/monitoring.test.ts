@@ -39,8 +39,9 @@ describe.concurrent('/metrics', () => {
         'notifiers/flaky/retry-base-interval': '4m',
       },
     });
+    // The agent's check, and Tocsin's own on Consul.
     await until(async () =>
-      expect(await scrape(tocsin)).toMatchObject({ 'tocsin_checks{status="passing"}': 1 }),
+      expect(await scrape(tocsin)).toMatchObject({ 'tocsin_checks{status="passing"}': 2 }),
     );
     await tocsin.report('disk', 'critical');
     await tocsin.report('load', 'warning');

@@ -367,6 +367,23 @@ describe.concurrent('destinations', () => {
     await broken.stop();
   });
 
+  it("that fail are reported past the profile's own broken fallback", async () => {
+    const broken = await startServer({ handle: () => ({ status: 404 }) });
+    const profile = { ...only('pager'), Fallback: ['hook'], VarOverrides: { hook: { url: broken.url } } };
+    await using tocsin = await start(
+      { 'notifiers/pager/url': broken.url, 'notif-profiles/default': profile, 'delivery/failing-after': 0 },
+      { hooks: ['hook', 'pager'] },
+    );
+    await tocsin.report('disk', 'critical');
+    const toPlainHook = () =>
+      tocsin.receiver.accepted.flatMap(({ json }) => json.alerts.map(({ check }) => check));
+    await until(() => expect(toPlainHook()).toContain('Notifier pager'));
+    await tocsin.settle();
+    expect(tocsin.alerts().every(({ node }) => node === 'tocsin')).toBe(true);
+    expect(broken.requests.length).toBeLessThan(8);
+    await broken.stop();
+  });
+
   it('that lack a setting are an alert too, once something waits for them', async () => {
     await using tocsin = await start(
       { 'notifiers/pager/url': null, 'notif-profiles/default': only('pager'), 'delivery/failing-after': 0 },

@@ -184,6 +184,21 @@ describe.concurrent('what other checks mute', () => {
     expect(tocsin.sent()).toEqual(['hook: recovery passing web-1/serfHealth', PROBLEM]);
   });
 
+  it('instances that would name different sources leave the record alone', async () => {
+    await using tocsin = await start({
+      'inhibit/any': { source: { checkId: ['a', 'b'] }, target: { checkId: 'c' } },
+    });
+    await tocsin.report('a', 'passing');
+    for (const name of ['b', 'a', 'c']) await tocsin.report(name, 'critical');
+    await tocsin.addInstance();
+    await tocsin.report('b', 'passing');
+    await tocsin.report('b', 'critical');
+    await tocsin.addInstance();
+    await tocsin.settle();
+    expect(tocsin.sent()).toHaveLength(4);
+    expect((await tocsin.call('GET', '/v1/history?type=muted')).items).toHaveLength(1);
+  });
+
   it('checks that inhibit each other are both announced', async () => {
     await using tocsin = await start({
       'inhibit/one': { source: { checkId: 'a' }, target: { checkId: 'b' } },
@@ -242,6 +257,18 @@ describe.concurrent('a circle of mutes still pages', () => {
         .map(({ checkId }) => checkId)
         .sort(),
     ).toEqual(['a', 'b', 'c']);
+  });
+
+  it('through rules whose sources are among their targets', async () => {
+    const rules = ['ab a', 'bc b', 'cd c', 'a d'].map((rule) => rule.split(' '));
+    const config = rules.map(([sources, target]) => [
+      `inhibit/${target}`,
+      inhibit({ checkId: [...sources] }, { checkId: target }),
+    ]);
+    await using tocsin = await start({ ...Object.fromEntries(config), 'checks/enabled': false });
+    await report(tocsin, ...['a', 'b', 'c', 'd'].map((check) => ({ check })));
+    await tocsin.configure({ 'checks/enabled': true });
+    expect(tocsin.sent()).toHaveLength(4);
   });
 
   it('through a ring of large groups', async () => {

@@ -64,7 +64,8 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
       if (!selection) return { outcome: 'success', result: { Status: 'Ok' } };
       const chosen = checksInScope(checks, scope, selection.selects);
       const partial = sources.find(
-        ({ unseen }) => unseen && chosen.some((check) => unseen.includes(checks.find(check)?.id ?? '-')),
+        ({ stale, unseen }) =>
+          !stale && unseen && chosen.some((check) => unseen.includes(checks.find(check)?.id ?? '-')),
       );
       return partial ? consulFailure(partial.error ?? NOT_READ_YET) : judge(chosen, query, selection.ifNone);
     } catch (error) {

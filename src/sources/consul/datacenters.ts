@@ -37,10 +37,6 @@ export class DatacenterNames {
   readonly nameOf: DatacenterNamer = (named) =>
     named === undefined || named === this.consulName ? (this.trackedAs ?? this.fallback) : named;
 
-  get isSettled(): boolean {
-    return this.trackedAs !== undefined;
-  }
-
   /** Catches up with what other instances have settled. */
   async refresh(): Promise<void> {
     await this.settle('', '');
