@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { consulCheck, consulChecks } from '../lib/checks.mjs';
-import { inTurn, quantile, timed } from '../lib/measure.mjs';
+import { inTurn, median, quantile, timed } from '../lib/measure.mjs';
 import { cpuSeconds, megabytes, withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { startDaemon, startSharedRedis, startTocsin } from '../lib/routers.mjs';
@@ -10,7 +10,8 @@ import { startDaemon, startSharedRedis, startTocsin } from '../lib/routers.mjs';
 const MANY = 100_000;
 const COMPLETE = { complete: true };
 const SETTLE_MS = 30_000;
-const IDLE_MS = 30_000;
+const IDLE_SPAN_MS = 10_000;
+const IDLE_SPANS = 9;
 const THRESHOLD_MS = 2000;
 
 /** Redis counts the keys and fields that it changes. */
@@ -85,19 +86,24 @@ export async function idle() {
   const loaded = await withScope(async (scope) => {
     const tocsin = await startTocsin(scope, await startReceiver(scope));
     await tocsin.track(consulChecks(MANY, 'passing'));
-    await sleep(SETTLE_MS);
-    const before = cpuSeconds(tocsin.child);
-    await sleep(IDLE_MS);
-    const share = (cpuSeconds(tocsin.child) - before) / (IDLE_MS / 1000);
-    return { percent: 100 * share, memory: megabytes(tocsin.child, 'VmRSS') };
+    const percents = [];
+    while (percents.length < IDLE_SPANS) {
+      const before = cpuSeconds(tocsin.child);
+      await sleep(IDLE_SPAN_MS);
+      percents.push((100 * (cpuSeconds(tocsin.child) - before)) / (IDLE_SPAN_MS / 1000));
+    }
+    return { percents, memory: megabytes(tocsin.child, 'VmRSS') };
   });
   const empty = await withScope(async (scope) => {
     const { child } = await startDaemon(scope);
     await sleep(SETTLE_MS);
     return megabytes(child, 'VmRSS');
   });
+  const unit = '% of a core';
   return [
-    { work: 'idle with 100,000 checks, Redis included', ours: loaded.percent, unit: '% of a core', most: 1 },
+    { work: 'idle with 100,000 checks, Redis included', ours: median(loaded.percents), unit, most: 1 },
+    // V8 compacts its heap once, within a minute or so of going quiet.
+    { work: 'the busiest 10 s of that', ours: Math.max(...loaded.percents), unit },
     { work: 'memory in that', ours: loaded.memory, unit: 'MB' },
     { work: 'idle with no checks, Redis included', ours: empty, unit: 'MB', most: 120 },
   ];

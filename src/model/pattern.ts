@@ -34,10 +34,16 @@ export function refuseOversized(sources: readonly string[]): void {
   );
 }
 
+/** The plain text, perhaps none, that every match begins with, and whether it must begin the whole text. */
+export function openingOf(source: string): { plain: string; anchored: boolean } {
+  const [, anchor, plain = ''] = (!source.includes('|') && /^(\^?)([\w-]*)(?![?*+{(\\])/.exec(source)) || [];
+  return { plain, anchored: anchor === '^' };
+}
+
 /** Most expressions begin with plain text, and looking for that rules them out at a tenth of the cost. */
 function quickTest(source: string): (text: string) => boolean {
-  const [, anchor, plain = ''] = (!source.includes('|') && /^(\^?)([\w-]*)(?![?*+{(\\])/.exec(source)) || [];
-  return anchor ? (text) => text.startsWith(plain) : (text) => text.includes(plain);
+  const { plain, anchored } = openingOf(source);
+  return anchored ? (text) => text.startsWith(plain) : (text) => text.includes(plain);
 }
 
 export function compilePattern(source: string): Pattern {
