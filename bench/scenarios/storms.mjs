@@ -85,7 +85,7 @@ export async function single() {
   return [against('one failure', ours.ms, theirs.ms, 'ms', 3)];
 }
 
-/** None of the rules matches, so each check is tried against all of them. */
+/** None of the rules matches, so each check must be ruled out by all of them. */
 export async function rules() {
   const numbered = (count, make) => Array.from({ length: count }, (_, at) => make(at));
   const selections = (entry) => (count) => ({
