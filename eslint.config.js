@@ -8,8 +8,9 @@ const NODE_GLOBALS = [...Object.getOwnPropertyNames(globalThis), 'require', 'mod
 
 /** Each step of the pipeline may import only from its own row and the rows above. */
 const LAYERS = [
+  ['lib'],
   ['model'],
-  ['store'],
+  ['redis'],
   ['sources', 'notifiers'],
   ['config'],
   ['tracking', 'routing'],
@@ -17,16 +18,24 @@ const LAYERS = [
   ['state'],
   ['engine'],
   ['delivery'],
+  ['simulation'],
   ['views'],
   ['monitor'],
   ['http'],
   ['app'],
   ['cli'],
+  ['dashboard'],
 ];
-const STRICTER = { sources: ['notifiers'], notifiers: ['store', 'sources'] };
+const STRICTER = { sources: ['notifiers'], notifiers: ['redis', 'sources'] };
 
 const oneWayImports = {
-  meta: { schema: [], messages: { upward: '{{from}} must not import from {{to}}' } },
+  meta: {
+    schema: [],
+    messages: {
+      upward: '{{from}} must not import from {{to}}',
+      unlisted: '{{layer}} is not in LAYERS in eslint.config.js: give it a row there',
+    },
+  },
   create(context) {
     const layerOf = (url) => /^(?:src\/)?([^/.]+)/.exec(url.href.slice(ROOT.length))?.[1];
     const rank = (layer) => LAYERS.findIndex((row) => row.includes(layer));
@@ -35,11 +44,17 @@ const oneWayImports = {
     const check = ({ source }) => {
       if (!source?.value?.startsWith('.') || rank(from) < 0) return;
       const to = layerOf(new URL(source.value, file));
-      if (rank(to) > rank(from) || STRICTER[from]?.includes(to)) {
+      if (rank(to) < 0) context.report({ node: source, messageId: 'unlisted', data: { layer: to } });
+      else if (rank(to) > rank(from) || STRICTER[from]?.includes(to)) {
         context.report({ node: source, messageId: 'upward', data: { from, to } });
       }
     };
-    return { 'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check };
+    return {
+      Program(node) {
+        if (rank(from) < 0) context.report({ node, messageId: 'unlisted', data: { layer: from } });
+      },
+      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check,
+    };
   },
 };
 

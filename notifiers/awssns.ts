@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type * as Sns from '@aws-sdk/client-sns';
-import { MINUTE } from '../src/model/duration.js';
-import { httpUrl, text } from '../src/model/values.js';
+import { MINUTE } from '../src/lib/duration.js';
+import { httpUrl, text } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type HttpReply } from './contract.js';
 import { isSuccess, replyError, SendError } from './kit/errors.js';
 import { lazyPackage } from './kit/lazy.js';

@@ -1,10 +1,10 @@
-import { CommandStartError, runCommand } from '../src/model/command.js';
-import { HOUR } from '../src/model/duration.js';
-import { json, text } from '../src/model/values.js';
+import { CommandStartError, runCommand } from '../src/lib/command.js';
+import { HOUR } from '../src/lib/duration.js';
+import { json, text } from '../src/lib/values.js';
 import { z } from 'zod';
 import { defineNotifier } from './contract.js';
 import { SendError } from './kit/errors.js';
-import { goMessage } from './kit/go-template/index.js';
+import { goMessage } from './go-template/index.js';
 
 const OUTPUT_BYTES = 64 * 1024;
 

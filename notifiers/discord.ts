@@ -1,5 +1,5 @@
-import { SECOND } from '../src/model/duration.js';
-import { httpUrl } from '../src/model/values.js';
+import { SECOND } from '../src/lib/duration.js';
+import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { overallStatus, STATUS_COLORS } from './kit/alerts.js';
 import { escapeMarkdown } from './kit/chat.js';

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { z } from 'zod';
-import { readSettingFile } from '../src/model/setting-file.js';
-import { flag, readWith, textList, wholeNumber } from '../src/model/values.js';
+import { readSettingFile } from '../src/lib/setting-file.js';
+import { flag, readWith, textList, wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
 import { SendError } from './kit/errors.js';
 import { MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';

@@ -1,4 +1,4 @@
-import { httpUrl } from '../src/model/values.js';
+import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { overallStatus } from './kit/alerts.js';
 import { disarmMentions, headedText } from './kit/chat.js';

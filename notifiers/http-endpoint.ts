@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { messageOf } from '../src/model/errors.js';
-import { isRecord } from '../src/model/json.js';
-import { httpUrl, json } from '../src/model/values.js';
+import { messageOf } from '../src/lib/errors.js';
+import { isRecord } from '../src/lib/json.js';
+import { httpUrl, json } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { joinUrl } from './kit/http.js';
 import { headerMap, oneOf, TEMPLATE_LANGUAGE } from './kit/settings.js';

@@ -1,14 +1,14 @@
 /** All that the rest of Tocsin uses of the notifiers. */
 import type { Channel } from '../src/model/channel.js';
-import { messageOf } from '../src/model/errors.js';
-import { commonSettings, createChannel, ownSettings, unreadyChannel } from './channel.js';
+import { messageOf } from '../src/lib/errors.js';
+import { commonSettings, createChannel, ownSettings, unreadyChannel } from './runtime/channel.js';
 import type { Notifier, Settings } from './contract.js';
 import { COMMON_SETTINGS, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { oneLine } from './kit/text.js';
-import { isUnset, type RawSettings } from './kit/values.js';
-import { loadPlugin, PLUGIN_SETTINGS } from './plugin.js';
+import { isUnset, type RawSettings } from './runtime/values.js';
+import { loadPlugin, PLUGIN_SETTINGS } from './runtime/plugin.js';
 import { NOTIFIERS } from './registry.js';
-import { judgeSetting, type SettingVerdict } from './setting-checks.js';
+import { judgeSetting, type SettingVerdict } from './runtime/setting-checks.js';
 
 export { requestUrl } from './kit/http.js';
 

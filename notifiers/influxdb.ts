@@ -1,6 +1,6 @@
 import { severity } from '../src/model/check.js';
-import { clipBytes } from '../src/model/limits.js';
-import { readWith, text } from '../src/model/values.js';
+import { clipBytes } from '../src/lib/limits.js';
+import { readWith, text } from '../src/lib/values.js';
 import { defineNotifier, type NotificationItem, type Values } from './contract.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { basicAuth, joinUrl } from './kit/http.js';

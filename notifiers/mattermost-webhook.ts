@@ -1,4 +1,4 @@
-import { httpUrl } from '../src/model/values.js';
+import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { receipt } from './kit/receipt.js';

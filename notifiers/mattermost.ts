@@ -1,4 +1,4 @@
-import { httpUrl } from '../src/model/values.js';
+import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type HttpReply, type SendContext } from './contract.js';
 import { escapeMattermost, headedText } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';

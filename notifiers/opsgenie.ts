@@ -1,4 +1,4 @@
-import { messageOf } from '../src/model/errors.js';
+import { messageOf } from '../src/lib/errors.js';
 import { defineNotifier, type ContextOf, type Notifier } from './contract.js';
 import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
 import { failureOf } from './kit/errors.js';

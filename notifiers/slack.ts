@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { FetchFunction, IncomingWebhookSendArguments } from '@slack/webhook';
-import { flag, httpUrl } from '../src/model/values.js';
+import { flag, httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import type { ContextOf, HttpReply, NotificationItem, SendResult, Settings } from './contract.js';
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './kit/alerts.js';

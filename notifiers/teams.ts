@@ -1,4 +1,4 @@
-import { httpUrl } from '../src/model/values.js';
+import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier, type SendContext } from './contract.js';
 import { linkTo, overallStatus } from './kit/alerts.js';
 import { statusReceipt } from './kit/receipt.js';

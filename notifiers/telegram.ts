@@ -1,6 +1,6 @@
-import { SECOND } from '../src/model/duration.js';
-import { isRecord } from '../src/model/json.js';
-import { wholeNumber } from '../src/model/values.js';
+import { SECOND } from '../src/lib/duration.js';
+import { isRecord } from '../src/lib/json.js';
+import { wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type HttpReply } from './contract.js';
 import { disarmMentions, headedText } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';

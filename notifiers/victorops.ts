@@ -1,4 +1,4 @@
-import { SECOND } from '../src/model/duration.js';
+import { SECOND } from '../src/lib/duration.js';
 import { defineNotifier, type ContextOf } from './contract.js';
 import { incidentKey, linkTo } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';

@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { flag, httpUrl } from '../src/model/values.js';
+import { flag, httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { headerMap } from './kit/settings.js';
 

@@ -7,7 +7,7 @@ import './prepare.mjs';
 const PAGE = 'docs/reference.md';
 const TRAITS = ['required', 'secret', 'privileged'];
 
-const { catalog } = await import('../dist/src/config/catalog.js');
+const { catalog } = await import('../dist/src/config/keys/catalog.js');
 const { keys, notifiers } = catalog();
 
 const code = (text) => (text ? `\`${text}\`` : '');

@@ -1,17 +1,17 @@
-import { ConfigService } from './config/service.js';
+import { ConfigService } from './config/live/service.js';
 import { DestinationHealth } from './delivery/health.js';
 import { startDelivery } from './delivery/start.js';
 import { submit } from './engine/intake.js';
-import { startTracking } from './engine/start.js';
+import { startEngine } from './engine/start.js';
 import { allRoutes } from './http/routes/index.js';
 import { LiveStream } from './http/routes/stream.js';
 import { startServer } from './http/server.js';
 import type { Check } from './model/check.js';
-import { systemClock, type Clock } from './model/clock.js';
+import { systemClock, type Clock } from './lib/clock.js';
 import type { HistoryEvent } from './model/history.js';
 import type { Options } from './model/options.js';
-import { ServiceStack } from './model/service-stack.js';
-import type { Logger } from './model/service.js';
+import { StopStack } from './lib/stop-stack.js';
+import type { Logger } from './lib/logger.js';
 import { logEvents } from './monitor/activity.js';
 import { startHeartbeat } from './monitor/heartbeat.js';
 import { Metrics } from './monitor/metrics.js';
@@ -22,7 +22,7 @@ import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { Replica } from './state/replica.js';
 import { SilenceStore } from './state/silences.js';
-import { connectStore } from './store/connect.js';
+import { connectRedis } from './redis/connect.js';
 
 interface Surroundings {
   log: Logger;
@@ -36,8 +36,8 @@ export type App = Awaited<ReturnType<typeof startApp>>;
 /** sources → tracking → routing → ledger → queues → notifiers, with all state in Redis. */
 export function startApp(flags: Options & { redisUrl: string }, surroundings: Surroundings) {
   const { log, clock = systemClock, initialConfig } = surroundings;
-  return ServiceStack.start(async (running) => {
-    const store = await connectStore(flags, log);
+  return StopStack.start(async (running) => {
+    const store = await connectRedis(flags, log);
     running.add({ stop: () => store.close() });
     const replica = new Replica(store);
     const silences = new SilenceStore(store);
@@ -57,7 +57,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
 
     const isWorker = flags.role === 'worker';
     const tracking = running.add(
-      await startTracking({ replica, config, silences, clock, log, isWorker, onEvents }),
+      await startEngine({ replica, config, silences, clock, log, isWorker, onEvents }),
     );
     const { engine } = tracking;
     const homeDatacenter = await findHomeDatacenter({ store, checks: engine.table, options: flags, log });

@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto';
 import { alertUrl, type Alert, type Notification } from '../../src/model/alert.js';
 import { worstStatus, type Status } from '../../src/model/check.js';
-import { exceedsBytes } from '../../src/model/limits.js';
+import { exceedsBytes } from '../../src/lib/limits.js';
 
 export const STATUS_COLORS: Readonly<Record<Status, string>> = {
   critical: '#c62828',

@@ -1,4 +1,4 @@
-import { isRecord } from '../../src/model/json.js';
+import { isRecord } from '../../src/lib/json.js';
 import type { Failure, HttpReply } from '../contract.js';
 
 /** Quote a provider's reply whole: the channel takes secrets out of it first, and then shortens it. */

@@ -1,6 +1,6 @@
 import type HandlebarsPackage from 'handlebars';
-import { messageOf, UserError } from '../../src/model/errors.js';
-import { isRecord } from '../../src/model/json.js';
+import { messageOf, UserError } from '../../src/lib/errors.js';
+import { isRecord } from '../../src/lib/json.js';
 import { lazyPackage } from './lazy.js';
 import { oneLine, truncate } from './text.js';
 

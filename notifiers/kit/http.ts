@@ -1,7 +1,7 @@
 import type * as Undici from 'undici';
-import { messageOf, UserError } from '../../src/model/errors.js';
-import { isRecord } from '../../src/model/json.js';
-import { percentDecode } from '../../src/model/secrets.js';
+import { messageOf, UserError } from '../../src/lib/errors.js';
+import { isRecord } from '../../src/lib/json.js';
+import { percentDecode } from '../../src/lib/secrets.js';
 import type { HttpReply, HttpRequest } from '../contract.js';
 import { isSuccess, replyError, SendError } from './errors.js';
 import { lazyPackage } from './lazy.js';

@@ -1,7 +1,7 @@
 /** Settings and schemas that several notifiers share. */
 import { z } from 'zod';
-import { parseDuration, SECOND } from '../../src/model/duration.js';
-import { duration, flag, httpUrl, json, readWith, text, wholeNumber } from '../../src/model/values.js';
+import { parseDuration, SECOND } from '../../src/lib/duration.js';
+import { duration, flag, httpUrl, json, readWith, text, wholeNumber } from '../../src/lib/values.js';
 import type { Settings } from '../contract.js';
 
 /** One of these words, in any letter case. */

@@ -1,8 +1,8 @@
 import { BlockList, isIPv6 } from 'node:net';
 import { promisify } from 'node:util';
 import type { SMTPConnectionSendInfo, SMTPError } from 'nodemailer/lib/smtp-connection';
-import { HOUR } from '../../src/model/duration.js';
-import { messageOf } from '../../src/model/errors.js';
+import { HOUR } from '../../src/lib/duration.js';
+import { messageOf } from '../../src/lib/errors.js';
 import type { SendContext } from '../contract.js';
 import { SendError } from './errors.js';
 

@@ -1,6 +1,6 @@
 import type { Alert, Notification } from '../../src/model/alert.js';
 import { serviceOf, severity } from '../../src/model/check.js';
-import { formatDuration, SECOND } from '../../src/model/duration.js';
+import { formatDuration, SECOND } from '../../src/lib/duration.js';
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './alerts.js';
 import { oneLine, truncate } from './text.js';
 

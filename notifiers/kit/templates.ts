@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import type { Notification } from '../../src/model/alert.js';
 import type { RenderOptions } from '../contract.js';
-import { compileGoTemplate, goMessage, goTemplateData } from './go-template/index.js';
+import { compileGoTemplate, goMessage, goTemplateData } from '../go-template/index.js';
 import { compileHandlebars, type Template } from './handlebars.js';
 import { prepareText, templateData, worstFirst } from './template-data.js';
 import { truncate } from './text.js';

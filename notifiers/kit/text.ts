@@ -1,4 +1,4 @@
-import { clipBytes } from '../../src/model/limits.js';
+import { clipBytes } from '../../src/lib/limits.js';
 
 /** Cuts text to `limit` UTF-16 units (or bytes) on a character boundary, saying how much was left out. */
 export function truncate(text: string, limit: number, unit: 'characters' | 'bytes' = 'characters'): string {

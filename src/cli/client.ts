@@ -1,7 +1,7 @@
 /** Talks to the daemon. `tocsin watch` loads this on every change in Consul, so it imports nothing heavy. */
 import { request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import type { Command } from 'commander';
-import { messageOf, UserError } from '../model/errors.js';
+import { messageOf, UserError } from '../lib/errors.js';
 
 export const DEFAULT_ALERT_ADDR = 'localhost:9000';
 const DEFAULT_TIMEOUT_MS = 60_000;

@@ -1,11 +1,11 @@
 /** What the `config` commands share. */
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import type { Batch, BatchResult } from '../config/batch.js';
+import type { Batch, BatchResult } from '../config/live/batch.js';
 import type { Finding } from '../config/finding.js';
 import type { ConfigItem } from '../http/routes/config.js';
-import { messageOf, UserError } from '../model/errors.js';
-import { LIMITS } from '../model/limits.js';
+import { messageOf, UserError } from '../lib/errors.js';
+import { LIMITS } from '../lib/limits.js';
 import type { DaemonClient } from './client.js';
 import { printable } from './print.js';
 

@@ -1,11 +1,11 @@
 /** `config get`, `set`, `delete` and `list`. */
 import type { Command } from 'commander';
-import type { BatchResult } from '../config/batch.js';
-import type { Catalog } from '../config/catalog.js';
-import { didYouMean, nearest, shortKey } from '../config/names.js';
-import { UserError } from '../model/errors.js';
-import { decodeText } from '../model/json.js';
-import { isLegacyText } from '../model/legacy-text.js';
+import type { BatchResult } from '../config/live/batch.js';
+import type { Catalog } from '../config/keys/catalog.js';
+import { didYouMean, nearest, shortKey } from '../config/keys/names.js';
+import { UserError } from '../lib/errors.js';
+import { decodeText } from '../lib/json.js';
+import { isLegacyText } from '../lib/legacy-text.js';
 import { connectDaemon, type DaemonClient } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
 import { counted } from './lists.js';

@@ -1,10 +1,10 @@
 /** `config check`, `export` and `import`. */
 import type { Command } from 'commander';
-import type { Difference } from '../config/batch.js';
+import type { Difference } from '../config/live/batch.js';
 import type { Finding } from '../config/finding.js';
 import type { ConfigSource } from '../config/import/index.js';
-import { fullKey } from '../config/names.js';
-import { UserError } from '../model/errors.js';
+import { fullKey } from '../config/keys/names.js';
+import { UserError } from '../lib/errors.js';
 import { connectDaemon } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
 import { counted } from './lists.js';
@@ -28,7 +28,7 @@ function flagAdvice({ flags }: ConfigSource): string[] {
 }
 
 async function checkSource({ entries, warnings }: ConfigSource, file: string): Promise<Finding[]> {
-  const { checkEntries } = await import('../config/check.js');
+  const { checkEntries } = await import('../config/compile/check.js');
   const fromFile = warnings.map((message): Finding => ({ level: 'warning', key: file, message }));
   return [...(await checkEntries(entries)), ...fromFile];
 }

@@ -1,7 +1,7 @@
 /** Gives every flag of every command a variable, and lets a switch take a value, as Go's flags do. */
 import type { Command, Option } from 'commander';
-import { messageOf, UserError } from '../model/errors.js';
-import { parseBoolean } from '../model/values.js';
+import { messageOf, UserError } from '../lib/errors.js';
+import { parseBoolean } from '../lib/values.js';
 
 interface OwnedFlag {
   owner: Command;

@@ -1,7 +1,7 @@
 /** What the commands that list things share. */
 import { InvalidArgumentError, type Command } from 'commander';
-import { formatDuration, MINUTE, SECOND } from '../model/duration.js';
-import { UserError } from '../model/errors.js';
+import { formatDuration, MINUTE, SECOND } from '../lib/duration.js';
+import { UserError } from '../lib/errors.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from './client.js';
 import { printJson, printLine, printTable, type Cell } from './print.js';
 

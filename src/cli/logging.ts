@@ -1,6 +1,6 @@
-import { isoTime } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
-import { LOG_LEVELS, type Logger, type LogLevel } from '../model/service.js';
+import { isoTime } from '../lib/clock.js';
+import { messageOf } from '../lib/errors.js';
+import { LOG_LEVELS, type Logger, type LogLevel } from '../lib/logger.js';
 import { printable } from './print.js';
 
 const FLUSH_CHARACTERS = 64 * 1024;

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { UserError } from '../model/errors.js';
+import { UserError } from '../lib/errors.js';
 
 async function run(args: string[]): Promise<void> {
   const asksForHelp = args.includes('--help') || args.includes('-h');

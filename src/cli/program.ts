@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
-import { UserError } from '../model/errors.js';
-import { VERSION } from '../model/version.js';
+import { UserError } from '../lib/errors.js';
+import { VERSION } from '../lib/version.js';
 import { register as alerts } from './commands/alerts.js';
 import { register as config } from './commands/config.js';
 import { register as deliveries } from './commands/deliveries.js';

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
-import { messageOf } from '../model/errors.js';
+import { messageOf } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
-import type { Logger } from '../model/service.js';
-import { startEmbeddedRedis } from '../store/embedded/server.js';
+import type { Logger } from '../lib/logger.js';
+import { startEmbeddedRedis } from '../redis/embedded/server.js';
 import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
 

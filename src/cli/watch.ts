@@ -1,8 +1,8 @@
 /** `tocsin watch`. Consul starts it on every change, so it loads as little as it can. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { UserError } from '../model/errors.js';
-import { describeSize, LIMITS } from '../model/limits.js';
+import { UserError } from '../lib/errors.js';
+import { describeSize, LIMITS } from '../lib/limits.js';
 import { daemonClient } from './client.js';
 
 const ROUTES = new Map([

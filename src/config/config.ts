@@ -2,7 +2,7 @@ import type { Aggregation } from '../model/aggregation.js';
 import type { ProfileSummary } from '../model/alert.js';
 import type { Channel } from '../model/channel.js';
 import type { Matcher } from '../model/matcher.js';
-import type { Pattern } from '../model/pattern.js';
+import type { Pattern } from '../lib/pattern.js';
 import type { TimeWindow } from '../model/window.js';
 
 /** A notifier plus a profile's overrides. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
 import type { Channel } from '../model/channel.js';
-import { HOUR } from '../model/duration.js';
-import type { Store } from '../store/store.js';
-import { Slots } from './slots.js';
+import { HOUR } from '../lib/duration.js';
+import type { Store } from '../redis/store.js';
+import { Slots } from '../lib/slots.js';
 
 const SENDS_AT_ONCE = 64;
 /** Sending goes on while results are being stored. This many may be repeated after a crash. */

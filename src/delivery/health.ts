@@ -1,6 +1,6 @@
 import type { Outcome } from '../model/channel.js';
-import type { Clock } from '../model/clock.js';
-import type { Store } from '../store/store.js';
+import type { Clock } from '../lib/clock.js';
+import type { Store } from '../redis/store.js';
 
 export interface Health {
   destination: string;

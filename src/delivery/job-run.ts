@@ -4,11 +4,11 @@ import type { Engine } from '../engine/engine.js';
 import { correctedDestination, judge, obstacle, whyUnfit } from '../ledger/dispatch.js';
 import { channelOf } from '../ledger/lanes.js';
 import { doubt, laterJob, recordAttempt } from '../ledger/results.js';
-import type { Step } from '../ledger/step.js';
+import type { DecisionContext } from '../ledger/decision.js';
 import type { Channel, Outcome } from '../model/channel.js';
-import { MINUTE } from '../model/duration.js';
-import { StoreUnavailableError } from '../model/errors.js';
-import { uniqueId } from '../model/ids.js';
+import { MINUTE } from '../lib/duration.js';
+import { RedisUnavailableError } from '../lib/errors.js';
+import { uniqueId } from '../lib/ids.js';
 import type { CheckRecord, Lane } from '../model/record.js';
 import type { Replica } from '../state/replica.js';
 import type { Gate } from './gate.js';
@@ -52,7 +52,7 @@ export class JobRun {
     if (channel && unfit === undefined) {
       const sends = this.#group(alerts, channel).map((ids) => this.#deliver(ids, channel));
       const failed = (await Promise.allSettled(sends)).find((result) => result.status === 'rejected');
-      if (failed && !(failed.reason instanceof StoreUnavailableError)) throw failed.reason;
+      if (failed && !(failed.reason instanceof RedisUnavailableError)) throw failed.reason;
     } else if (first) {
       const error = unfit ?? 'the overrides that this destination had are lost';
       // With no channel given, waiting for a setting does not count against `max-retry`.
@@ -205,7 +205,10 @@ export class JobRun {
     return this.#edits(ids, (_, lane) => (lane.job = undefined));
   }
 
-  #edits(ids: readonly string[], edit: (record: CheckRecord, lane: Lane, step: Step) => unknown): Edit[] {
+  #edits(
+    ids: readonly string[],
+    edit: (record: CheckRecord, lane: Lane, step: DecisionContext) => unknown,
+  ): Edit[] {
     const change: Edit['change'] = (record, step) => {
       const lane = this.#ownLane(record);
       if (record && lane) edit(record, lane, step);
@@ -223,7 +226,7 @@ export class JobRun {
       try {
         return await work();
       } catch (error) {
-        if (!(error instanceof StoreUnavailableError) || this.context.isStopping()) throw error;
+        if (!(error instanceof RedisUnavailableError) || this.context.isStopping()) throw error;
         await sleep(STORE_RETRY_MS);
       }
     }

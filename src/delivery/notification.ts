@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Alert, AlertKind, Notification, NotificationItem } from '../model/alert.js';
 import type { Check, Status } from '../model/check.js';
-import { isoTime } from '../model/clock.js';
+import { isoTime } from '../lib/clock.js';
 import { confirmedOutput, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 
@@ -31,12 +31,12 @@ export function alertOf(id: string, check: Check, kind: AlertKind, status: Statu
   };
 }
 
-function alertOfNotice(record: CheckRecord, notice: Notice, { neighbours }: Policy): Alert {
+function alertOfNotice(record: CheckRecord, notice: Notice, { nodeRelations }: Policy): Alert {
   const kind =
     notice.kind === 'acknowledgement' ? 'problem' : notice.kind === 'forget' ? 'recovery' : notice.kind;
   const alert = alertOf(record.id, record.check, kind, notice.status, notice.since);
   alert.output = notice.output ?? confirmedOutput(record);
-  const affected = notice.status === 'passing' ? undefined : neighbours.servicesTakenDown(record.check);
+  const affected = notice.status === 'passing' ? undefined : nodeRelations.servicesTakenDown(record.check);
   if (affected) alert.affectedServices = affected;
   if (notice.flapping) alert.flapping = true;
   return alert;

@@ -1,8 +1,9 @@
 import { Queue, Worker, type Job } from 'bullmq';
-import { MINUTE } from '../model/duration.js';
-import { messageOf, StoreUnavailableError } from '../model/errors.js';
-import type { Logger, Service } from '../model/service.js';
-import type { Store } from '../store/store.js';
+import { MINUTE } from '../lib/duration.js';
+import { messageOf, RedisUnavailableError } from '../lib/errors.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
+import type { Store } from '../redis/store.js';
 import { JobLock, LOCK_MS } from './job-lock.js';
 import type { OwedJob } from './outbox.js';
 
@@ -29,7 +30,7 @@ interface Opened {
  * A BullMQ queue for each destination, so that one that hangs takes nothing from another. A job carries
  * only its id: what to send is read from the ledger when it runs.
  */
-export class Queues implements Service {
+export class Queues implements Stoppable {
   readonly #opened = new Map<string, Opened>();
 
   /** With no `process`, this instance adds jobs and runs none. */
@@ -56,7 +57,7 @@ export class Queues implements Service {
       ),
     );
     await Promise.all(adds).catch((error: unknown) => {
-      throw new StoreUnavailableError(error);
+      throw new RedisUnavailableError(error);
     });
   }
 

@@ -1,6 +1,7 @@
-import type { Clock } from '../model/clock.js';
-import { logFailure, repeat } from '../model/repeat.js';
-import type { Logger, Service } from '../model/service.js';
+import type { Clock } from '../lib/clock.js';
+import { logFailure, repeat } from '../lib/repeat.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import type { CheckTable } from '../state/check-table.js';
 import { Outbox, type OwedJob } from './outbox.js';
 import type { Queues } from './queues.js';
@@ -13,11 +14,11 @@ const REPEATS_PER_DESTINATION = 20;
  * Adds each owed job to its queue when it is due, and again until it is done. The job's id makes the
  * repeats harmless, and they cover a crash between the commit and the add.
  */
-export class Relay implements Service {
+export class Relay implements Stoppable {
   readonly outbox: Outbox;
   readonly #cancelTimer = new Map<OwedJob, () => void>();
   readonly #due = new Map<OwedJob, { added: boolean; fresh: boolean }>();
-  readonly #repeating: Service;
+  readonly #repeating: Stoppable;
   #toAdd: OwedJob[] = [];
   #adding: Promise<void> | undefined;
   #stopped = false;

@@ -1,9 +1,10 @@
 import type { Engine } from '../engine/engine.js';
-import { StoreUnavailableError } from '../model/errors.js';
+import { RedisUnavailableError } from '../lib/errors.js';
 import { defaultDatacenter, type Options } from '../model/options.js';
-import type { Logger, Service } from '../model/service.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import type { Replica } from '../state/replica.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 import { Gate } from './gate.js';
 import type { DestinationHealth } from './health.js';
 import { JobRun } from './job-run.js';
@@ -11,7 +12,7 @@ import type { OwedJob } from './outbox.js';
 import { Queues, type Run } from './queues.js';
 import { Relay } from './relay.js';
 
-export interface Delivery extends Service {
+export interface Delivery extends Stoppable {
   /** Jobs that are due and not yet done, on any instance. */
   dueJobs(): Iterable<OwedJob>;
 }
@@ -47,7 +48,7 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
     try {
       await performing;
     } catch (error) {
-      if (!(error instanceof StoreUnavailableError)) throw error;
+      if (!(error instanceof RedisUnavailableError)) throw error;
     } finally {
       running.delete(performing);
     }

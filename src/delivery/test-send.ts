@@ -1,7 +1,7 @@
 import type { AlertKind, Notification } from '../model/alert.js';
 import type { Channel, Outcome } from '../model/channel.js';
 import { alertId, type Check } from '../model/check.js';
-import { uniqueId } from '../model/ids.js';
+import { uniqueId } from '../lib/ids.js';
 import { alertOf } from './notification.js';
 
 type Site = Pick<Notification, 'defaultDatacenter' | 'externalUrl'>;

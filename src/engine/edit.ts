@@ -1,4 +1,4 @@
-import type { Step } from '../ledger/step.js';
+import type { DecisionContext } from '../ledger/decision.js';
 import type { Check } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 
@@ -12,5 +12,5 @@ export interface Edit {
    * Changes a draft, or gives a new record. It may run again if another instance got there first. With
    * none, the record is only brought up to date.
    */
-  change?(record: CheckRecord | undefined, step: Step): CheckRecord | undefined | void;
+  change?(record: CheckRecord | undefined, step: DecisionContext): CheckRecord | undefined | void;
 }

@@ -1,8 +1,8 @@
 import { advance } from '../ledger/advance.js';
-import type { Step } from '../ledger/step.js';
-import type { Clock } from '../model/clock.js';
+import type { DecisionContext } from '../ledger/decision.js';
+import type { Clock } from '../lib/clock.js';
 import type { HistoryEvent } from '../model/history.js';
-import { uniqueId } from '../model/ids.js';
+import { uniqueId } from '../lib/ids.js';
 import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { Fence } from '../model/report.js';
 import type { Policy } from '../routing/policy.js';
@@ -129,7 +129,7 @@ export class Engine {
     return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
   }
 
-  #newStep(): Step {
+  #newStep(): DecisionContext {
     const { policy } = this;
     const now = this.clock.now();
     const jobFor = this.#planner.plan(now);
@@ -144,7 +144,7 @@ export class Engine {
     };
   }
 
-  #decide(edits: readonly Edit[], step: Step): Map<string, CheckRecord | undefined> {
+  #decide(edits: readonly Edit[], step: DecisionContext): Map<string, CheckRecord | undefined> {
     const drafts = new Map<string, CheckRecord | undefined>();
     for (const edit of edits) {
       const stored = this.table.records.get(edit.id);

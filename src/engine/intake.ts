@@ -3,11 +3,11 @@ import { alertId, type Check } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Fence, Report } from '../model/report.js';
 import type { CheckTable } from '../state/check-table.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
 import type { Edit } from './edit.js';
 import type { Engine } from './engine.js';
-import { isOvertaken, takeTurn } from './order.js';
+import { isOvertaken, takeTurn } from './push-order.js';
 
 /** Up to this size a report is queued whole, which keeps small reports in their order of arrival. */
 const SMALL_REPORT = 50;

@@ -1,6 +1,6 @@
-import { uniqueId } from '../model/ids.js';
+import { uniqueId } from '../lib/ids.js';
 import type { CheckRecord, JobRef } from '../model/record.js';
-import type { Step } from '../ledger/step.js';
+import type { DecisionContext } from '../ledger/decision.js';
 
 /** Enough to make a job's overhead small, and few enough that workers share a storm. */
 const SINGLE_SENDS_PER_JOB = 100;
@@ -18,7 +18,7 @@ export class JobPlanner {
   }
 
   /** For the decisions of one commit. */
-  plan(now: number): Step['jobFor'] {
+  plan(now: number): DecisionContext['jobFor'] {
     const immediate = new Map<string, { job: JobRef; sends: number }>();
     return (destination, batched, windowEnd) => {
       if (windowEnd !== undefined) {

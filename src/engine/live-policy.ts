@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.js';
-import { MINUTE } from '../model/duration.js';
+import { MINUTE } from '../lib/duration.js';
 import { earliest } from '../model/record.js';
 import { isActive, type Silence } from '../model/silence.js';
 import { buildPolicy, type Policy } from '../routing/policy.js';

@@ -1,21 +1,22 @@
-import type { Clock } from '../model/clock.js';
-import { MINUTE } from '../model/duration.js';
+import type { Clock } from '../lib/clock.js';
+import { MINUTE } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
-import { repeat } from '../model/repeat.js';
-import type { Logger, Service } from '../model/service.js';
+import { repeat } from '../lib/repeat.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import { hasEnded } from '../model/silence.js';
 import type { Replica } from '../state/replica.js';
 import type { SilenceStore } from '../state/silences.js';
 import { Engine } from './engine.js';
 import { LivePolicy, type ConfigSource } from './live-policy.js';
-import { Reviewer } from './reviewer.js';
+import { Scheduler } from './scheduler.js';
 
 /** How far this instance may be behind the others when it has no input of its own. */
 const POLL_MS = 500;
 /** A worker has none, and opens a destination's queue only once it has seen what is owed there. */
 const WORKER_POLL_MS = 100;
 
-export interface Tracking extends Service {
+export interface RunningEngine extends Stoppable {
   engine: Engine;
   /** Takes in whatever has changed in Redis, now. */
   refresh(): Promise<void>;
@@ -33,7 +34,7 @@ interface Parts {
 }
 
 /** Loads every record, and keeps them moving until stopped. */
-export async function startTracking({
+export async function startEngine({
   replica,
   config,
   silences,
@@ -41,20 +42,20 @@ export async function startTracking({
   log,
   isWorker,
   onEvents,
-}: Parts): Promise<Tracking> {
+}: Parts): Promise<RunningEngine> {
   const livePolicy = new LivePolicy(config, silences, replica.table);
   const engine = new Engine(replica, livePolicy, clock, onEvents);
-  const reviewer = new Reviewer(engine, livePolicy, log);
+  const scheduler = new Scheduler(engine, livePolicy, log);
   const refresh = async () => {
     await engine.sync();
-    reviewer.wake();
+    scheduler.wake();
   };
   await refresh().catch(async (error: unknown) => {
-    await reviewer.stop();
+    await scheduler.stop();
     throw error;
   });
 
-  const unsubscribe = config.onChange(() => reviewer.wake());
+  const unsubscribe = config.onChange(() => scheduler.wake());
   const polling = repeat('reading changes', isWorker ? WORKER_POLL_MS : POLL_MS, log, refresh);
   const tidying = repeat('tidying', MINUTE, log, async () => {
     for (const silence of silences.current)
@@ -65,12 +66,12 @@ export async function startTracking({
     engine,
     refresh,
     get idle() {
-      return engine.idle && reviewer.idle;
+      return engine.idle && scheduler.idle;
     },
     async stop() {
       unsubscribe();
       await Promise.all([polling.stop(), tidying.stop()]);
-      await reviewer.stop();
+      await scheduler.stop();
     },
   };
 }

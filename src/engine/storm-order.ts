@@ -1,7 +1,7 @@
 import { isMaintenance, type Check } from '../model/check.js';
 import { isSeenFailing } from '../model/record.js';
 import type { Inhibitions } from '../routing/inhibition.js';
-import { isSidecar } from '../routing/neighbours.js';
+import { isSidecar } from '../routing/node-relations.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Edit } from './edit.js';
 

@@ -1,6 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { UserError } from '../model/errors.js';
+import { UserError } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Access } from './route.js';
 

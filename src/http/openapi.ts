@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { VERSION } from '../model/version.js';
+import { VERSION } from '../lib/version.js';
 import { route, type Route } from './route.js';
 
 function jsonSchema(schema: z.ZodType, io: 'input' | 'output') {

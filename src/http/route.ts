@@ -2,10 +2,10 @@ import { isAscii } from 'node:buffer';
 import { getHeapStatistics } from 'node:v8';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { UserError } from '../model/errors.js';
-import { decodeText, parseJson, tooBigForMemory } from '../model/json.js';
-import { LIMITS } from '../model/limits.js';
-import { describeIssues, faultLimit } from '../model/values.js';
+import { UserError } from '../lib/errors.js';
+import { decodeText, parseJson, tooBigForMemory } from '../lib/json.js';
+import { LIMITS } from '../lib/limits.js';
+import { describeIssues, faultLimit } from '../lib/values.js';
 
 /** `public` is for the dashboard's files, which hold no data. */
 export type Access = 'public' | 'status' | 'ingest' | 'read' | 'admin';

@@ -8,11 +8,12 @@ import {
   type FastifyReply,
   type FastifyRequest,
 } from 'fastify';
-import { SECOND } from '../model/duration.js';
-import { messageOf, UserError } from '../model/errors.js';
-import { clipBytes, describeSize, LIMITS } from '../model/limits.js';
+import { SECOND } from '../lib/duration.js';
+import { messageOf, UserError } from '../lib/errors.js';
+import { clipBytes, describeSize, LIMITS } from '../lib/limits.js';
 import type { Options } from '../model/options.js';
-import type { Logger, Service } from '../model/service.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import { Doorkeeper } from './access.js';
 import type { Route } from './route.js';
 
@@ -126,7 +127,7 @@ export async function startServer(
   routes: readonly Route[],
   options: Options,
   log: Logger,
-): Promise<Service & { url: string }> {
+): Promise<Stoppable & { url: string }> {
   const { host, port } = parseAddress(options.alertAddr);
   const server = await createServer(options, log);
   const door = new Doorkeeper(options);

@@ -1,9 +1,9 @@
 /** What an operator can do to an alert and its deliveries. */
-import { SECOND } from '../model/duration.js';
+import { SECOND } from '../lib/duration.js';
 import { note } from '../model/history.js';
 import type { Acknowledgement, CheckRecord, Lane } from '../model/record.js';
 import { isMistaken, isOpen, likelyChannel, newNotice, owe } from './lanes.js';
-import type { Step } from './step.js';
+import type { DecisionContext } from './decision.js';
 
 /** A job this close to its time may be running on an instance whose clock is ahead. */
 const CLOCK_MARGIN_MS = 2 * SECOND;
@@ -12,7 +12,7 @@ const CLOCK_MARGIN_MS = 2 * SECOND;
 export function acknowledge(
   record: CheckRecord,
   { author, comment }: Pick<Acknowledgement, 'author' | 'comment'>,
-  step: Step,
+  step: DecisionContext,
 ): void {
   const { episode, confirmed } = record;
   if (!episode || !confirmed || episode.acknowledgement) return;

@@ -3,13 +3,13 @@ import { confirm, pendingChange } from '../tracking/confirm.js';
 import { announce } from './announce.js';
 import { applyChange } from './changes.js';
 import { dispatch } from './dispatch.js';
-import type { Step } from './step.js';
+import type { DecisionContext } from './decision.js';
 
 /**
  * Does all that is due for one record: confirms, routes, and hands notices to jobs. Every change to a
  * record ends here, and calling it twice changes nothing more.
  */
-export function advance(record: CheckRecord, step: Step): void {
+export function advance(record: CheckRecord, step: DecisionContext): void {
   let pending = pendingChange(record, step.config);
   while (pending && pending.at <= step.now) {
     const { status = 'passing', flapping } = record.confirmed ?? {};

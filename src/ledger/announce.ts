@@ -1,6 +1,6 @@
 /** Tells destinations of an open alert: first word, escalation and reminders. */
 import type { Destination, Profile } from '../config/config.js';
-import { formatDuration } from '../model/duration.js';
+import { formatDuration } from '../lib/duration.js';
 import { note } from '../model/history.js';
 import { earliest, isSeenFailing, type CheckRecord, type Episode, type Lane } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
@@ -8,7 +8,7 @@ import { chooseProfiles } from '../routing/profiles.js';
 import { diedOnPresentState, retryDeadLetter } from './dead-letters.js';
 import { correctedDestination, obstacle } from './dispatch.js';
 import { currentDestination, hasReachedAnyone, isOpen, isUpToDate, laneTo, newNotice, owe } from './lanes.js';
-import { subjectOf, type Step } from './step.js';
+import { subjectOf, type DecisionContext } from './decision.js';
 
 type Progress = NonNullable<Episode['progress']>[number];
 
@@ -34,7 +34,7 @@ export function audienceOf(profile: Profile, episode: Episode | undefined): read
 }
 
 /** Owes whatever is due for an open alert, and gives the time at which more will be. */
-export function announce(record: CheckRecord, step: Step): number | undefined {
+export function announce(record: CheckRecord, step: DecisionContext): number | undefined {
   const { episode, confirmed } = record;
   if (!episode || !confirmed) return undefined;
   const subject = subjectOf(record, confirmed.status);
@@ -59,7 +59,12 @@ export function announce(record: CheckRecord, step: Step): number | undefined {
   return next;
 }
 
-function announceStatus(record: CheckRecord, episode: Episode, profiles: Profile[], step: Step): void {
+function announceStatus(
+  record: CheckRecord,
+  episode: Episode,
+  profiles: Profile[],
+  step: DecisionContext,
+): void {
   const told: string[] = [];
   for (const profile of profiles) {
     if (profile.escalation.length > 0) episode.startedAt ??= step.now;
@@ -76,13 +81,13 @@ function announceStatus(record: CheckRecord, episode: Episode, profiles: Profile
 }
 
 /** Word of the alert is dead, failing or blocked, and nobody has had it. */
-function isStranded(record: CheckRecord, { config, policy }: Step): boolean {
+function isStranded(record: CheckRecord, { config, policy }: DecisionContext): boolean {
   const isStuck = (lane: Lane) => lane.dead ?? lane.retry ?? (lane.owed[0] && obstacle(lane, policy));
   return record.lanes?.some(isStuck) === true && !hasReachedAnyone(record, config);
 }
 
 /** So that mending the profile pages. */
-function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: Step): void {
+function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: DecisionContext): void {
   for (const profile of profiles) {
     for (const destination of audienceOf(profile, record.episode)) {
       const own = record.lanes?.find((lane) => lane.destination === destination.id);
@@ -103,7 +108,12 @@ function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: St
   }
 }
 
-function escalate(record: CheckRecord, episode: Episode, profile: Profile, step: Step): number | undefined {
+function escalate(
+  record: CheckRecord,
+  episode: Episode,
+  profile: Profile,
+  step: DecisionContext,
+): number | undefined {
   if (profile.escalation.length === 0) return undefined;
   const startedAt = (episode.startedAt ??= step.now);
   for (const [position, { afterMs, destinations }] of profile.escalation.entries()) {
@@ -120,7 +130,12 @@ function escalate(record: CheckRecord, episode: Episode, profile: Profile, step:
   return undefined;
 }
 
-function remind(record: CheckRecord, episode: Episode, profile: Profile, step: Step): number | undefined {
+function remind(
+  record: CheckRecord,
+  episode: Episode,
+  profile: Profile,
+  step: DecisionContext,
+): number | undefined {
   if (profile.intervalMs === 0 || episode.announcedAt === undefined) return undefined;
   const progress = progressOf(episode, profile);
   const due = Math.max(episode.announcedAt, progress.remindedAt ?? 0) + profile.intervalMs;
@@ -132,7 +147,7 @@ function remind(record: CheckRecord, episode: Episode, profile: Profile, step: S
 }
 
 /** Says it again, or for the first time, unless word of it is already on its way. */
-function nudge(record: CheckRecord, destination: Destination, profile: Profile, step: Step): void {
+function nudge(record: CheckRecord, destination: Destination, profile: Profile, step: DecisionContext): void {
   const lane = laneTo(record, destination, profile, step);
   const open = isOpen(lane);
   if (open && lane.owed.length > 0) return;

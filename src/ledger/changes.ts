@@ -12,13 +12,13 @@ import { blacklistedStatus } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
 import { chooseProfiles } from '../routing/profiles.js';
 import { closingKind, isOpen, laneTo, likelyChannel, newNotice, owe } from './lanes.js';
-import { subjectOf, type Step } from './step.js';
+import { subjectOf, type DecisionContext } from './decision.js';
 
 /** `previous` is the confirmed state that has just ended, with the last output seen under it. */
 export function applyChange(
   record: CheckRecord,
   previous: { status: Status; output: string; flapping?: true },
-  step: Step,
+  step: DecisionContext,
 ): void {
   const keepOutput = (notice: Notice) => ({ ...notice, output: notice.output ?? previous.output });
   for (const lane of record.lanes ?? []) {
@@ -67,7 +67,7 @@ export function planRecovery(record: CheckRecord, policy: Policy, now: number): 
   return { rule, named, tells: (lane) => (isIncident(lane) ? !switchedOff(lane) : isNamed(lane)) };
 }
 
-function close(record: CheckRecord, step: Step): void {
+function close(record: CheckRecord, step: DecisionContext): void {
   record.episode = undefined;
   const open = (record.lanes ?? []).filter(isOpen);
   if (open.length === 0) return;

@@ -1,5 +1,5 @@
 /** What cannot be delivered stays in its lane, so that a retry can never overtake a later word. */
-import { DAY } from '../model/duration.js';
+import { DAY } from '../lib/duration.js';
 import { note, type EventDetails } from '../model/history.js';
 import {
   isConfirmedFailing,
@@ -9,7 +9,7 @@ import {
   type Notice,
 } from '../model/record.js';
 import { channelOf, closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
-import type { Step } from './step.js';
+import type { DecisionContext } from './decision.js';
 
 export const RETRY_FOR = DAY;
 export const DEAD_LETTER_LIFE = 7 * DAY;
@@ -28,7 +28,7 @@ export function giveUp(
   record: CheckRecord,
   lane: Lane,
   cause: Pick<DeadLetter, 'error' | 'deniedSettings'>,
-  step: Step,
+  step: DecisionContext,
 ): void {
   const notice = lane.owed.shift();
   if (!notice) return;
@@ -50,7 +50,7 @@ export function giveUp(
   }
 }
 
-export function retryDeadLetter(record: CheckRecord, lane: Lane, step: Step): void {
+export function retryDeadLetter(record: CheckRecord, lane: Lane, step: DecisionContext): void {
   if (!lane.dead) return;
   const { notice } = lane.dead;
   lane.dead = undefined;
@@ -66,7 +66,7 @@ export function diedOnPresentState({ confirmed }: CheckRecord, { dead }: Lane): 
 }
 
 /** Retries what refused credentials kept back, once the settings are others and if it is still wanted. */
-export function retryIfMended(record: CheckRecord, lane: Lane, step: Step): void {
+export function retryIfMended(record: CheckRecord, lane: Lane, step: DecisionContext): void {
   const refused = lane.dead?.deniedSettings;
   if (refused === undefined || lane.owed.length > 0 || record.episode?.acknowledgement) return;
   const mended = (channelOf(lane, step.config)?.digest ?? refused) !== refused;
@@ -74,7 +74,7 @@ export function retryIfMended(record: CheckRecord, lane: Lane, step: Step): void
 }
 
 /** Owes an old notice where it still tells something, and then the present state if that differs. */
-function replay(record: CheckRecord, lane: Lane, notice: Notice, step: Step): void {
+function replay(record: CheckRecord, lane: Lane, notice: Notice, step: DecisionContext): void {
   const status = record.confirmed?.status ?? 'passing';
   const isCurrent = notice.status === status;
   if (isCurrent || notice.kind === 'problem') {

@@ -1,7 +1,7 @@
 /** Looks at the first notice of each lane: drops it, holds it, or gives it to a job. */
 import type { Destination } from '../config/config.js';
 import type { Channel } from '../model/channel.js';
-import { formatDuration } from '../model/duration.js';
+import { formatDuration } from '../lib/duration.js';
 import {
   draftOfLane,
   earliest,
@@ -23,7 +23,7 @@ import {
   isOpen,
   likelyChannel,
 } from './lanes.js';
-import { subjectOf, type Step } from './step.js';
+import { subjectOf, type DecisionContext } from './decision.js';
 
 export type Verdict = 'send' | 'drop' | 'hold';
 
@@ -62,7 +62,7 @@ export function correctedDestination(record: CheckRecord, lane: Lane, { config }
 }
 
 /** Moves every lane on, and gives the time at which one will next need a look. */
-export function dispatch(record: CheckRecord, step: Step): number | undefined {
+export function dispatch(record: CheckRecord, step: DecisionContext): number | undefined {
   if (!record.lanes) return undefined;
   let next: number | undefined;
   // Giving up or redirecting may add a lane, which this loop must reach too.
@@ -81,7 +81,7 @@ export function dispatch(record: CheckRecord, step: Step): number | undefined {
   return next;
 }
 
-function dispatchLane(record: CheckRecord, lane: Lane, step: Step): number | undefined {
+function dispatchLane(record: CheckRecord, lane: Lane, step: DecisionContext): number | undefined {
   for (let notice = lane.owed[0]; notice; notice = lane.owed[0]) {
     const verdict = judge(record, lane, notice, step.policy, step.now);
     if (verdict === 'drop') {
@@ -116,7 +116,7 @@ function dispatchLane(record: CheckRecord, lane: Lane, step: Step): number | und
   return undefined;
 }
 
-function redirect(record: CheckRecord, lane: Lane, corrected: Destination, step: Step): void {
+function redirect(record: CheckRecord, lane: Lane, corrected: Destination, step: DecisionContext): void {
   const { destination, notifier, profile, unsure } = lane;
   // The failure may have reached the old address, which is therefore owed its end.
   const end = unsure && !isOpen(lane) ? lane.owed.findLast(isClosing) : undefined;

@@ -3,7 +3,7 @@ import { profileDestinations, type Config, type Destination, type Profile } from
 import type { Channel } from '../model/channel.js';
 import { severity } from '../model/check.js';
 import { draftOfLane, type CheckRecord, type Lane, type Notice } from '../model/record.js';
-import type { Step } from './step.js';
+import type { DecisionContext } from './decision.js';
 
 const LONGEST_BACKLOG = 4;
 
@@ -51,7 +51,12 @@ export function hasReachedAnyone(record: CheckRecord, config: Config): boolean {
   );
 }
 
-export function laneTo(record: CheckRecord, destination: Destination, profile: Profile, step: Step): Lane {
+export function laneTo(
+  record: CheckRecord,
+  destination: Destination,
+  profile: Profile,
+  step: DecisionContext,
+): Lane {
   let lane = record.lanes?.find((candidate) => candidate.destination === destination.id);
   if (!lane) {
     lane = draftOfLane({ destination: destination.id, notifier: destination.notifier, owed: [] });
@@ -63,7 +68,7 @@ export function laneTo(record: CheckRecord, destination: Destination, profile: P
 }
 
 /** A notice of the record's confirmed state. */
-export function newNotice(record: CheckRecord, kind: Notice['kind'], step: Step): Notice {
+export function newNotice(record: CheckRecord, kind: Notice['kind'], step: DecisionContext): Notice {
   const { status = 'passing', since = record.heldSince, flapping } = record.confirmed ?? {};
   const notice: Notice = { id: step.newId(), kind, status, since, at: step.now };
   if (flapping) notice.flapping = true;

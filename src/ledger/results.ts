@@ -1,12 +1,12 @@
 /** Writes the result of a send into its lane. */
 import type { Config } from '../config/config.js';
 import type { Channel, Outcome } from '../model/channel.js';
-import { formatDuration, MINUTE, SECOND } from '../model/duration.js';
+import { formatDuration, MINUTE, SECOND } from '../lib/duration.js';
 import { note } from '../model/history.js';
 import type { CheckRecord, JobRef, Lane, Notice } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
 import { isClosing, isFailure, isMistaken } from './lanes.js';
-import type { Step } from './step.js';
+import type { DecisionContext } from './decision.js';
 
 const LONGEST_BACKOFF = 5 * MINUTE;
 const TRIES_AT_ABANDONED = 5;
@@ -45,7 +45,12 @@ function isAbandoned(lane: Lane, config: Config): boolean {
   return isMistaken(lane, config) && lane.owed.every(isClosing);
 }
 
-export function recordAttempt(record: CheckRecord, lane: Lane, attempt: Attempt, step: Step): void {
+export function recordAttempt(
+  record: CheckRecord,
+  lane: Lane,
+  attempt: Attempt,
+  step: DecisionContext,
+): void {
   const notice = lane.owed[0];
   if (!notice) return;
   const { outcome, endedAt, policy } = attempt;

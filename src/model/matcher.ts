@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { parseStatus, type Check } from './check.js';
-import { messageOf, UserError } from './errors.js';
-import { compilePattern, refuseOversized } from './pattern.js';
-import { flag, text } from './values.js';
+import { messageOf, UserError } from '../lib/errors.js';
+import { compilePattern, refuseOversized } from '../lib/pattern.js';
+import { flag, text } from '../lib/values.js';
 
 const PLAIN_FIELDS = ['datacenter', 'node', 'service', 'serviceId', 'check', 'checkId', 'status'] as const;
 const LABEL = 'label.';

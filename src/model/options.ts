@@ -1,4 +1,4 @@
-import type { LogLevel } from './service.js';
+import type { LogLevel } from '../lib/logger.js';
 
 export const ROLES = ['all', 'ingest', 'worker'] as const;
 export const WATCH_SCOPES = ['local', 'global'] as const;

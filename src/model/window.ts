@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { MINUTE } from './duration.js';
-import { readWith, textList } from './values.js';
+import { MINUTE } from '../lib/duration.js';
+import { readWith, textList } from '../lib/values.js';
 
 /** A weekly stretch of local time. One that crosses midnight belongs to the day on which it starts. */
 export interface TimeWindow {

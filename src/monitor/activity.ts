@@ -1,5 +1,5 @@
 import type { HistoryEvent } from '../model/history.js';
-import type { Logger, LogLevel } from '../model/service.js';
+import type { Logger, LogLevel } from '../lib/logger.js';
 
 const LEVELS: Partial<Record<HistoryEvent['type'], LogLevel>> = { failed: 'warn', dead: 'error' };
 

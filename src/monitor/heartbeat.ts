@@ -1,10 +1,11 @@
 import { requestUrl } from '../../notifiers/index.js';
 import type { Config } from '../config/config.js';
-import { MINUTE, SECOND } from '../model/duration.js';
-import { UserError } from '../model/errors.js';
-import { repeat } from '../model/repeat.js';
-import { resolveSecret } from '../model/secrets.js';
-import type { Logger, Service } from '../model/service.js';
+import { MINUTE, SECOND } from '../lib/duration.js';
+import { UserError } from '../lib/errors.js';
+import { repeat } from '../lib/repeat.js';
+import { resolveSecret } from '../lib/secrets.js';
+import type { Logger } from '../lib/logger.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import { readStatus, type StatusParts, type StatusView } from '../views/status.js';
 
 const LOOK_MS = 500;
@@ -47,7 +48,7 @@ async function ping(reference: string, stopping: AbortSignal): Promise<string | 
 }
 
 /** Pings `heartbeat/url` while the whole pipeline works, so that something outside notices when it does not. */
-export function startHeartbeat(parts: StatusParts, log: Logger): Service {
+export function startHeartbeat(parts: StatusParts, log: Logger): Stoppable {
   const { engine, store } = parts;
   const stopping = new AbortController();
   let last = { at: -Infinity, sent: false };

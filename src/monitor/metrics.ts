@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { SECOND } from '../model/duration.js';
+import { SECOND } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { StatusView } from '../views/status.js';
 

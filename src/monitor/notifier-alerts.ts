@@ -2,12 +2,12 @@ import { allDestinations, type Config } from '../config/config.js';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
 import { alertId, type Check } from '../model/check.js';
-import { SECOND } from '../model/duration.js';
-import { clipBytes, LIMITS } from '../model/limits.js';
+import { SECOND } from '../lib/duration.js';
+import { clipBytes, LIMITS } from '../lib/limits.js';
 import { defaultDatacenter } from '../model/options.js';
 import type { Lane } from '../model/record.js';
-import { repeat } from '../model/repeat.js';
-import type { Service } from '../model/service.js';
+import { repeat } from '../lib/repeat.js';
+import type { Stoppable } from '../lib/stoppable.js';
 import { FAILING_DESTINATION_LABEL } from '../routing/profiles.js';
 import type { SourceContext } from '../sources/source.js';
 
@@ -58,7 +58,7 @@ function isEnabled({ destination }: Health, config: Config): boolean {
 }
 
 /** Makes a destination that keeps failing an alert like any other. */
-export function watchNotifiers(context: SourceContext, engine: Engine, health: DestinationHealth): Service {
+export function watchNotifiers(context: SourceContext, engine: Engine, health: DestinationHealth): Stoppable {
   const datacenter = defaultDatacenter(context.options);
   return repeat('watching the notifiers', SECOND, context.log, async () => {
     const now = context.clock.now();

@@ -1,7 +1,7 @@
 import type { InhibitRule } from '../config/config.js';
 import type { Check } from '../model/check.js';
 import { fieldReader } from '../model/matcher.js';
-import { Multimap } from '../model/multimap.js';
+import { Multimap } from '../lib/multimap.js';
 import { isConfirmedFailing, withStatus } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
 

@@ -1,6 +1,6 @@
 import type { Check } from '../model/check.js';
 import { fieldReader, type Matcher, type MatcherSpec } from '../model/matcher.js';
-import { openingOf } from '../model/pattern.js';
+import { openingOf } from '../lib/pattern.js';
 
 interface Entry<Item> {
   position: number;

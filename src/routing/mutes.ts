@@ -2,7 +2,7 @@ import type { Blacklist, Config } from '../config/config.js';
 import { isAggregated } from '../model/aggregation.js';
 import { checkPath, isMaintenance, type Check } from '../model/check.js';
 import { isActive } from '../model/silence.js';
-import { defersTo } from './circles.js';
+import { defersTo } from './inhibition-cycles.js';
 import type { Policy, Subject } from './policy.js';
 
 export const MUTE_TYPES = [
@@ -65,10 +65,10 @@ const RULES: MuteRule[] = [
     return { type: 'silence', reason, silenceId: id };
   },
 
-  ({ check }, { config, neighbours }) => {
+  ({ check }, { config, nodeRelations }) => {
     if (config.maintenance === 'alert') return undefined;
     if (isMaintenance(check)) return { type: 'maintenance', reason: 'maintenance pages nobody' };
-    const scope = neighbours.maintenanceOver(check);
+    const scope = nodeRelations.maintenanceOver(check);
     return scope && { type: 'maintenance', reason: `its ${scope} is in maintenance` };
   },
 
@@ -81,8 +81,8 @@ const RULES: MuteRule[] = [
     return undefined;
   },
 
-  ({ check }, { neighbours }) => {
-    const parent = neighbours.failingParent(check);
+  ({ check }, { nodeRelations }) => {
+    const parent = nodeRelations.failingParent(check);
     return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
   },
 

@@ -4,7 +4,7 @@ import type { CheckView, Origin } from '../model/report.js';
 import type { Silence } from '../model/silence.js';
 import { Inhibitions } from './inhibition.js';
 import { MatcherIndex } from './matcher-index.js';
-import { Neighbours } from './neighbours.js';
+import { NodeRelations } from './node-relations.js';
 
 /** What routing asks about: a check with the status in question. */
 export interface Subject {
@@ -19,17 +19,17 @@ export interface Policy {
   routes: MatcherIndex<Route>;
   silences: MatcherIndex<Silence>;
   checks: CheckView;
-  neighbours: Neighbours;
+  nodeRelations: NodeRelations;
   inhibitions: Inhibitions;
   /** Stands in where not even a `default` profile exists. Its name is empty. */
   everyNotifier: Profile;
 }
 
 export function buildPolicy(config: Config, silences: readonly Silence[], checks: CheckView): Policy {
-  const neighbours = new Neighbours(checks);
+  const nodeRelations = new NodeRelations(checks);
   const inhibitions = new Inhibitions(config.inhibitRules, checks);
   for (const known of checks.all()) {
-    neighbours.update(undefined, known);
+    nodeRelations.update(undefined, known);
     inhibitions.update(undefined, known);
   }
   return {
@@ -37,7 +37,7 @@ export function buildPolicy(config: Config, silences: readonly Silence[], checks
     routes: new MatcherIndex(config.routes),
     silences: new MatcherIndex(silences),
     checks,
-    neighbours,
+    nodeRelations,
     inhibitions,
     everyNotifier: {
       name: '',

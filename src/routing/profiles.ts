@@ -56,8 +56,8 @@ function resolve({ name, via, byStatus }: Named, policy: Policy): Choice {
 }
 
 /** A sidecar proxy is routed as its parent service, unless a selection names the proxy itself. */
-function routedAs(check: Check, { neighbours, config }: Policy): Check {
-  const parent = neighbours.parentChecks(check)[0]?.check;
+function routedAs(check: Check, { nodeRelations, config }: Policy): Check {
+  const parent = nodeRelations.parentChecks(check)[0]?.check;
   const { exact } = config.selection.services;
   if (!parent || exact.has(check.serviceId) || exact.has(check.service)) return check;
   return { ...check, serviceId: parent.serviceId, service: parent.service, tags: parent.tags };

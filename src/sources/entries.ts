@@ -1,8 +1,8 @@
 /** Reads pushed checks entry by entry. Written by hand, because one push may hold 100,000. */
 import { parseStatus, type Check, type Status } from '../model/check.js';
-import { UserError } from '../model/errors.js';
-import { isRecord } from '../model/json.js';
-import { clipBytes, describeSize, exceedsBytes, LIMITS } from '../model/limits.js';
+import { UserError } from '../lib/errors.js';
+import { isRecord } from '../lib/json.js';
+import { clipBytes, describeSize, exceedsBytes, LIMITS } from '../lib/limits.js';
 
 export type Entry = Record<string, unknown>;
 

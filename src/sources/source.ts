@@ -1,9 +1,9 @@
 import type { Aggregation } from '../model/aggregation.js';
-import type { Clock } from '../model/clock.js';
+import type { Clock } from '../lib/clock.js';
 import type { Options } from '../model/options.js';
 import type { CheckView, Report } from '../model/report.js';
-import type { Logger } from '../model/service.js';
-import type { Store } from '../store/store.js';
+import type { Logger } from '../lib/logger.js';
+import type { Store } from '../redis/store.js';
 
 /** The part of the configuration that sources may read. */
 export interface SourceSettings {
@@ -16,7 +16,7 @@ export interface SourceSettings {
 export interface SourceContext {
   /**
    * Resolves once the report is stored: true, or false if its fence or a newer push overruled it.
-   * Reporting an unchanged check writes nothing. Rejects with StoreUnavailableError while Redis is away.
+   * Reporting an unchanged check writes nothing. Rejects with RedisUnavailableError while Redis is away.
    */
   submit(report: Report): Promise<boolean>;
   checks: CheckView;

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Check } from '../model/check.js';
-import type { ServiceStack } from '../model/service-stack.js';
-import { startAggregation } from './aggregate.js';
-import { startAlertmanagerCleanup } from './alertmanager-cleanup.js';
+import type { StopStack } from '../lib/stop-stack.js';
+import { startAggregation } from './aggregate/index.js';
+import { startAlertmanagerCleanup } from './alertmanager/cleanup.js';
 import { startEventWorker } from './consul/events/worker.js';
 import { dropMirror, type MirrorConfig } from './consul/kv-mirror.js';
-import { startProbes } from './probe-loader.js';
+import { startProbes } from './probes/loader.js';
 import type { SourceContext } from './source.js';
 
 /** Pushed checks should route by the profiles in Consul's KV, but a Consul that hangs must not keep us down. */
@@ -15,7 +15,7 @@ export type Sources = Awaited<ReturnType<typeof startSources>>;
 
 /** Starts the sources that run by themselves. Those that are pushed to are routes. */
 export async function startSources(
-  running: ServiceStack,
+  running: StopStack,
   context: SourceContext,
   isBlacklisted: (check: Check) => boolean,
   mirrorConfig: MirrorConfig,

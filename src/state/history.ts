@@ -1,6 +1,6 @@
-import { UserError } from '../model/errors.js';
+import { UserError } from '../lib/errors.js';
 import type { HistoryEvent } from '../model/history.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 
 /** Events of one commit share stream entries, which makes a storm cheap to record. */
 const EVENTS_PER_ENTRY = 20;

@@ -1,8 +1,8 @@
 import type { HistoryEvent } from '../model/history.js';
-import { uniqueId } from '../model/ids.js';
+import { uniqueId } from '../lib/ids.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Fence } from '../model/report.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 import { CheckTable } from './check-table.js';
 import { packEvents } from './history.js';
 import { COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';

@@ -1,6 +1,6 @@
 import { compileMatcher, type MatcherSpec } from '../model/matcher.js';
 import type { Silence } from '../model/silence.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 
 type StoredSilence = Omit<Silence, 'match'> & { match: MatcherSpec };
 

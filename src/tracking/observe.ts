@@ -1,7 +1,7 @@
 /** Takes observations into a record. Nothing here confirms or announces. */
 import type { Config } from '../config/config.js';
 import type { Check } from '../model/check.js';
-import { formatDuration } from '../model/duration.js';
+import { formatDuration } from '../lib/duration.js';
 import { note, type Journal } from '../model/history.js';
 import { draftOf, isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
 import type { Origin } from '../model/report.js';

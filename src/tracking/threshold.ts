@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.js';
 import { checkPath, type Check } from '../model/check.js';
-import { MINUTE } from '../model/duration.js';
+import { MINUTE } from '../lib/duration.js';
 
 const GLOBAL_KEY = 'checks/change-threshold';
 

@@ -1,10 +1,10 @@
 /** Alerts as the API, the command line and the dashboard show them. */
 import { z } from 'zod';
 import { alertOf } from '../delivery/notification.js';
-import { subjectOf } from '../ledger/step.js';
+import { subjectOf } from '../ledger/decision.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { severity, STATUSES, type Status } from '../model/check.js';
-import { isoTime } from '../model/clock.js';
+import { isoTime } from '../lib/clock.js';
 import { confirmedOutput, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute, MUTE_TYPES, type Mute } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
@@ -99,7 +99,7 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
   return {
     ...alertOf(record.id, record.check, kind, status, since),
     output: record.episode ? confirmedOutput(record) : record.check.output,
-    affectedServices: standing && policy.neighbours.servicesTakenDown(record.check),
+    affectedServices: standing && policy.nodeRelations.servicesTakenDown(record.check),
     flapping: record.confirmed?.flapping,
     state: standing?.state ?? 'ok',
     pending: pending && {

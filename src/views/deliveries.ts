@@ -3,7 +3,7 @@ import { deliveryId } from '../ledger/dead-letters.js';
 import { obstacle } from '../ledger/dispatch.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { checkPath, STATUSES } from '../model/check.js';
-import { isoTime } from '../model/clock.js';
+import { isoTime } from '../lib/clock.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { CheckRecord, Lane, Notice } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';

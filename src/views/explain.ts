@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Destination } from '../config/config.js';
 import { audienceOf } from '../ledger/announce.js';
 import { checkPath, STATUSES } from '../model/check.js';
-import { formatDuration } from '../model/duration.js';
+import { formatDuration } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { CheckRecord } from '../model/record.js';
 import { planRecovery } from '../ledger/changes.js';

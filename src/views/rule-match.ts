@@ -1,9 +1,9 @@
 /** Which checks a blacklist, selection or threshold key applies to, whatever other keys may beat it. */
-import { findKey, KEYS, textOf, type Key } from '../config/keys.js';
-import { shortKey } from '../config/names.js';
+import { findKey, KEYS, textOf, type Key } from '../config/keys/keys.js';
+import { shortKey } from '../config/keys/names.js';
 import { checkPath, type Check } from '../model/check.js';
-import { UserError } from '../model/errors.js';
-import { describeIssues } from '../model/values.js';
+import { UserError } from '../lib/errors.js';
+import { describeIssues } from '../lib/values.js';
 
 type Names = (check: Check) => string[];
 type CheckTest = (check: Check) => boolean;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Engine } from '../engine/engine.js';
 import { checkPath } from '../model/check.js';
-import { isoTime } from '../model/clock.js';
+import { isoTime } from '../lib/clock.js';
 import { withStatus } from '../model/record.js';
 import { isActive, type Silence } from '../model/silence.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
-import { isoTime } from '../model/clock.js';
+import { isoTime } from '../lib/clock.js';
 import type { Options } from '../model/options.js';
-import { VERSION } from '../model/version.js';
+import { VERSION } from '../lib/version.js';
 import { readSourceHealth } from '../sources/consul/freshness.js';
-import type { Store } from '../store/store.js';
+import type { Store } from '../redis/store.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
 

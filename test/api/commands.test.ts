@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { runProgram } from '../../src/cli/program.js';
-import { UserError } from '../../src/model/errors.js';
+import { UserError } from '../../src/lib/errors.js';
 import { only } from '../pipeline/settings.js';
 import { startDaemon, temporaryFolder } from '../support/process.js';
 import { startServer } from '../support/providers/server.js';

@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { dial } from '../../src/store/embedded/sockets.js';
+import { dial } from '../../src/redis/embedded/sockets.js';
 import { mainJob } from '../support/main-job.js';
 import { freePort, runCli, startDaemon, temporaryFolder } from '../support/process.js';
 

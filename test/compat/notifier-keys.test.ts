@@ -1,6 +1,6 @@
 /** The keys of consul-alerts' notifiers, from the configuration to what each provider receives. */
 import { expect, test } from 'vitest';
-import { catalog } from '../../src/config/catalog.js';
+import { catalog } from '../../src/config/keys/catalog.js';
 import { startHipChat, startMattermost, startMattermostWebhook } from '../support/providers/chat.js';
 import { startIlert, startOpsgenie, startVictorOps } from '../support/providers/incidents.js';
 import { startInfluxdb } from '../support/providers/influxdb.js';

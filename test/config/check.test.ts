@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { checkEntries } from '../../src/config/check.js';
+import { checkEntries } from '../../src/config/compile/check.js';
 import { check, compile, entries } from './support.js';
 
 describe('config check', () => {

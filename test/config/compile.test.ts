@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { KEY_TABLE } from '../../src/config/keys.js';
-import { verifyCode } from '../../src/config/verify-codes.js';
+import { KEY_TABLE } from '../../src/config/keys/keys.js';
+import { verifyCode } from '../../src/config/keys/verify-codes.js';
 import { check, compile, entries } from './support.js';
 
 const under = (prefix, values) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { RE2JS } from 're2js';
 import { expect, test } from 'vitest';
-import { compilePattern } from '../../src/model/pattern.js';
+import { compilePattern } from '../../src/lib/pattern.js';
 
 const PIECES = 'a b A - 1 ^ $ . ? * + | {0} {2} (?i) (a|b) (?:b)? [ab] \\d \\Q\\E'.split(' ');
 const textOf = (pieces: string[]) => fc.string({ unit: fc.constantFrom(...pieces), maxLength: 5 });

@@ -1,6 +1,6 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
-import { ConfigService } from '../../src/config/service.js';
+import { ConfigService } from '../../src/config/live/service.js';
 import { freshNamespace, openTestStore, recordingLog } from '../support/redis.js';
 import { scratchFile } from '../support/scratch.js';
 

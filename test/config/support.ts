@@ -1,5 +1,5 @@
-import { checkEntries } from '../../src/config/check.js';
-import { compileConfig } from '../../src/config/compile.js';
+import { checkEntries } from '../../src/config/compile/check.js';
+import { compileConfig } from '../../src/config/compile/compile.js';
 
 const asText = (value) => (typeof value === 'string' ? value : JSON.stringify(value));
 export const entries = (values) =>

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { runCommand } from '../../src/model/command.js';
+import { runCommand } from '../../src/lib/command.js';
 
 const shell = (script, extra = {}) =>
   runCommand({ command: 'sh', args: ['-c', script], timeoutMs: 20_000, maxOutputBytes: 1000, ...extra });

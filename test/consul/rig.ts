@@ -1,6 +1,6 @@
 /** Runs the Consul sources on real Redis and a stand-in agent, and keeps what they report. */
 import { test, vi } from 'vitest';
-import { StoreUnavailableError } from '../../src/model/errors.js';
+import { RedisUnavailableError } from '../../src/lib/errors.js';
 import { startConsul } from '../../src/sources/consul/index.js';
 import { startConsulStandIn } from '../support/consul.js';
 import { openTestStore, recordingLog } from '../support/redis.js';
@@ -37,7 +37,7 @@ export const it = test.extend({
         checks: { datacenters: () => [], onNode: () => [], all: () => [], find: () => undefined },
         options: { consulAddr: consul.address, nodeWatch: 'global', serviceWatch: 'global', ...options },
         async submit(report) {
-          if (rig.redisIsAway) throw new StoreUnavailableError('away');
+          if (rig.redisIsAway) throw new RedisUnavailableError('away');
           return rig.reports.push({ ...report, copies: rig.copies.length }) > 0;
         },
       }),

@@ -1,7 +1,7 @@
 /** The Consul sources on their own: what they ask of Consul, and what they report. */
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { StoreUnavailableError } from '../../src/model/errors.js';
+import { RedisUnavailableError } from '../../src/lib/errors.js';
 import { readSourceHealth } from '../../src/sources/consul/freshness.js';
 import { startConsul } from '../../src/sources/consul/index.js';
 import { abandonedOwnChecks } from '../../src/sources/consul/own-checks.js';
@@ -289,7 +289,7 @@ describe.concurrent('--consul-register', () => {
     let away = false;
     const context = rig.context({ consulRegister: true, alertAddr: '127.0.0.1:1234' });
     const run = (commands) =>
-      away ? Promise.reject(new StoreUnavailableError('away')) : rig.store.run(commands);
+      away ? Promise.reject(new RedisUnavailableError('away')) : rig.store.run(commands);
     const service = startConsul({ ...context, store: { ...rig.store, run } }, async () => undefined, PACE);
     const check = () => [...rig.consul.agentChecks.values()][0];
     await waitFor(check);

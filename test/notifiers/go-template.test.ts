@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
-import { compileGoTemplate, goMessage, goTemplateData } from '../../notifiers/kit/go-template/index.js';
-import { GoTime } from '../../notifiers/kit/go-template/time.js';
-import { UserError } from '../../src/model/errors.js';
+import { compileGoTemplate, goMessage, goTemplateData } from '../../notifiers/go-template/index.js';
+import { GoTime } from '../../notifiers/go-template/time.js';
+import { UserError } from '../../src/lib/errors.js';
 
 const fixture = (name) => readFileSync(new URL(`../fixtures/${name}`, import.meta.url), 'utf8');
 const recorded = JSON.parse(fixture('go-templates.json'));

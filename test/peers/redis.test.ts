@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { connectStore } from '../../src/store/connect.js';
-import { withLease } from '../../src/store/lease.js';
+import { connectRedis } from '../../src/redis/connect.js';
+import { withLease } from '../../src/redis/lease.js';
 import { mainJob } from '../support/main-job.js';
 import { builtCli, freePort, startDaemon, startProcess, temporaryFolder } from '../support/process.js';
 import { recordingLog } from '../support/redis.js';
@@ -78,7 +78,7 @@ describe.concurrent('the main timeline', { timeout: 120_000 }, () => {
     const { address } = await secureServer([
       `user tocsin on >${PASSWORD} ~{tocsin}:* &{tocsin}:* +@all -@admin`,
     ]);
-    const connect = (redisUrl) => connectStore({ redisUrl, namespace: 'tocsin' }, recordingLog());
+    const connect = (redisUrl) => connectRedis({ redisUrl, namespace: 'tocsin' }, recordingLog());
     await expect(connect(`rediss://${address}`)).rejects.toThrow('name its CA with --redis-ca');
     await expect(connect(`redis://${address}`)).rejects.toThrow('if it expects TLS, use rediss://');
     await playTimeline(`rediss://tocsin:${PASSWORD}@${address}/3`, onTestFinished);
@@ -142,11 +142,11 @@ describe.concurrent('the main timeline', { timeout: 120_000 }, () => {
 
 test('a lease moves away from a frozen holder, which learns of it on waking', async () => {
   const { url: redisUrl } = await startRedisServer();
-  const store = await connectStore({ redisUrl, namespace: 'tocsin' }, recordingLog());
+  const store = await connectRedis({ redisUrl, namespace: 'tocsin' }, recordingLog());
   const built = join(await builtCli(), '../../store');
   const script = `
-    const [{ connectStore }, { withLease }] = [await import('${built}/connect.js'), await import('${built}/lease.js')];
-    withLease(await connectStore({ redisUrl: '${redisUrl}', namespace: 'tocsin' }, console), 'consul', console,
+    const [{ connectRedis }, { withLease }] = [await import('${built}/connect.js'), await import('${built}/lease.js')];
+    withLease(await connectRedis({ redisUrl: '${redisUrl}', namespace: 'tocsin' }, console), 'consul', console,
       async ({ signal }) => { console.log('holding'); signal.onabort = () => console.log('aborted'); });`;
   const holder = startProcess(process.execPath, ['--input-type=module', '-e', script]);
   await holder.printed(/holding/);

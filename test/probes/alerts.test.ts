@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import net from 'node:net';
 import Consul from 'consul';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { probeKeys } from '../../src/sources/probe-records.js';
+import { probeKeys } from '../../src/sources/probes/records.js';
 import { readRecording } from '../support/consul.js';
 import { openTestStore } from '../support/redis.js';
 import { scratchFile } from '../support/scratch.js';

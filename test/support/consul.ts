@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
 import { text } from 'node:stream/consumers';
-import { parseDuration } from '../../src/model/duration.js';
+import { parseDuration } from '../../src/lib/duration.js';
 
 export function readRecording(name: string) {
   const lines = readFileSync(new URL(`../fixtures/${name}.jsonl`, import.meta.url), 'utf8');

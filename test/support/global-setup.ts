@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { startEmbeddedRedis } from '../../src/store/embedded/server.js';
+import { startEmbeddedRedis } from '../../src/redis/embedded/server.js';
 
 const print = (_fields, message) => console.error(message);
 

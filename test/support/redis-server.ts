@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { environmentFor } from '../../src/store/embedded/binary.js';
-import { provideRedisBinary } from '../../src/store/embedded/provide.js';
+import { environmentFor } from '../../src/redis/embedded/binary.js';
+import { provideRedisBinary } from '../../src/redis/embedded/provide.js';
 import { freePort, startProcess, temporaryFolder } from './process.js';
 import { recordingLog } from './redis.js';
 

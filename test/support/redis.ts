@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { LOG_LEVELS, type Logger } from '../../src/model/service.js';
-import { connectStore } from '../../src/store/connect.js';
+import { LOG_LEVELS, type Logger } from '../../src/lib/logger.js';
+import { connectRedis } from '../../src/redis/connect.js';
 
 /** The socket of the Redis that the whole run shares. Never flush, freeze or stop it. */
 export function testRedisUrl(): string {
@@ -23,5 +23,5 @@ export function recordingLog() {
 
 /** The caller closes it. Pass a namespace to open a second connection to the same data. */
 export function openTestStore(namespace = freshNamespace(), log: Logger = recordingLog()) {
-  return connectStore({ redisUrl: testRedisUrl(), namespace }, log);
+  return connectRedis({ redisUrl: testRedisUrl(), namespace }, log);
 }

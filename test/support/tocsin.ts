@@ -11,8 +11,8 @@
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import { startApp, type App } from '../../src/app.js';
 import { defaultOptions } from '../../src/cli/defaults.js';
-import { systemClock } from '../../src/model/clock.js';
-import { parseDuration } from '../../src/model/duration.js';
+import { systemClock } from '../../src/lib/clock.js';
+import { parseDuration } from '../../src/lib/duration.js';
 import type { Options } from '../../src/model/options.js';
 import { manualClock } from './clock.js';
 import { startServer, type Provider } from './providers/server.js';

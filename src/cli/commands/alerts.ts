@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { checkPath } from '../../model/check.js';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import type { AlertView } from '../../views/alerts.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
 import { age, fetchList, listOptions, printList, timeLeft, type Columns } from '../lists.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import type { DeliveryView } from '../../views/deliveries.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { age, counted, defaultList, printList, timeLeft } from '../lists.js';

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { EventView } from '../../http/routes/history.js';
-import { formatDuration, MINUTE, SECOND } from '../../model/duration.js';
-import { UserError } from '../../model/errors.js';
+import { formatDuration, MINUTE, SECOND } from '../../lib/duration.js';
+import { UserError } from '../../lib/errors.js';
 import type { Explanation } from '../../views/explain.js';
 import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { UserError } from '../../model/errors.js';
-import { isRecord, parseJson } from '../../model/json.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord, parseJson } from '../../lib/json.js';
 import type { SilenceView } from '../../views/silences.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { counted, defaultList, localTime, printList, timeLeft } from '../lists.js';

@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { ConfigSource } from '../../config/import/index.js';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import { ROLES, WATCH_SCOPES, type Options } from '../../model/options.js';
-import { LOG_LEVELS } from '../../model/service.js';
+import { LOG_LEVELS } from '../../lib/logger.js';
 import { defaultOptions } from '../defaults.js';
 import { fillFlag } from '../flags.js';
 

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { messageOf, UserError } from '../../model/errors.js';
+import { messageOf, UserError } from '../../lib/errors.js';
 import { readConfigSource, type ConfigSource } from './index.js';
 
 /** Reads `--config-file`: flags by long name, configuration, or both, in any format that can be imported. */

@@ -1,8 +1,8 @@
 /** Translates a consul-alerting file into notifiers, profiles, selections, thresholds and service rules. */
 import { z } from 'zod';
-import { UserError } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
-import { describeIssues, flag, text, textList } from '../../model/values.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
+import { describeIssues, flag, text, textList } from '../../lib/values.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
 type Block = Record<string, unknown>;

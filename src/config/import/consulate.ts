@@ -1,5 +1,5 @@
 /** Translates Consulate's configuration file, whose keys are the names of its flags. */
-import { VERIFY_CODES } from '../verify-codes.js';
+import { VERIFY_CODES } from '../keys/verify-codes.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
 const CODE_KEYS = new Map([

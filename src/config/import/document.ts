@@ -1,5 +1,5 @@
-import { messageOf, UserError } from '../../model/errors.js';
-import { decodeText } from '../../model/json.js';
+import { messageOf, UserError } from '../../lib/errors.js';
+import { decodeText } from '../../lib/json.js';
 import { parseHcl } from './hcl.js';
 import { faultAt } from './source.js';
 

@@ -2,8 +2,8 @@
  * Reads HCL version 1, which Consul and consul-alerting use, and JSON, which it includes. A block becomes
  * an object, with one more level for each label, and repeated blocks become a list.
  */
-import { isRecord } from '../../model/json.js';
-import { LIMITS } from '../../model/limits.js';
+import { isRecord } from '../../lib/json.js';
+import { LIMITS } from '../../lib/limits.js';
 import { faultAt } from './source.js';
 
 const BLANK = /(?:\s+|#.*|\/\/.*|\/\*[^]*?\*\/)*/y;

@@ -1,5 +1,5 @@
-import { UserError } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
 import { isConsulAlerting, readConsulAlerting } from './consul-alerting.js';
 import { isConsulate, readConsulate } from './consulate.js';
 import { parseDocument, type Document } from './document.js';

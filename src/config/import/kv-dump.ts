@@ -1,7 +1,7 @@
 /** Lists of Consul keys: `consul kv export`, a `?recurse` reply and `consulate kv backup`. */
-import { UserError } from '../../model/errors.js';
-import { decodeText, isRecord } from '../../model/json.js';
-import { isLegacyText } from '../../model/legacy-text.js';
+import { UserError } from '../../lib/errors.js';
+import { decodeText, isRecord } from '../../lib/json.js';
+import { isLegacyText } from '../../lib/legacy-text.js';
 import { addKeys, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 

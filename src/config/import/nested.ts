@@ -1,6 +1,6 @@
 /** A tree of keys in YAML, JSON or HCL, perhaps with flags of `tocsin start` at the top. */
-import { UserError } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
 import type { Options } from '../../model/options.js';
 import { addKeys, relativeKey, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';

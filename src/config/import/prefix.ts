@@ -1,6 +1,6 @@
-import { UserError } from '../../model/errors.js';
-import { KEY_TABLE } from '../keys.js';
-import { isFolder, KEY_PREFIX } from '../names.js';
+import { UserError } from '../../lib/errors.js';
+import { KEY_TABLE } from '../keys/keys.js';
+import { isFolder, KEY_PREFIX } from '../keys/names.js';
 import type { ConfigSource } from './source.js';
 
 export type Pair = readonly [key: string, value: string];

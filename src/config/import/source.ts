@@ -1,4 +1,4 @@
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 
 /** What a file holds, in Tocsin's terms. */
 export interface ConfigSource {

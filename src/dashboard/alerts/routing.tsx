@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from '../../model/duration.js';
+import { MINUTE, SECOND } from '../../lib/duration.js';
 import { post } from '../api/client.js';
 import type { Explanation } from '../api/types.js';
 import { useLive } from '../api/use-live.js';

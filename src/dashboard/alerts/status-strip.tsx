@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks';
-import { DAY, HOUR, MINUTE } from '../../model/duration.js';
+import { DAY, HOUR, MINUTE } from '../../lib/duration.js';
 import type { AlertView, EventView, Page, Status } from '../api/types.js';
 import { useLiveGet } from '../api/use-live.js';
 import { useCell } from '../lib/cell.js';

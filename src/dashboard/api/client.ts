@@ -1,4 +1,4 @@
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import { token } from '../lib/preferences.js';
 import { withQuery } from '../lib/router.js';
 import type { Page } from './types.js';

@@ -1,5 +1,5 @@
 /** Follows `/v1/stream`. It is read with fetch, because EventSource cannot send a token in a header. */
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import { Cell } from '../lib/cell.js';
 import { setDaemonTime } from '../lib/clock.js';
 import { open } from './client.js';

@@ -1,6 +1,6 @@
 /** The public API's shapes, from the schemas that the daemon answers with. No code of theirs is bundled. */
-export type { BatchResult } from '../../config/batch.js';
-export type { Catalog } from '../../config/catalog.js';
+export type { BatchResult } from '../../config/live/batch.js';
+export type { Catalog } from '../../config/keys/catalog.js';
 export type { Finding } from '../../config/finding.js';
 export type { ConfigItem } from '../../http/routes/config.js';
 export type { EventView } from '../../http/routes/history.js';

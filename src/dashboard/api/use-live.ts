@@ -1,5 +1,5 @@
 import { useLayoutEffect, useState, type Inputs } from 'preact/hooks';
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import { asApiError, get, type ApiError } from './client.js';
 import { news } from './live.js';
 

@@ -1,4 +1,4 @@
-import { formatDuration, HOUR, MINUTE, SECOND } from '../../model/duration.js';
+import { formatDuration, HOUR, MINUTE, SECOND } from '../../lib/duration.js';
 
 const numbers = new Intl.NumberFormat('en');
 const moments = new Intl.DateTimeFormat(undefined, {

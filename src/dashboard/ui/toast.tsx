@@ -1,4 +1,4 @@
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import type { Status } from '../api/types.js';
 import { Cell, useCell } from '../lib/cell.js';
 import { Icon } from './icon.js';

@@ -1,5 +1,5 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import { getAll } from '../api/client.js';
 import { link } from '../api/live.js';
 import { troubleOf, type Trouble } from '../api/trouble.js';

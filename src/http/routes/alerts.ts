@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { acknowledge } from '../../ledger/actions.js';
 import { checkPath, STATUSES, type Check } from '../../model/check.js';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
 import { isActive } from '../../model/silence.js';
@@ -18,8 +18,8 @@ import {
 import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
 import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageOf, pageQuery } from './paging.js';
-import { signatureSchema } from './signature.js';
+import { oneOrMore, pageOf, pageQuery } from '../paging.js';
+import { signatureSchema } from '../signature.js';
 
 const alertsQuery = pageQuery.extend({
   state: oneOrMore(ALERT_STATES).optional(),

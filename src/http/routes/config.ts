@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { applyBatch, batchResultSchema, batchSchema, type Batch } from '../../config/batch.js';
-import { catalog, catalogSchema } from '../../config/catalog.js';
+import { applyBatch, batchResultSchema, batchSchema, type Batch } from '../../config/live/batch.js';
+import { catalog, catalogSchema } from '../../config/keys/catalog.js';
 import { findingSchema, summarizeFindings } from '../../config/finding.js';
-import { masker } from '../../config/masking.js';
-import { shortPrefix, shortKey } from '../../config/names.js';
-import type { ConfigService } from '../../config/service.js';
-import { SOURCES, valuesOf, type Snapshot } from '../../config/snapshot.js';
-import { UserError } from '../../model/errors.js';
-import { describeIssues, faultLimit, parseBoolean, readWith, wholeNumber } from '../../model/values.js';
+import { masker } from '../../config/live/masking.js';
+import { shortPrefix, shortKey } from '../../config/keys/names.js';
+import type { ConfigService } from '../../config/live/service.js';
+import { SOURCES, valuesOf, type Snapshot } from '../../config/live/snapshot.js';
+import { UserError } from '../../lib/errors.js';
+import { describeIssues, faultLimit, parseBoolean, readWith, wholeNumber } from '../../lib/values.js';
 import { pageSchema, readJsonBody, route, type Route } from '../route.js';
 
 const itemSchema = z.object({

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import { route, type Route } from '../route.js';
 
 /** Where scripts/build-dashboard.mjs puts them, seen from this file's place in the build. */

@@ -2,12 +2,12 @@ import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { hurry } from '../../ledger/actions.js';
 import { deliveryId, retryDeadLetter } from '../../ledger/dead-letters.js';
-import type { Step } from '../../ledger/step.js';
-import { UserError } from '../../model/errors.js';
+import type { DecisionContext } from '../../ledger/decision.js';
+import { UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
 import type { CheckRecord } from '../../model/record.js';
 import { readHistory } from '../../state/history.js';
-import type { Store } from '../../store/store.js';
+import type { Store } from '../../redis/store.js';
 import {
   deliveredView,
   DELIVERY_STATES,
@@ -17,7 +17,7 @@ import {
   type OpenDelivery,
 } from '../../views/deliveries.js';
 import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageOf, pageQuery } from './paging.js';
+import { oneOrMore, pageOf, pageQuery } from '../paging.js';
 
 /** Marks a cursor that has passed the open deliveries and reached the history. */
 const IN_HISTORY = 'h';
@@ -58,7 +58,7 @@ export function deliveryRoutes(engine: Engine, store: Store): Route[] {
     const found = new Set<string>();
     const edits = ids.map((id) => ({
       id: id.split('.')[0] ?? '',
-      change(record: CheckRecord | undefined, step: Step) {
+      change(record: CheckRecord | undefined, step: DecisionContext) {
         const open = [...openDeliveries(record ? [record] : [])].find(
           (one) => deliveryId(one.record, one.notice) === id,
         );

@@ -1,19 +1,19 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { alertId, checkPath, parseStatus, type Check } from '../../model/check.js';
-import { UserError } from '../../model/errors.js';
-import { LIMITS } from '../../model/limits.js';
+import { UserError } from '../../lib/errors.js';
+import { LIMITS } from '../../lib/limits.js';
 import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.js';
-import { readWith } from '../../model/values.js';
+import { readWith } from '../../lib/values.js';
 import { aggregatesOver } from '../../routing/aggregates.js';
 import type { Subject } from '../../routing/policy.js';
 import { readHistory } from '../../state/history.js';
-import type { Store } from '../../store/store.js';
+import type { Store } from '../../redis/store.js';
 import { searchFor } from '../../views/alerts.js';
 import { explain, explanationSchema } from '../../views/explain.js';
 import { route, type Route } from '../route.js';
 import { findRecord } from './alerts.js';
-import { boundedText } from './signature.js';
+import { boundedText } from '../signature.js';
 
 const DELIVERIES_READ = 50;
 const CANDIDATES_NAMED = 5;

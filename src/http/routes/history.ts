@@ -1,15 +1,15 @@
 import { z } from 'zod';
-import type { Clock } from '../../model/clock.js';
-import { isoTime } from '../../model/clock.js';
-import { parseDuration, SECOND } from '../../model/duration.js';
-import { UserError } from '../../model/errors.js';
+import type { Clock } from '../../lib/clock.js';
+import { isoTime } from '../../lib/clock.js';
+import { parseDuration, SECOND } from '../../lib/duration.js';
+import { UserError } from '../../lib/errors.js';
 import { EVENT_TYPES, type HistoryEvent } from '../../model/history.js';
 import { readHistory } from '../../state/history.js';
-import type { Store } from '../../store/store.js';
+import type { Store } from '../../redis/store.js';
 import { timeSchema } from '../../views/alerts.js';
 import { deliverySchema } from '../../views/deliveries.js';
 import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageQuery } from './paging.js';
+import { oneOrMore, pageQuery } from '../paging.js';
 
 const moment = z.string().describe('A time in RFC 3339, or a duration ago such as 2h').optional();
 

@@ -1,5 +1,5 @@
-import type { ConfigService } from '../../config/service.js';
-import type { Tracking } from '../../engine/start.js';
+import type { ConfigService } from '../../config/live/service.js';
+import type { RunningEngine } from '../../engine/start.js';
 import type { Check } from '../../model/check.js';
 import type { HistoryEvent } from '../../model/history.js';
 import { homeDatacenter } from '../../model/options.js';
@@ -15,22 +15,22 @@ import { configRoutes } from './config.js';
 import { dashboardRoutes } from './dashboard.js';
 import { deliveryRoutes } from './deliveries.js';
 import { explainRoutes } from './explain.js';
-import { healthRoutes } from './health.js';
+import { healthRoutes } from './compat/health.js';
 import { historyRoutes } from './history.js';
-import { kvRoutes } from './kv.js';
+import { kvRoutes } from './compat/kv.js';
 import { notifierRoutes } from './notifiers.js';
 import { probeRoutes } from './probes.js';
-import { processRoutes } from './process.js';
+import { processRoutes } from './compat/process.js';
 import { silenceRoutes } from './silences.js';
 import { statusRoutes } from './status.js';
 import type { LiveStream } from './stream.js';
-import { verifyRoutes } from './verify.js';
+import { verifyRoutes } from './compat/verify.js';
 import { webhookRoutes } from './webhooks.js';
 
 interface Parts {
   context: SourceContext;
   config: ConfigService;
-  tracking: Tracking;
+  tracking: RunningEngine;
   silences: SilenceStore;
   sources: Sources;
   status: StatusParts;

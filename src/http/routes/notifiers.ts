@@ -2,9 +2,9 @@ import { z } from 'zod';
 import type { Config, Destination } from '../../config/config.js';
 import { profileDestinations } from '../../config/config.js';
 import { sendTest } from '../../delivery/test-send.js';
-import { UserError } from '../../model/errors.js';
+import { UserError } from '../../lib/errors.js';
 import { defaultDatacenter } from '../../model/options.js';
-import { flag } from '../../model/values.js';
+import { flag } from '../../lib/values.js';
 import { notifierSchema, readStatus, type StatusParts } from '../../views/status.js';
 import { pageSchema, route, type Route } from '../route.js';
 

@@ -1,9 +1,9 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { parseStatus, STATUSES, type Status } from '../../model/check.js';
-import { UserError } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
-import type { ProbeService } from '../../sources/probe-loader.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
+import type { ProbeService } from '../../sources/probes/loader.js';
 import { readJsonBody, route, type Route } from '../route.js';
 
 const VERBS = { pass: 'passing', warn: 'warning', fail: 'critical' } as const;

@@ -1,17 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import type { Tracking } from '../../engine/start.js';
-import { SECOND } from '../../model/duration.js';
-import { UserError } from '../../model/errors.js';
+import type { RunningEngine } from '../../engine/start.js';
+import { SECOND } from '../../lib/duration.js';
+import { UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
 import { matcherSchema } from '../../model/matcher.js';
 import { hasEnded, type Silence } from '../../model/silence.js';
-import { duration } from '../../model/values.js';
+import { duration } from '../../lib/values.js';
 import type { SilenceStore } from '../../state/silences.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
 import { pageSchema, route, type Route } from '../route.js';
-import { pageOf, pageQuery } from './paging.js';
-import { signatureSchema } from './signature.js';
+import { pageOf, pageQuery } from '../paging.js';
+import { signatureSchema } from '../signature.js';
 
 const time = z.iso
   .datetime({ offset: true, error: 'expected a time such as 2030-01-31T22:00:00Z' })
@@ -27,7 +27,7 @@ const newSilenceSchema = z.strictObject({
 });
 
 export function silenceRoutes(
-  tracking: Tracking,
+  tracking: RunningEngine,
   silences: SilenceStore,
   record: (events: HistoryEvent[]) => Promise<void>,
 ): Route[] {

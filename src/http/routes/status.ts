@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { StoreUnavailableError } from '../../model/errors.js';
+import { RedisUnavailableError } from '../../lib/errors.js';
 import type { Metrics } from '../../monitor/metrics.js';
 import { readStatus, statusSchema, type StatusParts } from '../../views/status.js';
 import { route, type Route } from '../route.js';
@@ -24,7 +24,7 @@ export function statusRoutes(parts: StatusParts, metrics: Metrics): Route[] {
       summary: "Metrics in Prometheus's text format",
       async handle({ reply }) {
         const status = await readStatus(parts).catch((error: unknown) => {
-          if (error instanceof StoreUnavailableError) return undefined;
+          if (error instanceof RedisUnavailableError) return undefined;
           throw error;
         });
         return reply.type(metrics.contentType).send(await metrics.render(status));

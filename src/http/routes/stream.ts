@@ -1,11 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import type { Engine } from '../../engine/engine.js';
-import { isoTime } from '../../model/clock.js';
-import { SECOND } from '../../model/duration.js';
-import { messageOf } from '../../model/errors.js';
-import { repeat } from '../../model/repeat.js';
-import type { Logger, Service } from '../../model/service.js';
-import type { Store } from '../../store/store.js';
+import { isoTime } from '../../lib/clock.js';
+import { SECOND } from '../../lib/duration.js';
+import { messageOf } from '../../lib/errors.js';
+import { repeat } from '../../lib/repeat.js';
+import type { Logger } from '../../lib/logger.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import type { Store } from '../../redis/store.js';
 import { alertView } from '../../views/alerts.js';
 import { sourceViews } from '../../views/status.js';
 import { route, type Route } from '../route.js';
@@ -17,11 +18,11 @@ const MOST_ALERTS_PER_EVENT = 100;
 const MOST_BUFFERED_BYTES = 4 * 1024 * 1024;
 
 /** Tells clients what has changed, a few times a second at most, and that we are still here. */
-export class LiveStream implements Service {
+export class LiveStream implements Stoppable {
   readonly #clients = new Set<ServerResponse>();
   readonly #changed = new Set<string>();
   #overflowed = false;
-  #flushing: Service | undefined;
+  #flushing: Stoppable | undefined;
   #policy;
   #lastHeartbeat = 0;
 

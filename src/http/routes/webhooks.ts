@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
-import { LIMITS } from '../../model/limits.js';
+import { LIMITS } from '../../lib/limits.js';
 import { homeDatacenter } from '../../model/options.js';
-import { protectFromCleanup } from '../../sources/alertmanager-cleanup.js';
-import { readAlertmanagerPush } from '../../sources/alertmanager.js';
+import { protectFromCleanup } from '../../sources/alertmanager/cleanup.js';
+import { readAlertmanagerPush } from '../../sources/alertmanager/push.js';
 import type { SourceContext } from '../../sources/source.js';
-import { readWebhookPush, type Push } from '../../sources/webhook.js';
+import { readWebhookPush, type Push } from '../../sources/webhook/push.js';
 import { route, type Route } from '../route.js';
-import { boundedText } from './signature.js';
-import { readPushBody, receiptSchema } from './push-body.js';
+import { boundedText } from '../signature.js';
+import { readPushBody, receiptSchema } from '../push-body.js';
 
 const name = boundedText(LIMITS.nameBytes).optional();
 const labels = z.record(z.string(), z.string()).optional();

@@ -1,5 +1,5 @@
-import { MINUTE, SECOND } from '../../model/duration.js';
-import { isRecord } from '../../model/json.js';
+import { MINUTE, SECOND } from '../../lib/duration.js';
+import { isRecord } from '../../lib/json.js';
 import type { Options } from '../../model/options.js';
 import { ConsulClient, ConsulError, jsonOf, listOf } from './client.js';
 import { resolveEndpoint } from './endpoint.js';

@@ -1,9 +1,9 @@
 import http, { type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import { SECOND } from '../../model/duration.js';
-import { messageOf } from '../../model/errors.js';
-import { decodeText, parseJson } from '../../model/json.js';
-import { clipBytes, describeSize, LIMITS } from '../../model/limits.js';
+import { SECOND } from '../../lib/duration.js';
+import { messageOf } from '../../lib/errors.js';
+import { decodeText, parseJson } from '../../lib/json.js';
+import { clipBytes, describeSize, LIMITS } from '../../lib/limits.js';
 import type { Endpoint } from './endpoint.js';
 
 export interface ConsulRequest {

@@ -5,10 +5,10 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
-import { messageOf, UserError } from '../../model/errors.js';
-import { decodeText } from '../../model/json.js';
+import { messageOf, UserError } from '../../lib/errors.js';
+import { decodeText } from '../../lib/json.js';
 import type { Options } from '../../model/options.js';
-import { parseBoolean } from '../../model/values.js';
+import { parseBoolean } from '../../lib/values.js';
 
 export interface Endpoint {
   /** The address for messages, without credentials. */

@@ -1,11 +1,11 @@
 /** Consul's blocking queries, run by whichever instance holds a lease. */
 import { hash } from 'node:crypto';
-import { MINUTE, SECOND } from '../../model/duration.js';
-import { messageOf, StoreUnavailableError } from '../../model/errors.js';
-import { pause } from '../../model/repeat.js';
+import { MINUTE, SECOND } from '../../lib/duration.js';
+import { messageOf, RedisUnavailableError } from '../../lib/errors.js';
+import { pause } from '../../lib/repeat.js';
 import type { Fence } from '../../model/report.js';
-import type { Service } from '../../model/service.js';
-import { withLease, type Lease } from '../../store/lease.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import { withLease, type Lease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
 import {
   ConsulError,
@@ -64,7 +64,7 @@ export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): 
   return Math.min(gapMs * 2 ** failures, longestBackoffMs) * (0.75 + Math.random() / 4);
 }
 
-export function follow(context: ConsulContext, query: Query): Service {
+export function follow(context: ConsulContext, query: Query): Stoppable {
   const { store, log, consul, pace } = context;
   const watch = query.name;
   let turnMs = pace.yieldAfterMs;
@@ -72,7 +72,7 @@ export function follow(context: ConsulContext, query: Query): Service {
 
   const noteFault = (error: unknown) => {
     // The store reports its own outages.
-    if (error instanceof StoreUnavailableError || messageOf(error) === lastFault) return;
+    if (error instanceof RedisUnavailableError || messageOf(error) === lastFault) return;
     lastFault = messageOf(error);
     log.warn({ watch, cause: lastFault }, 'a Consul watch is failing');
   };

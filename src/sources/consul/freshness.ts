@@ -1,7 +1,7 @@
 /** How fresh our own view of Consul is. It is kept in Redis, so that every instance can tell. */
-import { MINUTE, SECOND } from '../../model/duration.js';
+import { MINUTE, SECOND } from '../../lib/duration.js';
 import type { Fence } from '../../model/report.js';
-import type { Store } from '../../store/store.js';
+import type { Store } from '../../redis/store.js';
 
 export interface SourceHealth {
   /** `consul:<datacenter>`, with a suffix where only part of the datacenter is watched. */

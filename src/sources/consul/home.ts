@@ -1,5 +1,5 @@
 /** With `--consul-dc all`, the home datacenter goes by Consul's name for it, which the first start asks for. */
-import { SECOND } from '../../model/duration.js';
+import { SECOND } from '../../lib/duration.js';
 import type { SourceContext } from '../source.js';
 import { identifyAgent } from './agent.js';
 import { ConsulClient, ConsulError } from './client.js';

@@ -1,4 +1,4 @@
-import type { Service } from '../../model/service.js';
+import type { Stoppable } from '../../lib/stoppable.js';
 import type { SourceContext } from '../source.js';
 import { ConsulClient, listOf } from './client.js';
 import { resolveEndpoint } from './endpoint.js';
@@ -17,7 +17,7 @@ export function startConsul(
   source: SourceContext,
   mirrorConfig: MirrorConfig,
   pace = PACE,
-): Service & { ready: Promise<void> } {
+): Stoppable & { ready: Promise<void> } {
   const { options } = source;
   const consul = new ConsulClient(resolveEndpoint(options, process.env), pace.patienceMs);
   const context: ConsulContext = { ...source, consul, pace };
@@ -44,7 +44,7 @@ export function startConsul(
   };
 }
 
-function watchEvents(context: ConsulContext, configured: () => Promise<void>): Service {
+function watchEvents(context: ConsulContext, configured: () => Promise<void>): Stoppable {
   return follow(context, {
     name: 'consul-events',
     request: () => ({ path: '/v1/event/list' }),

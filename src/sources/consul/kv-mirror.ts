@@ -1,10 +1,11 @@
 /** Copies `consul-alerts/config/` from Consul's KV store into the configuration. */
-import { SECOND } from '../../model/duration.js';
-import { decodeText, isRecord } from '../../model/json.js';
-import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../model/legacy-text.js';
-import { pause } from '../../model/repeat.js';
+import { SECOND } from '../../lib/duration.js';
+import { decodeText, isRecord } from '../../lib/json.js';
+import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../lib/legacy-text.js';
+import { pause } from '../../lib/repeat.js';
 import type { Fence } from '../../model/report.js';
-import type { Logger, Service } from '../../model/service.js';
+import type { Logger } from '../../lib/logger.js';
+import type { Stoppable } from '../../lib/stoppable.js';
 import type { SourceContext } from '../source.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
@@ -12,7 +13,7 @@ import { follow, type ConsulContext } from './follow.js';
 
 export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence?: Fence) => Promise<void>;
 
-export interface KvMirror extends Service {
+export interface KvMirror extends Stoppable {
   /** Resolves once some instance has made a copy, or has failed to since the call. Never rejects. */
   settled(): Promise<void>;
 }

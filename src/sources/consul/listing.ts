@@ -1,8 +1,8 @@
 /** Reads Consul's lists of checks. Written by hand, because one list may hold 100,000 entries. */
 import { parseStatus, type Check } from '../../model/check.js';
-import { UserError } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
-import { describeSize, exceedsBytes, LIMITS } from '../../model/limits.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
+import { describeSize, exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { MOST_REJECTIONS, NO_LABELS, NO_TAGS, prose, type Rejection } from '../entries.js';
 
 /** One instance of a service, as a service watch lists it. */

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Check } from '../../model/check.js';
-import { parseJson } from '../../model/json.js';
+import { parseJson } from '../../lib/json.js';
 import { parseListing, type Listing } from './listing.js';
 
 /** How Consul begins a list of checks, and how it joins two. */

@@ -1,16 +1,16 @@
 /** `--consul-register`: a TTL check on the agent, so that Consul shows when Tocsin is down. Our only write to it. */
 import { hostname } from 'node:os';
-import { SECOND } from '../../model/duration.js';
-import { messageOf } from '../../model/errors.js';
-import { pause } from '../../model/repeat.js';
-import type { Service } from '../../model/service.js';
+import { SECOND } from '../../lib/duration.js';
+import { messageOf } from '../../lib/errors.js';
+import { pause } from '../../lib/repeat.js';
+import type { Stoppable } from '../../lib/stoppable.js';
 import { type ConsulContext } from './follow.js';
 
 const TTL = '30s';
 const UPDATE_MS = 10 * SECOND;
 const FAREWELL_MS = 2 * SECOND;
 
-export function registerWithConsul({ consul, store, options, pace, log }: ConsulContext): Service {
+export function registerWithConsul({ consul, store, options, pace, log }: ConsulContext): Stoppable {
   const stopping = new AbortController();
   // The same after a restart, which so takes over the check that a crash left behind.
   const id = `tocsin:${hostname()}:${options.alertAddr.split(':').at(-1)}`;

@@ -1,8 +1,8 @@
 /** `--watch-checks`: keeps one watch running for each listing that the flags and the federation call for. */
-import { MINUTE } from '../../model/duration.js';
-import { messageOf } from '../../model/errors.js';
-import { pause } from '../../model/repeat.js';
-import type { Service } from '../../model/service.js';
+import { MINUTE } from '../../lib/duration.js';
+import { messageOf } from '../../lib/errors.js';
+import { pause } from '../../lib/repeat.js';
+import type { Stoppable } from '../../lib/stoppable.js';
 import { identifyAgent, readDatacenters, type Agent } from './agent.js';
 import { ConsulError } from './client.js';
 import { DatacenterNames, listedDatacenters, watchesAllDatacenters } from './datacenters.js';
@@ -16,12 +16,12 @@ const RETIRE_AFTER_MS = 60 * MINUTE;
 const STOP_AFTER_MS = RETIRE_AFTER_MS + 10 * MINUTE;
 
 /** No check is submitted before `configured` resolves. */
-export function watchChecks(context: ConsulContext, configured: () => Promise<void>): Service {
+export function watchChecks(context: ConsulContext, configured: () => Promise<void>): Stoppable {
   const { consul, store, options, clock, pace, log } = context;
   const stopping = new AbortController();
   const { signal } = stopping;
   const names = new DatacenterNames(context);
-  const watches = new Map<string, { target: Target; service: Service }>();
+  const watches = new Map<string, { target: Target; service: Stoppable }>();
   const unlistedSince = new Map<string, number | undefined>();
   let agent: Agent | undefined;
 

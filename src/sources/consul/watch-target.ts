@@ -1,6 +1,6 @@
 import type { Check, CheckIdentity, Status } from '../../model/check.js';
 import type { Fence, KnownCheck, Report } from '../../model/report.js';
-import type { Service } from '../../model/service.js';
+import type { Stoppable } from '../../lib/stoppable.js';
 import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { follow, type ConsulContext } from './follow.js';
 import { forgetSource, recordSourceHealth } from './freshness.js';
@@ -27,7 +27,7 @@ export function watchTarget(
   context: ConsulContext,
   current: () => Target,
   configured: () => Promise<void>,
-): Service {
+): Stoppable {
   const { store, checks } = context;
   const longLists = new LongListReader();
   let verdict = WELL;

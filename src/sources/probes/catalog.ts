@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { alertId, type Check, type CheckIdentity } from '../../model/check.js';
-import { messageOf } from '../../model/errors.js';
+import { messageOf } from '../../lib/errors.js';
 import { homeDatacenter } from '../../model/options.js';
-import { PROBE_PREFIX } from '../probe-records.js';
+import { PROBE_PREFIX } from './records.js';
 import type { SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
 import type { Result } from './result.js';

@@ -1,11 +1,11 @@
 /** Reads the value of `probes/<id>`. Checking a definition loads none of the code that runs it. */
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import { SECOND } from '../../model/duration.js';
-import { UserError } from '../../model/errors.js';
-import { isRecord, parseJson } from '../../model/json.js';
-import { exceedsBytes, LIMITS } from '../../model/limits.js';
-import { SECRET_REFERENCE } from '../../model/secrets.js';
-import { cleanText, describeIssues, fold, httpUrl } from '../../model/values.js';
+import { SECOND } from '../../lib/duration.js';
+import { UserError } from '../../lib/errors.js';
+import { isRecord, parseJson } from '../../lib/json.js';
+import { exceedsBytes, LIMITS } from '../../lib/limits.js';
+import { SECRET_REFERENCE } from '../../lib/secrets.js';
+import { cleanText, describeIssues, fold, httpUrl } from '../../lib/values.js';
 import { parseAddress, type Address } from './address.js';
 import { canonicalFields, fieldsSchema, type FieldName, type Fields } from './fields.js';
 

@@ -1,11 +1,11 @@
 /** The fields of a definition, and how they may be spelled. */
 import { z } from 'zod';
 import { parseStatus } from '../../model/check.js';
-import { SECOND } from '../../model/duration.js';
-import { isRecord } from '../../model/json.js';
-import { exceedsBytes, LIMITS } from '../../model/limits.js';
-import { patternSchema } from '../../model/pattern.js';
-import { duration, flag, fold, readWith, text, textList, wholeNumber } from '../../model/values.js';
+import { SECOND } from '../../lib/duration.js';
+import { isRecord } from '../../lib/json.js';
+import { exceedsBytes, LIMITS } from '../../lib/limits.js';
+import { patternSchema } from '../../lib/pattern.js';
+import { duration, flag, fold, readWith, text, textList, wholeNumber } from '../../lib/values.js';
 
 const name = text.refine((value) => !exceedsBytes(value, LIMITS.nameBytes), 'a name is at most 1 KiB');
 const status = readWith('passing, warning or critical', parseStatus);

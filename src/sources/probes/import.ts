@@ -1,7 +1,7 @@
 /** Turns Consul's check and service definition files into `probes/<id>` keys. */
-import { messageOf } from '../../model/errors.js';
-import { isRecord } from '../../model/json.js';
-import { fold } from '../../model/values.js';
+import { messageOf } from '../../lib/errors.js';
+import { isRecord } from '../../lib/json.js';
+import { fold } from '../../lib/values.js';
 import { formatAddress } from './address.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';

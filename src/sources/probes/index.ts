@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import type { Service } from '../../model/service.js';
-import { UserError } from '../../model/errors.js';
-import { withLease } from '../../store/lease.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import { UserError } from '../../lib/errors.js';
+import { withLease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
 import { catalogReader, type Catalog, type Entry } from './catalog.js';
 import type { Kind } from './definition.js';
@@ -19,11 +19,11 @@ export interface ProbeRun extends Result {
 }
 
 /** Every instance takes heartbeats and runs a probe on request. The holder of the lease runs the schedule. */
-export class Probes implements Service {
+export class Probes implements Stoppable {
   private readonly catalog: () => Catalog;
   private readonly slots = new HostSlots();
   private readonly stopping = new AbortController();
-  private readonly lease?: Service;
+  private readonly lease?: Stoppable;
 
   constructor(private readonly context: SourceContext) {
     this.catalog = catalogReader(context);

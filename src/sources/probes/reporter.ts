@@ -1,8 +1,8 @@
 import type { Check } from '../../model/check.js';
 import type { Fence } from '../../model/report.js';
-import { probeKeys } from '../probe-records.js';
+import { probeKeys } from './records.js';
 import type { SourceContext } from '../source.js';
-import { Chore } from './chore.js';
+import { Chore } from '../../lib/chore.js';
 
 const GATHER_MS = 50;
 

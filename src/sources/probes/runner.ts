@@ -1,7 +1,7 @@
 /** Runs a probe of any scheduled kind, so that whatever it does ends as a result within its timeout. */
-import { formatDuration } from '../../model/duration.js';
-import { messageOf } from '../../model/errors.js';
-import { clipBytes } from '../../model/limits.js';
+import { formatDuration } from '../../lib/duration.js';
+import { messageOf } from '../../lib/errors.js';
+import { clipBytes } from '../../lib/limits.js';
 import type { Options } from '../../model/options.js';
 import type { Kind, Probe } from './definition.js';
 import type { HostSlots } from './host-slots.js';

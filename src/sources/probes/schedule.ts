@@ -1,9 +1,9 @@
 /** Runs one probe at its intervals. Its progress is saved, so the next lease holder carries on in step. */
 import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
-import { MINUTE } from '../../model/duration.js';
-import type { Service } from '../../model/service.js';
-import { isLiveProbeCheck } from '../probe-records.js';
+import { MINUTE } from '../../lib/duration.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import { isLiveProbeCheck } from './records.js';
 import type { SourceContext } from '../source.js';
 import { checkOf, type Entry } from './catalog.js';
 import type { HostSlots } from './host-slots.js';
@@ -31,7 +31,7 @@ export interface Surroundings {
   stagger: () => number;
 }
 
-export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroundings): Service {
+export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroundings): Stoppable {
   const { context, reporter, slots, stagger } = surroundings;
   const { clock } = context;
   const runner = new Runner(probe, slots, context.options);

@@ -1,4 +1,4 @@
-import { redactor, resolveSecret } from '../../model/secrets.js';
+import { redactor, resolveSecret } from '../../lib/secrets.js';
 
 /** The secrets of one run. A server may send them back, so they are struck from the output. */
 export class Secrets {

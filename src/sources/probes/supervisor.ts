@@ -1,12 +1,12 @@
 /** One term of the lease: keeps what runs in line with what is configured. */
 import { once } from 'node:events';
 import type { KnownCheck } from '../../model/report.js';
-import type { Service } from '../../model/service.js';
-import type { Lease } from '../../store/lease.js';
-import { forgetProbes, isLiveProbeCheck, probeKeys } from '../probe-records.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import type { Lease } from '../../redis/lease.js';
+import { forgetProbes, isLiveProbeCheck, probeKeys } from './records.js';
 import type { SourceContext } from '../source.js';
 import type { Catalog, Entry } from './catalog.js';
-import { Chore } from './chore.js';
+import { Chore } from '../../lib/chore.js';
 import type { HostSlots } from './host-slots.js';
 import { watchAlias } from './kinds/alias.js';
 import { watchDeadline } from './kinds/ttl.js';
@@ -26,7 +26,7 @@ export async function supervise(
 ): Promise<void> {
   const { store, checks, log } = context;
   const reporter = new Reporter(context, fence);
-  const active = new Map<string, { probe: Entry; service: Service }>();
+  const active = new Map<string, { probe: Entry; service: Stoppable }>();
 
   const enabled = (id: string) => {
     const probe = catalog().get(id);

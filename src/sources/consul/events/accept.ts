@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
-import { SECOND } from '../../../model/duration.js';
-import { StoreUnavailableError } from '../../../model/errors.js';
-import type { Store } from '../../../store/store.js';
+import { SECOND } from '../../../lib/duration.js';
+import { RedisUnavailableError } from '../../../lib/errors.js';
+import type { Store } from '../../../redis/store.js';
 import type { SourceContext } from '../../source.js';
 import type { ConsulEvent } from './event.js';
 import { EVENT_QUEUE, eventHandlers, type EventJob } from './queue.js';
@@ -69,7 +69,7 @@ async function enqueue(store: Store, jobs: readonly EventJob[]): Promise<void> {
 
   // BullMQ's connection waits out an outage, but a push needs its answer.
   await new Promise((resolve, reject) => {
-    const fail = (cause: unknown) => reject(new StoreUnavailableError(cause));
+    const fail = (cause: unknown) => reject(new RedisUnavailableError(cause));
     const timer = setTimeout(fail, ENQUEUE_MS, 'the queue of events does not answer');
     void adding.then(resolve, fail).finally(() => clearTimeout(timer));
   });

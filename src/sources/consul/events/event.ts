@@ -1,5 +1,5 @@
-import { UserError } from '../../../model/errors.js';
-import { isRecord } from '../../../model/json.js';
+import { UserError } from '../../../lib/errors.js';
+import { isRecord } from '../../../lib/json.js';
 import { isName, reject, type Listing } from '../listing.js';
 
 /** A user event, in the shape that handlers get on standard input. `Payload` stays in base64. */

@@ -1,4 +1,4 @@
-import { flag, textList } from '../../../model/values.js';
+import { flag, textList } from '../../../lib/values.js';
 import type { SourceSettings } from '../../source.js';
 import type { ConsulEvent } from './event.js';
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { runCommand } from '../../../model/command.js';
-import { formatDuration, MINUTE, parseDuration, SECOND } from '../../../model/duration.js';
-import { messageOf } from '../../../model/errors.js';
-import type { Service } from '../../../model/service.js';
+import { runCommand } from '../../../lib/command.js';
+import { formatDuration, MINUTE, parseDuration, SECOND } from '../../../lib/duration.js';
+import { messageOf } from '../../../lib/errors.js';
+import type { Stoppable } from '../../../lib/stoppable.js';
 import type { SourceContext } from '../../source.js';
 import { EVENT_QUEUE, eventHandlers, type EventJob } from './queue.js';
 
@@ -15,8 +15,8 @@ const LOGGED_OUTPUT_BYTES = 2048;
 const GRACE_MS = 3 * SECOND;
 
 /** Runs the queued handlers, one at a time. Loads and opens nothing until a handler is configured. */
-export function startEventWorker(context: Context): Service {
-  let worker: Promise<Service> | undefined;
+export function startEventWorker(context: Context): Stoppable {
+  let worker: Promise<Stoppable> | undefined;
   const startIfNeeded = () => {
     if (eventHandlers(context.settings).length > 0) worker ??= openWorker(context);
   };
@@ -30,7 +30,7 @@ export function startEventWorker(context: Context): Service {
   };
 }
 
-async function openWorker(context: Context): Promise<Service> {
+async function openWorker(context: Context): Promise<Stoppable> {
   const { Worker, WaitingError } = await import('bullmq');
   const interrupt = new AbortController();
   const worker = new Worker<EventJob>(

@@ -1,11 +1,11 @@
 /** Mirrors the worst status among the checks of a service or a node, whichever source reports them. */
 import { severity, type Check, type CheckIdentity } from '../../../model/check.js';
-import { clipBytes } from '../../../model/limits.js';
+import { clipBytes } from '../../../lib/limits.js';
 import type { CheckView, KnownCheck } from '../../../model/report.js';
-import type { Service } from '../../../model/service.js';
+import type { Stoppable } from '../../../lib/stoppable.js';
 import type { SourceContext } from '../../source.js';
 import { checkOf, DEFAULT_NODE, type Catalog, type Entry } from '../catalog.js';
-import { Chore } from '../chore.js';
+import { Chore } from '../../../lib/chore.js';
 import type { Reporter } from '../reporter.js';
 import { critical, type Result } from '../result.js';
 
@@ -75,7 +75,7 @@ export function watchAlias(
   context: SourceContext,
   catalog: () => Catalog,
   reporter: Reporter,
-): Service {
+): Stoppable {
   let targets = reach(alias, catalog());
   const mirroring = new Chore(() => {
     targets = reach(alias, catalog());

@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { Client } from 'undici';
 import { z } from 'zod';
-import { parseJson } from '../../../model/json.js';
+import { parseJson } from '../../../lib/json.js';
 import type { Probe } from '../definition.js';
 import { CAPTURE_BYTES, readStart, type Checker } from './kind.js';
 import { tlsOptions } from './tls.js';

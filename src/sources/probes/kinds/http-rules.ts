@@ -1,8 +1,8 @@
 /** The `expect` rules of an HTTP probe. */
 import { worstStatus } from '../../../model/check.js';
-import { messageOf } from '../../../model/errors.js';
-import { isRecord, parseJson } from '../../../model/json.js';
-import { clipBytes } from '../../../model/limits.js';
+import { messageOf } from '../../../lib/errors.js';
+import { isRecord, parseJson } from '../../../lib/json.js';
+import { clipBytes } from '../../../lib/limits.js';
 import type { Rule } from '../fields.js';
 import { critical, type Result } from '../result.js';
 import type { Secrets } from '../secrets.js';

@@ -1,10 +1,10 @@
 import { STATUS_CODES } from 'node:http';
 import { unescape } from 'node:querystring';
 import { Agent, EnvHttpProxyAgent, request, type Dispatcher } from 'undici';
-import { decodeText } from '../../../model/json.js';
-import { describeSize } from '../../../model/limits.js';
-import { hasReference } from '../../../model/secrets.js';
-import { httpUrl } from '../../../model/values.js';
+import { decodeText } from '../../../lib/json.js';
+import { describeSize } from '../../../lib/limits.js';
+import { hasReference } from '../../../lib/secrets.js';
+import { httpUrl } from '../../../lib/values.js';
 import type { Probe } from '../definition.js';
 import { critical, type Result } from '../result.js';
 import type { Secrets } from '../secrets.js';

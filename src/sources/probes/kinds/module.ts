@@ -1,8 +1,8 @@
 /** A user's module, kept in a process of its own: a blocked loop, an exit or a crash there reaches nothing here. */
 import { spawn, type ChildProcess } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
-import { environmentWithoutSecrets } from '../../../model/environment.js';
-import { isRecord } from '../../../model/json.js';
+import { environmentWithoutSecrets } from '../../../lib/environment.js';
+import { isRecord } from '../../../lib/json.js';
 import type { Probe } from '../definition.js';
 import type { Result } from '../result.js';
 import type { Checker } from './kind.js';

@@ -1,5 +1,5 @@
-import { runCommand } from '../../../model/command.js';
-import { formatDuration, SECOND } from '../../../model/duration.js';
+import { runCommand } from '../../../lib/command.js';
+import { formatDuration, SECOND } from '../../../lib/duration.js';
 import type { Command, Probe } from '../definition.js';
 import { critical } from '../result.js';
 import { CAPTURE_BYTES, type Checker } from './kind.js';

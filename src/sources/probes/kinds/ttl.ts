@@ -3,13 +3,13 @@
  * heartbeat that it was drawn from, so an expiry cannot land on top of a newer heartbeat.
  */
 import type { Status } from '../../../model/check.js';
-import { formatDuration, SECOND } from '../../../model/duration.js';
-import { clipBytes } from '../../../model/limits.js';
-import type { Service } from '../../../model/service.js';
-import { probeKeys } from '../../probe-records.js';
+import { formatDuration, SECOND } from '../../../lib/duration.js';
+import { clipBytes } from '../../../lib/limits.js';
+import type { Stoppable } from '../../../lib/stoppable.js';
+import { probeKeys } from '../records.js';
 import type { SourceContext } from '../../source.js';
 import { checkOf, type Entry } from '../catalog.js';
-import { Chore } from '../chore.js';
+import { Chore } from '../../../lib/chore.js';
 import { critical, type Result } from '../result.js';
 
 /** With no status, it marks when the wait for the first one began. */
@@ -52,7 +52,7 @@ export async function readHeartbeat(probe: Entry<'ttl'>, { store, clock }: Sourc
   return result ?? critical(AWAITING);
 }
 
-export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Service {
+export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Stoppable {
   const { clock } = context;
   const first = { at: clock.now() + (probe.fields.initial_delay ?? 0) };
   let cancel: (() => void) | undefined;

@@ -1,6 +1,6 @@
 /** Reads what a command or a module says about its subject. */
 import { parseStatus, worstStatus, type Status } from '../../../model/check.js';
-import { isRecord, parseJson } from '../../../model/json.js';
+import { isRecord, parseJson } from '../../../lib/json.js';
 import type { Result } from '../result.js';
 
 const STATUS_WORDS = new Map<string, Status>([

@@ -1,0 +1,162 @@
+/** Makes a channel of a notifier and its settings. The timeout, and the wording of outcomes, exist only here. */
+import { hash } from 'node:crypto';
+import type { Notification } from '../../src/model/alert.js';
+import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
+import { formatDuration } from '../../src/lib/duration.js';
+import { messageOf } from '../../src/lib/errors.js';
+import { redactor } from '../../src/lib/secrets.js';
+import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
+import { SendAttempt } from './send-attempt.js';
+import { failureOf, SendError } from '../kit/errors.js';
+import { CLUSTER_NAME, COMMON_SETTINGS } from '../kit/settings.js';
+import { oneLine, truncate } from '../kit/text.js';
+import { readSettings, SettingValues, type RawSettings, type Resolved } from './values.js';
+
+const OUTCOME_LIMIT = 500;
+
+type Action = (context: SendContext) => SendResult | Promise<SendResult>;
+
+export function ownSettings(notifier: Notifier | undefined): Settings {
+  return { ...CLUSTER_NAME, ...notifier?.settings };
+}
+
+/** Only the log is on unless it is turned off. */
+export function commonSettings(type: string): Settings {
+  return { ...COMMON_SETTINGS, enabled: { ...COMMON_SETTINGS.enabled, default: type === 'log' } };
+}
+
+function readCommon(name: string, type: string, raw: RawSettings) {
+  const { values, faults } = readSettings(commonSettings(type), raw);
+  const common = values as Values<typeof COMMON_SETTINGS>;
+  const policy = {
+    name,
+    type,
+    enabled: common.enabled,
+    digest: hash(
+      'sha256',
+      JSON.stringify(Object.entries(raw).sort(([a], [b]) => (a < b ? -1 : 1))),
+      'hex',
+    ).slice(0, 8),
+    maxRetry: common['max-retry'],
+    retryBaseMs: common['retry-base-interval'],
+    rateLimit: common['rate-limit'] || undefined,
+  };
+  return { policy, timeoutMs: common.timeout, faults };
+}
+
+/** A channel whose deliveries wait until its settings are mended. */
+export function unreadyChannel(name: string, type: string, raw: RawSettings, notReady: string): Channel {
+  const send = () => Promise.resolve<Outcome>({ ok: false, error: notReady, permanent: false });
+  return {
+    ...readCommon(name, type, raw).policy,
+    notReady,
+    incident: false,
+    passive: false,
+    grouping: 'all',
+    send,
+  };
+}
+
+export function createChannel(name: string, type: string, notifier: Notifier, raw: RawSettings): Channel {
+  const { policy, timeoutMs, faults: commonFaults } = readCommon(name, type, raw);
+  const declared = ownSettings(notifier);
+  const settings = new SettingValues(declared, raw);
+  const faults = [...commonFaults, ...settings.faults];
+  const known = knownValues(settings);
+  const notReady = faults.length > 0 ? faults.join('; ') : notifier.notReady?.(known);
+
+  const sender =
+    (action: Action) =>
+    async (notification: Notification, options: SendOptions = {}) => {
+      try {
+        if (notReady) throw new SendError(notReady);
+        const resolved = settings.resolve();
+        const attempt = new SendAttempt(name, declared, resolved.values, notification, options);
+        return await run(action, attempt, resolved, timeoutMs);
+      } catch (error) {
+        return { ok: false, error: oneLine(messageOf(error)), permanent: false } satisfies Outcome;
+      }
+    };
+  const incident = notifier.incident === true;
+  return {
+    ...policy,
+    ...(notReady && { notReady }),
+    incident,
+    passive: notifier.passive === true,
+    grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
+    send: sender(notifier.send.bind(notifier)),
+    ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
+  };
+}
+
+/** A reference that cannot be read here and now is no fault yet: it is the sending instance's to read. */
+function knownValues(settings: SettingValues): RawSettings {
+  try {
+    return settings.resolve().values;
+  } catch {
+    return settings.unresolved;
+  }
+}
+
+async function run(
+  action: Action,
+  attempt: SendAttempt,
+  resolved: Resolved,
+  timeoutMs: number,
+): Promise<Outcome> {
+  let timer: NodeJS.Timeout | undefined;
+  let result: SendResult | undefined;
+  try {
+    result = await new Promise<SendResult | undefined>((resolve, reject) => {
+      timer = setTimeout(() => {
+        reject(
+          new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain: attempt.inFlight }),
+        );
+        attempt.timeOut();
+      }, timeoutMs);
+      Promise.resolve(action(attempt)).then(resolve, reject);
+    });
+  } catch (error) {
+    if (attempt.previewed === undefined) {
+      return failed(error, attempt, resolved);
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+  const { answer = 'sent', memos } = typeof result === 'string' ? { answer: result } : { ...result };
+  const { previewed, warnings } = attempt;
+  return {
+    ok: true,
+    answer:
+      previewed === undefined
+        ? brief(String(answer), attempt, resolved)
+        : redact(previewed, attempt, resolved),
+    ...(memos && { memos }),
+    ...(warnings.length > 0 && { warnings: warnings.map((text) => brief(text, attempt, resolved)) }),
+  };
+}
+
+function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outcome {
+  const { permanent = false, denied, uncertain = attempt.inFlight, retryAfterMs } = failureOf(error);
+  const { progress } = attempt;
+  return {
+    ok: false,
+    error: brief(messageOf(error), attempt, resolved),
+    permanent,
+    ...(denied && { denied }),
+    ...(retryAfterMs !== undefined && { retryAfterMs }),
+    ...(uncertain && { uncertain }),
+    ...(progress !== undefined && { progress }),
+  };
+}
+
+const BARE_STATUS = /^HTTP \d+$/;
+
+/** Secrets go first: once cut or reflowed, they would no longer be recognised. */
+function brief(text: string, attempt: SendAttempt, resolved: Resolved): string {
+  return BARE_STATUS.test(text) ? text : truncate(oneLine(redact(text, attempt, resolved)), OUTCOME_LIMIT);
+}
+
+function redact(text: string, { secrets }: SendAttempt, resolved: Resolved): string {
+  return resolved.redact(secrets.length > 0 ? redactor(secrets)(text) : text);
+}

@@ -1,0 +1,132 @@
+import type { Notification, NotificationItem } from '../../src/model/alert.js';
+import type { SendOptions } from '../../src/model/channel.js';
+import { messageOf } from '../../src/lib/errors.js';
+import { readSettingFile } from '../../src/lib/setting-file.js';
+import type { HttpReply, HttpRequest, RenderOptions, SendContext, Settings } from '../contract.js';
+import { SendError } from '../kit/errors.js';
+import { describeRequest, sendRequest, type Exchange } from '../kit/http.js';
+import { builtIn, compileTemplate, renderTemplate, type Compiled } from '../kit/templates.js';
+import { oneLine, truncate } from '../kit/text.js';
+import type { RawSettings } from './values.js';
+
+const SUBJECT_LIMIT = 250;
+
+/** One try at one send: the context that a notifier gets, and what the channel needs to know afterwards. */
+export class SendAttempt implements SendContext, Exchange {
+  readonly warnings: string[] = [];
+  readonly secrets: string[] = [];
+  /** Bytes have left, and no answer has come. */
+  inFlight = false;
+  /** What a dry run would have sent. */
+  previewed?: string;
+  progress: string | undefined;
+  private timedOut = false;
+  private readonly cancels: (() => void)[] = [];
+  private controller?: AbortController;
+
+  constructor(
+    readonly name: string,
+    private readonly declared: Settings,
+    readonly settings: RawSettings,
+    readonly notification: Notification,
+    private readonly options: SendOptions,
+  ) {
+    this.progress = options.progress;
+  }
+
+  get item(): NotificationItem {
+    const [first] = this.notification.items;
+    if (!first) throw new SendError('there is no alert to send', { permanent: true });
+    return first;
+  }
+
+  get dryRun(): boolean {
+    return this.options.dryRun === true;
+  }
+
+  /** Made on demand, because most sends do without and it is costly. */
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.timedOut) this.controller.abort();
+    return this.controller.signal;
+  }
+
+  timeOut(): void {
+    this.timedOut = true;
+    for (const cancel of this.cancels) cancel();
+    this.controller?.abort();
+  }
+
+  onTimeout(cancel: () => void): void {
+    this.cancels.push(cancel);
+  }
+
+  endWrite(): void {
+    this.inFlight = false;
+  }
+
+  // Arrow functions from here on, so that a notifier may destructure its context.
+
+  readonly http = async (request: HttpRequest): Promise<HttpReply> => {
+    this.preview(() => describeRequest(request, this));
+    return sendRequest(request, this);
+  };
+
+  readonly preview = (describe: () => string): void => {
+    if (!this.dryRun) return;
+    this.previewed ??= describe();
+    throw new SendError('a dry run sends nothing');
+  };
+
+  readonly beginWrite = (): void => {
+    this.preview(() => this.body());
+    if (this.timedOut) throw new SendError('not sent: the timeout has passed');
+    if (this.options.mayWrite?.() === false) {
+      throw new SendError('not sent: another instance may have taken this delivery over');
+    }
+    this.inFlight = true;
+  };
+
+  readonly saveProgress = (progress: string): void => {
+    this.progress = progress;
+  };
+
+  readonly subject = ({ limit = SUBJECT_LIMIT, unit, ...options }: RenderOptions = {}): string => {
+    const text = this.userTemplate('subject-template', options) ?? this.builtInTemplate('subject', options);
+    return truncate(oneLine(text), limit, unit);
+  };
+
+  readonly body = (options: RenderOptions & { builtIn?: string } = {}): string =>
+    this.userTemplate('body-template', options) ??
+    this.userTemplate('template', options) ??
+    this.builtInTemplate(options.builtIn ?? 'message', options);
+
+  readonly userTemplate = (key: string, options?: RenderOptions): string | undefined => {
+    const value = this.settings[key];
+    if (typeof value !== 'string') return undefined;
+    try {
+      const source = this.declared[key]?.template === 'file' ? readSettingFile(value) : value;
+      const text = this.render(compileTemplate(source, this.settings['template-language']), options);
+      if (text.trim() === '') throw new Error('it gave no text');
+      return text;
+    } catch (error) {
+      this.warn(`${key} failed, so the built-in wording was used: ${messageOf(error)}`);
+      return undefined;
+    }
+  };
+
+  readonly builtInTemplate = (name: string, options?: RenderOptions): string =>
+    this.render(builtIn(name), options);
+
+  readonly warn = (text: string): void => {
+    if (!this.warnings.includes(text)) this.warnings.push(text);
+  };
+
+  readonly hide = (secret: string): void => {
+    this.secrets.push(secret);
+  };
+
+  private render(template: Compiled, options?: RenderOptions): string {
+    return renderTemplate(template, this.notification, String(this.settings['cluster-name']), options);
+  }
+}

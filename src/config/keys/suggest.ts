@@ -1,0 +1,50 @@
+import { NOTIFIER_TYPES } from '../../../notifiers/index.js';
+import { findKey, KEY_TABLE, splitPattern } from './keys.js';
+import { didYouMean, KEY_PREFIX, nearest } from './names.js';
+import { notifierKey, settingNames } from './notifier-keys.js';
+
+const NOTIFIER_KEYS = NOTIFIER_TYPES.flatMap((type) =>
+  settingNames(type).map((name) => `notifiers/${type}/${name}`),
+);
+
+/** The key as each pattern of the table would spell it, keeping the parts where the pattern has names. */
+function respellings(key: string): string[] {
+  const parts = key.split('/');
+  const slashes = (text: string) => text.split('/').length - 1;
+  const fromTable = KEY_TABLE.map(({ pattern }) => {
+    const { start, end, names } = splitPattern(pattern);
+    return names === 0
+      ? start
+      : start + parts.slice(slashes(start), parts.length - slashes(end)).join('/') + end;
+  });
+  const inNotifiers = ['notifiers', ...parts.slice(1)].join('/');
+  return [
+    ...fromTable.filter((spelling) => findKey(spelling)),
+    ...NOTIFIER_KEYS,
+    ...(notifierKey(inNotifiers) ? [inNotifiers] : []),
+  ];
+}
+
+function suggestKey(key: string): string | undefined {
+  // `hosts` selects what `nodes` blacklists, and thresholds use the singular.
+  const swapped = key
+    .replace('notif-selection/nodes', 'notif-selection/hosts')
+    .replace('blacklist/hosts', 'blacklist/nodes');
+  const moved = [swapped, `checks/${key}`, `${key}/change-threshold`].find((candidate) => findKey(candidate));
+  return (
+    nearest(key, respellings(key)) ?? moved ?? NOTIFIER_KEYS.find((known) => known === `notifiers/${key}`)
+  );
+}
+
+/** What is left of a key after a prefix that is incomplete or misspelt. */
+function withoutFaultyPrefix(key: string): string {
+  const parts = key.split('/');
+  for (const segment of ['consul-alerts', 'config']) if (nearest(parts[0] ?? '', [segment])) parts.shift();
+  return parts.join('/');
+}
+
+export function explainUnknownKey(key: string): string {
+  const inner = withoutFaultyPrefix(key);
+  const meant = suggestKey(inner);
+  return `unknown key${didYouMean(meant && (inner === key ? meant : KEY_PREFIX + meant))}`;
+}

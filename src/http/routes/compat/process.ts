@@ -1,0 +1,102 @@
+import { z } from 'zod';
+import { MINUTE } from '../../../lib/duration.js';
+import { UserError } from '../../../lib/errors.js';
+import { describeSize, LIMITS } from '../../../lib/limits.js';
+import { DatacenterNames } from '../../../sources/consul/datacenters.js';
+import { acceptEvents } from '../../../sources/consul/events/accept.js';
+import { parseEvents } from '../../../sources/consul/events/event.js';
+import { isName, namedDatacenter, parseListing, type Listing } from '../../../sources/consul/listing.js';
+import { isLongList, LongListReader } from '../../../sources/consul/long-list.js';
+import { abandonedOwnChecks } from '../../../sources/consul/own-checks.js';
+import { reportOfPush } from '../../../sources/consul/push.js';
+import type { SourceContext } from '../../../sources/source.js';
+import { roomForValues, route, type Route } from '../../route.js';
+import { readPushBody, receiptSchema } from '../../push-body.js';
+
+const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
+
+function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejected'>, what: string): void {
+  const [first] = rejected;
+  if (accepted === 0 && first) throw new UserError(`no usable ${what}: entry ${first.index}: ${first.error}`);
+}
+
+/** The routes that Consul's watches push to. */
+export function processRoutes(context: SourceContext): Route[] {
+  const names = new DatacenterNames(context);
+  const longLists = new LongListReader();
+  let sweptAt = -Infinity;
+
+  /** Pushes have taken the place of any watch that nobody runs now. */
+  async function sweepAbandonedWatches(): Promise<void> {
+    if (performance.now() - sweptAt < MINUTE) return;
+    sweptAt = performance.now();
+    const gone = await abandonedOwnChecks(context);
+    if (gone.length > 0) await context.submit({ origin: 'self', checks: [], gone });
+  }
+
+  /** On its own, so that the parsed body is freed before a long storm is stored. */
+  async function readListing(bytes: Buffer, dc: string | undefined) {
+    if (isLongList(bytes)) {
+      await (dc ? names.refresh() : names.learnFromUnnamed());
+      const datacenter = names.nameOf(dc);
+      const listing = longLists.read(bytes, datacenter, roomForValues(bytes));
+      if (listing) return { listing, datacenter };
+    }
+    const { body, warning } = readPushBody(bytes);
+    const named = namedDatacenter(body);
+    if (dc) await names.refresh();
+    else if (named) await names.learnFromServicePush(named.name, named.nodes);
+    // An empty list does not show its shape, so it settles nothing.
+    else await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamed());
+
+    const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));
+    return { listing, datacenter: names.nameOf(dc ?? named?.name), warning };
+  }
+
+  return [
+    route({
+      method: 'POST',
+      path: '/v1/process/checks',
+      access: 'ingest',
+      summary: "Take a Consul checks watch, a service watch or an agent's map of checks",
+      bodyLimit: LIMITS.checksBodyBytes,
+      query: z.object({
+        dc: name.optional().describe('The datacenter of the checks.'),
+        snapshot: name
+          .optional()
+          .describe('Makes the push complete for the checks last pushed under this name.'),
+      }),
+      rawBody: z.union([z.array(z.looseObject({})), z.record(z.string(), z.looseObject({}))]),
+      response: receiptSchema,
+      async handle({ query, bytes, request }) {
+        const { listing, datacenter, warning } = await readListing(bytes, query.dc || undefined);
+        refuseIfUnusable(listing.checks.length, listing, 'check');
+        const push = {
+          datacenter,
+          snapshot: query.snapshot || undefined,
+          index: request.headers['x-consul-index']?.toString(),
+        };
+        const report = reportOfPush(listing, push, context.checks);
+        if (report.complete && !isLongList(bytes)) longLists.forget(datacenter);
+        await context.submit(report);
+        await sweepAbandonedWatches();
+        return { accepted: listing.checks.length, rejected: listing.rejected, warning };
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v1/process/events',
+      access: 'ingest',
+      summary: 'Take a Consul event watch, and run the handlers for each new event',
+      rawBody: z.array(z.looseObject({ ID: z.string() })),
+      response: receiptSchema,
+      async handle({ bytes }) {
+        const { body, warning } = readPushBody(bytes);
+        const list = parseEvents(body);
+        refuseIfUnusable(list.events.length, list, 'event');
+        await acceptEvents(context, list.events, 'push');
+        return { accepted: list.events.length, rejected: list.rejected, warning };
+      },
+    }),
+  ];
+}

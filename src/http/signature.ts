@@ -1,0 +1,12 @@
+import { z } from 'zod';
+import { describeSize, exceedsBytes, LIMITS } from '../lib/limits.js';
+
+export function boundedText(limit: number) {
+  return z.string().refine((text) => !exceedsBytes(text, limit), `over the limit of ${describeSize(limit)}`);
+}
+
+/** Who did it and why, as they chose to say. */
+export const signatureSchema = z.object({
+  author: boundedText(LIMITS.nameBytes).optional(),
+  comment: boundedText(LIMITS.nameBytes).optional(),
+});

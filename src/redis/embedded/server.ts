@@ -1,0 +1,154 @@
+import { spawn } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
+import { mkdir, readFile } from 'node:fs/promises';
+import type { Socket } from 'node:net';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf, UserError } from '../../lib/errors.js';
+import type { Logger } from '../../lib/logger.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import { environmentFor } from './binary.js';
+import { provideRedisBinary } from './provide.js';
+import { claimSocketFolder, dial, SOCKET_FOLDER, type SocketFolder } from './sockets.js';
+
+export interface EmbeddedRedis extends Stoppable {
+  /** For `connectRedis`. */
+  url: string;
+}
+
+const SOCKET_NAME = 'redis.sock';
+const LOG_FILE = 'redis.log';
+const POLL_MS = 10;
+const RESTART_PAUSE_MS = 1000;
+const SHUTDOWN_TIMEOUT_MS = 10_000;
+const SETTINGS = {
+  port: '0',
+  unixsocket: `${SOCKET_FOLDER}/${SOCKET_NAME}`,
+  unixsocketperm: '700',
+  appendonly: 'yes',
+  appendfsync: 'always',
+  save: '',
+  // Rewrites of the log come in storms, when the core is needed for sending.
+  rdbcompression: 'no',
+  'maxmemory-policy': 'noeviction',
+  // Housekeeping ten times a second is most of what an idle Redis costs.
+  hz: '4',
+  loglevel: 'warning',
+};
+
+/** A connection to a running server. Its end tells us that the server has gone, even if it is not our child. */
+interface Tether {
+  closed: Promise<unknown>;
+  socket: Socket;
+}
+
+const closing = (socket: Socket) => new Promise((done) => socket.once('close', done));
+
+async function tether(socketPath: string): Promise<Tether | undefined> {
+  const socket = await dial(socketPath);
+  if (!socket) return undefined;
+  const closed = closing(socket);
+  // A server listens while it loads its data, and may yet find that damaged and exit.
+  for (;;) {
+    const reply = new Promise((done) => socket.once('data', (data) => done(data.toString())));
+    socket.write('PING\r\n');
+    const answer = await Promise.race([reply, closed, sleep(SHUTDOWN_TIMEOUT_MS, 'frozen', { ref: false })]);
+    if (answer === 'frozen') {
+      socket.destroy();
+      throw new UserError(`the Redis that listens on ${socketPath} does not answer; end it and start again`);
+    }
+    if (typeof answer !== 'string') return undefined;
+    if (!answer.startsWith('-LOADING')) return { socket: socket.resume(), closed };
+    await sleep(POLL_MS);
+  }
+}
+
+async function launch(dataDir: string, socketPath: string, log: Logger): Promise<Tether> {
+  const binary = await provideRedisBinary(log);
+  const logPath = join(dataDir, LOG_FILE);
+  const output = openSync(logPath, 'a', 0o600);
+  const args = Object.entries(SETTINGS).flatMap(([name, value]) => [`--${name}`, value]);
+  // The files hold the configuration's secrets, and the data folder may be one that others can read.
+  const child = spawn('/bin/sh', ['-c', 'umask 077 && exec "$0" "$@"', binary.path, ...args], {
+    cwd: dataDir,
+    env: environmentFor(binary),
+    // In its own process group, Ctrl-C does not reach it before Tocsin has drained.
+    detached: true,
+    stdio: ['ignore', output, output],
+  });
+  closeSync(output);
+  let failure: string | undefined;
+  child.once('error', (error) => (failure = error.message));
+  child.once('exit', (code, signal) => (failure = `it ended with ${signal ?? `status ${code}`}`));
+  child.unref();
+
+  while (failure === undefined) {
+    const server = await tether(socketPath);
+    if (server) return server;
+    await sleep(POLL_MS);
+  }
+  const lastWords = (await readFile(logPath, 'utf8')).trim().split('\n').at(-1);
+  throw new UserError(`the embedded Redis did not start: ${failure}; ${logPath} ends with: ${lastWords}`);
+}
+
+async function claim(dataDir: string): Promise<SocketFolder> {
+  try {
+    await mkdir(dataDir, { recursive: true, mode: 0o700 });
+    return await claimSocketFolder(dataDir);
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    throw new UserError(`cannot use --data-dir ${dataDir}: ${messageOf(error)}`);
+  }
+}
+
+/** Runs a durable Redis on a private socket in the folder, or adopts the one that a killed Tocsin left there. */
+export async function startEmbeddedRedis(folder: string, log: Logger): Promise<EmbeddedRedis> {
+  if (process.platform === 'win32') throw new UserError('on Windows, name a Redis server with --redis-url');
+  const dataDir = resolve(folder);
+  const sockets = await claim(dataDir);
+  const socketPath = join(sockets.path, SOCKET_NAME);
+
+  async function adoptOrLaunch(): Promise<Tether> {
+    const running = await tether(socketPath);
+    if (running) log.info({ dataDir }, 'adopted the embedded Redis, which was still running');
+    return running ?? launch(dataDir, socketPath, log);
+  }
+
+  let server = await adoptOrLaunch().catch(async (error: unknown) => {
+    await sockets.release();
+    throw error;
+  });
+  let stopping = false;
+  const shutDown = () => server.socket.write('SHUTDOWN\r\n');
+  process.once('exit', shutDown);
+
+  async function supervise(): Promise<void> {
+    let lastCause: string | undefined;
+    for (await server.closed; !stopping; await server.closed) {
+      if (!lastCause) log.error({ dataDir }, 'the embedded Redis has stopped; starting it again');
+      try {
+        server = await adoptOrLaunch();
+        lastCause = undefined;
+        if (stopping) shutDown();
+      } catch (error) {
+        if (lastCause === undefined) log.error({}, (lastCause = messageOf(error)));
+        await sleep(RESTART_PAUSE_MS);
+      }
+    }
+  }
+
+  const supervising = supervise();
+  async function stop(): Promise<void> {
+    stopping = true;
+    process.off('exit', shutDown);
+    shutDown();
+    // A frozen server finds the command when it wakes, and has nothing unwritten.
+    const giveUp = setTimeout(() => server.socket.destroy(), SHUTDOWN_TIMEOUT_MS);
+    await supervising;
+    clearTimeout(giveUp);
+    await sockets.release();
+  }
+
+  let stopped: Promise<void> | undefined;
+  return { url: socketPath, stop: () => (stopped ??= stop()) };
+}

@@ -1,0 +1,172 @@
+import { aggregatingRule, type ServiceRule } from '../../model/aggregation.js';
+import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../../model/check.js';
+import { HOUR } from '../../lib/duration.js';
+import type { KnownCheck } from '../../model/report.js';
+import {
+  byTag,
+  hadInstances,
+  instancesOf,
+  nodeCheck,
+  SERVICE_CHECK,
+  serviceCheck,
+  vacated,
+} from './checks.js';
+import type { SourceContext } from '../source.js';
+
+/** Under `services/*`, a service with no instance for this long is taken as retired. */
+const RETIRE_AFTER_MS = HOUR;
+
+/** The checks of one service, or of one node itself, and those derived from them. */
+interface Group {
+  datacenter: string;
+  name: string;
+  isService: boolean;
+  ids: Set<string>;
+  cancelTimer?: () => void;
+}
+
+export interface Outcome {
+  checks: Check[];
+  gone: Check[];
+}
+
+function groupKey(datacenter: string, node: string, service: string): string {
+  return JSON.stringify(service ? [datacenter, service] : [datacenter, '', node]);
+}
+
+function keyOf(check: Check): string {
+  return groupKey(check.datacenter, check.node, serviceOf(check));
+}
+
+/** Sorts all checks into groups, and knows which groups have changed since they were last derived. */
+export class Groups {
+  private readonly groups = new Map<string, Group>();
+  private readonly dirty = new Set<string>();
+
+  constructor(
+    private readonly context: Pick<SourceContext, 'checks' | 'settings' | 'clock'>,
+    private readonly isBlacklisted: (check: Check) => boolean,
+    private readonly onDirty: () => void,
+  ) {
+    for (const known of context.checks.all()) this.note(undefined, known);
+  }
+
+  get hasWork(): boolean {
+    return this.dirty.size > 0;
+  }
+
+  note(before: KnownCheck | undefined, after: KnownCheck | undefined): void {
+    if (before) this.groups.get(keyOf(before.check))?.ids.delete(before.id);
+    if (after) this.groupOf(after.check).ids.add(after.id);
+    if (before) this.touch(before.check);
+    if (after) this.touch(after.check);
+  }
+
+  markAll(): void {
+    for (const key of this.groups.keys()) this.mark(key);
+  }
+
+  /** Derives the checks of every changed group. */
+  take(): Outcome {
+    const outcome: Outcome = { checks: [], gone: [] };
+    for (const key of this.dirty) {
+      const group = this.groups.get(key);
+      if (!group) continue;
+      group.cancelTimer?.();
+      if (group.ids.size === 0) this.groups.delete(key);
+      const present = this.present(group);
+      const existing = present.filter(({ origin }) => origin === 'derived');
+      const members = present.filter(({ origin }) => origin !== 'derived');
+      const checks = group.isService
+        ? this.ofService(key, group, members, existing)
+        : this.ofNode(group, members);
+      const kept = new Set(checks.map(({ checkId }) => checkId));
+      for (const check of checks) outcome.checks.push(check);
+      for (const { check } of existing) if (!kept.has(check.checkId)) outcome.gone.push(check);
+    }
+    this.dirty.clear();
+    return outcome;
+  }
+
+  close(): void {
+    for (const group of this.groups.values()) group.cancelTimer?.();
+  }
+
+  private groupOf(check: Check): Group {
+    const key = keyOf(check);
+    const service = serviceOf(check);
+    const group = this.groups.get(key) ?? {
+      datacenter: check.datacenter,
+      name: service || check.node,
+      isService: service !== '',
+      ids: new Set<string>(),
+    };
+    this.groups.set(key, group);
+    return group;
+  }
+
+  private mark(key: string): void {
+    this.dirty.add(key);
+    this.onDirty();
+  }
+
+  private touch(check: Check): void {
+    this.mark(keyOf(check));
+    if (serviceOf(check) || !(check.checkId === NODE_HEALTH_CHECK || isMaintenance(check))) return;
+    for (const other of this.context.checks.onNode(check.datacenter, check.node))
+      this.mark(keyOf(other.check));
+  }
+
+  private present(group: Group | undefined): KnownCheck[] {
+    return [...(group?.ids ?? [])].flatMap((id) => {
+      const known = this.context.checks.get(id);
+      return known && !known.absent && known.origin !== 'self' ? [known] : [];
+    });
+  }
+
+  /** A node in maintenance needs no care here: routing mutes every check that names it. */
+  private ofNode(group: Group, members: readonly KnownCheck[]): Check[] {
+    const { settings, checks } = this.context;
+    const own = members.map(({ check }) => check).filter((check) => !isMaintenance(check));
+    if (!settings.current.aggregation.nodes || own.length === 0) return [];
+    const services = [...checks.onNode(group.datacenter, group.name)].flatMap(
+      ({ check, absent }) => (!absent && serviceOf(check)) || [],
+    );
+    return [nodeCheck(group, own, services, this.isBlacklisted)];
+  }
+
+  private ofService(key: string, group: Group, members: KnownCheck[], existing: KnownCheck[]): Check[] {
+    const { settings, clock } = this.context;
+    const { aggregation } = settings.current;
+    const rule = aggregatingRule(aggregation, group.name);
+    if (!rule) return [];
+
+    const instances = instancesOf(members, {
+      ofNode: (node) =>
+        this.present(this.groups.get(groupKey(group.datacenter, node, ''))).map(({ check }) => check),
+      isBlacklisted: this.isBlacklisted,
+    });
+    const tagged = byTag(instances, rule);
+    const checks = [...tagged].map(([tag, some]) => serviceCheck(group, tag, some, rule));
+
+    let wakeAt = Infinity;
+    for (const { check: last, confirmed } of existing) {
+      const tag = last.checkId.slice(SERVICE_CHECK.length + 1);
+      if (tagged.has(tag) || !hadInstances(last) || !isMissed(tag, rule, tagged.size)) continue;
+      const check = vacated(last, rule, clock.now());
+      const named = aggregation.services.has(group.name);
+      const retireAt = named ? Infinity : Date.parse(check.labels.emptySince ?? '') + RETIRE_AFTER_MS;
+      if (clock.now() < retireAt) wakeAt = Math.min(wakeAt, retireAt);
+      // However long the threshold is, the loss is announced before it is forgotten.
+      else if (confirmed?.status === check.status) continue;
+      checks.push(check);
+    }
+    group.cancelTimer = wakeAt === Infinity ? undefined : clock.at(wakeAt, () => this.mark(key));
+    return checks;
+  }
+}
+
+/** Whether the rule still calls for a check under a tag that no instance has. */
+function isMissed(tag: string, rule: ServiceRule, tagsInUse: number): boolean {
+  return tag ? rule.distinctTags && !rule.ignoredTags.includes(tag) : tagsInUse === 0;
+}

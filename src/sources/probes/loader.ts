@@ -1,0 +1,64 @@
+/** The switch for probes: their code is loaded when the first one is configured, and not before. */
+import type { Status } from '../../model/check.js';
+import { logFailure } from '../../lib/repeat.js';
+import type { Stoppable } from '../../lib/stoppable.js';
+import { forgetProbes, isLiveProbeCheck, PROBE_PREFIX } from './records.js';
+import type { Probes, ProbeRun } from './index.js';
+import type { SourceContext } from '../source.js';
+
+const RETRY_MS = 1000;
+
+export interface ProbeService extends Stoppable {
+  /** Resolves once it is stored. False if there is no TTL probe of that id. */
+  heartbeat(id: string, status: Status, output: string): Promise<boolean>;
+  /** Runs a probe here and now, and records nothing. Undefined if there is no such probe. */
+  run(id: string): Promise<ProbeRun | undefined>;
+}
+
+export function startProbes(context: SourceContext): ProbeService {
+  const { settings, checks, store, log } = context;
+  let loading: Promise<Probes> | undefined;
+  let stopped = false;
+  let retry: NodeJS.Timeout | undefined;
+
+  function load(): Promise<Probes> | undefined {
+    if (
+      !loading &&
+      !stopped &&
+      [...settings.current.values.keys()].some((key) => key.startsWith(PROBE_PREFIX))
+    ) {
+      loading = import('./index.js').then(({ Probes }) => new Probes(context));
+      loading.catch((error: unknown) => logFailure(log, 'loading the probes', error));
+    }
+    return loading;
+  }
+
+  /** For when the last probes were deleted while no instance ran. */
+  async function clearUp(): Promise<void> {
+    if (loading ?? stopped) return;
+    try {
+      const gone = [...checks.all()].filter(isLiveProbeCheck).map(({ check }) => check);
+      if (gone.length > 0) await context.submit({ origin: 'probe', checks: [], gone });
+      await forgetProbes(store, () => undefined);
+    } catch (error) {
+      logFailure(log, 'clearing up after deleted probes', error);
+      retry = setTimeout(() => void (clearing = clearUp()), RETRY_MS);
+    }
+  }
+
+  const unsubscribe = settings.onChange(() => void load());
+  void load();
+  let clearing = context.options.role === 'worker' ? undefined : clearUp();
+
+  return {
+    heartbeat: async (id, status, output) => (await load())?.heartbeat(id, { status, output }) ?? false,
+    run: async (id) => (await load())?.run(id),
+    async stop() {
+      stopped = true;
+      unsubscribe();
+      await clearing;
+      clearTimeout(retry);
+      await (await loading?.catch(() => undefined))?.stop();
+    },
+  };
+}
