@@ -74,6 +74,12 @@ export default defineConfig(
     extends: [tseslint.configs.recommendedTypeCheckedOnly],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     plugins: { tocsin: { rules: { 'one-way-imports': oneWayImports } } },
-    rules: { 'tocsin/one-way-imports': 'error' },
+    rules: {
+      'tocsin/one-way-imports': 'error',
+      'no-restricted-syntax': [
+        'error',
+        { selector: ':not([kind="constructor"])[accessibility="private"]', message: 'Write #name.' },
+      ],
+    },
   },
 );

@@ -114,14 +114,17 @@ interface SignedRequest {
 /** Carries the SDK's requests as any other notifier's, with the same proxy, timeout and connections. */
 class Transport {
   reply?: HttpReply;
+  readonly #context: Context;
 
-  constructor(private readonly context: Context) {}
+  constructor(context: Context) {
+    this.#context = context;
+  }
 
   async handle({ method, protocol, hostname, port, path, headers, body }: SignedRequest) {
     const url = `${protocol}//${hostname}${port ? `:${port}` : ''}${path}`;
     const own = Object.entries(headers).filter(([name]) => !/^(host|content-length)$/i.test(name));
     const request = { url, method, headers: Object.fromEntries(own), body, anyStatus: true };
-    const reply = (this.reply = await this.context.http(request));
+    const reply = (this.reply = await this.#context.http(request));
     return { response: { statusCode: reply.status, headers: reply.headers, body: Buffer.from(reply.text) } };
   }
 }

@@ -5,11 +5,11 @@ const CHARACTERS_PER_STEP = 64;
 
 /** Bounds one rendering's work, and with it its time, its output and its memory. */
 export class Budget {
-  private steps = 0;
+  #steps = 0;
 
   spend(steps = 1): void {
-    this.steps += steps;
-    if (this.steps > MAX_STEPS) throw new ValueError('it loops too long or writes too much');
+    this.#steps += steps;
+    if (this.#steps > MAX_STEPS) throw new ValueError('it loops too long or writes too much');
   }
 
   /** Charges for text that is made or read, and hands it back. */

@@ -16,107 +16,108 @@ type State = 'text' | 'tagName' | 'tag' | 'attributeName' | 'beforeValue' | 'val
 
 /** Follows the HTML that a template writes, so that each value is escaped for the place where it lands. */
 export class HtmlContext {
-  private state: State = 'text';
-  private element = '';
-  private attribute = '';
+  #state: State = 'text';
+  #element = '';
+  #attribute = '';
   /** What ends the attribute's value: its quote, or nothing when it has none. */
-  private quote = '';
-  private urlPart: 'start' | 'path' | 'query' = 'start';
+  #quote = '';
+  #urlPart: 'start' | 'path' | 'query' = 'start';
   /** The last few characters, for finding the end of a comment or of a script. */
-  private recent = '';
+  #recent = '';
 
   /** Takes the template's own text, and escapes each `<` that opens no tag, lest a value make it one. */
   follow(html: string): string {
     return html.replace(/<(?![a-z!]|\/[a-z])|.[^<]*/gis, (piece) => {
-      if (piece === '<' && this.state === 'text') return '&lt;';
-      for (const character of piece) this.step(character);
+      if (piece === '<' && this.#state === 'text') return '&lt;';
+      for (const character of piece) this.#step(character);
       return piece;
     });
   }
 
   /** `escaper` is the function that the pipeline ended in. Its work is not repeated. */
   escape(text: string, escaper?: string): string {
-    if (this.state === 'text') return escaper === 'html' ? text : escapeHtmlValue(text);
-    if (this.state === 'comment') return '';
-    if (this.state === 'rawText') return this.element === 'style' ? filterCss(text) : scriptValue(text);
-    if (this.state === 'beforeValue') this.openValue('');
-    if (this.state !== 'value') return /^(?!on|style|href|src)[a-z\d]+$/i.test(text) ? text : REFUSED;
-    const value = this.attributeValue(text, escaper);
-    if (!this.quote) return escapeUnquotedAttribute(value) || REFUSED;
+    if (this.#state === 'text') return escaper === 'html' ? text : escapeHtmlValue(text);
+    if (this.#state === 'comment') return '';
+    if (this.#state === 'rawText') return this.#element === 'style' ? filterCss(text) : scriptValue(text);
+    if (this.#state === 'beforeValue') this.#openValue('');
+    if (this.#state !== 'value') return /^(?!on|style|href|src)[a-z\d]+$/i.test(text) ? text : REFUSED;
+    const value = this.#attributeValue(text, escaper);
+    if (!this.#quote) return escapeUnquotedAttribute(value) || REFUSED;
     return escaper === 'html' ? value : escapeHtmlValue(value);
   }
 
-  private attributeValue(text: string, escaper?: string): string {
-    if (this.attribute === 'style') return filterCss(text);
-    if (this.attribute.startsWith('on')) return scriptValue(text);
-    if (!URL_ATTRIBUTE.test(this.attribute)) return text;
-    if (this.urlPart === 'query' && escaper !== 'urlquery') return escapeUrlPart(text);
-    return this.urlPart !== 'start' || SAFE_SCHEME.test(text) ? normalizeUrl(text) : `#${REFUSED}`;
+  #attributeValue(text: string, escaper?: string): string {
+    if (this.#attribute === 'style') return filterCss(text);
+    if (this.#attribute.startsWith('on')) return scriptValue(text);
+    if (!URL_ATTRIBUTE.test(this.#attribute)) return text;
+    if (this.#urlPart === 'query' && escaper !== 'urlquery') return escapeUrlPart(text);
+    return this.#urlPart !== 'start' || SAFE_SCHEME.test(text) ? normalizeUrl(text) : `#${REFUSED}`;
   }
 
-  private step(character: string): void {
-    switch (this.state) {
+  #step(character: string): void {
+    switch (this.#state) {
       case 'text':
-        if (character === '<') this.openTag();
+        if (character === '<') this.#openTag();
         break;
       case 'tagName':
-        this.stepInTagName(character);
+        this.#stepInTagName(character);
         break;
       case 'tag':
       case 'attributeName':
-        this.stepInTag(character);
+        this.#stepInTag(character);
         break;
       case 'beforeValue':
-        if (character === '"' || character === "'") this.openValue(character);
+        if (character === '"' || character === "'") this.#openValue(character);
         else if (!isSpace(character)) {
-          this.openValue('');
-          this.stepInValue(character);
+          this.#openValue('');
+          this.#stepInValue(character);
         }
         break;
       case 'value':
-        this.stepInValue(character);
+        this.#stepInValue(character);
         break;
       default:
-        this.recent = (this.recent + character.toLowerCase()).slice(-LONGEST_NAME);
-        if (this.recent.endsWith(this.state === 'comment' ? '-->' : `</${this.element}`)) this.state = 'text';
+        this.#recent = (this.#recent + character.toLowerCase()).slice(-LONGEST_NAME);
+        if (this.#recent.endsWith(this.#state === 'comment' ? '-->' : `</${this.#element}`))
+          this.#state = 'text';
     }
   }
 
-  private openTag(): void {
-    this.state = 'tagName';
-    this.element = '';
-    this.recent = '';
+  #openTag(): void {
+    this.#state = 'tagName';
+    this.#element = '';
+    this.#recent = '';
   }
 
-  private stepInTagName(character: string): void {
-    if (isSpace(character) || character === '>') this.stepInTag(character);
+  #stepInTagName(character: string): void {
+    if (isSpace(character) || character === '>') this.#stepInTag(character);
     else {
-      this.element = extend(this.element, character);
-      if (this.element === '!--') this.state = 'comment';
+      this.#element = extend(this.#element, character);
+      if (this.#element === '!--') this.#state = 'comment';
     }
   }
 
-  private stepInTag(character: string): void {
-    if (character === '>') this.state = ['script', 'style'].includes(this.element) ? 'rawText' : 'text';
-    else if (character === '=') this.state = 'beforeValue';
-    else if (isSpace(character)) this.state = 'tag';
+  #stepInTag(character: string): void {
+    if (character === '>') this.#state = ['script', 'style'].includes(this.#element) ? 'rawText' : 'text';
+    else if (character === '=') this.#state = 'beforeValue';
+    else if (isSpace(character)) this.#state = 'tag';
     else {
-      this.attribute = extend(this.state === 'tag' ? '' : this.attribute, character);
-      this.state = 'attributeName';
+      this.#attribute = extend(this.#state === 'tag' ? '' : this.#attribute, character);
+      this.#state = 'attributeName';
     }
   }
 
-  private openValue(quote: string): void {
-    this.state = 'value';
-    this.quote = quote;
-    this.urlPart = 'start';
+  #openValue(quote: string): void {
+    this.#state = 'value';
+    this.#quote = quote;
+    this.#urlPart = 'start';
   }
 
-  private stepInValue(character: string): void {
-    if (character === this.quote) this.state = 'tag';
-    else if (!this.quote && (isSpace(character) || character === '>')) this.stepInTag(character);
-    else if (character === '?' || character === '#') this.urlPart = 'query';
-    else if (this.urlPart === 'start' && !isSpace(character)) this.urlPart = 'path';
+  #stepInValue(character: string): void {
+    if (character === this.#quote) this.#state = 'tag';
+    else if (!this.#quote && (isSpace(character) || character === '>')) this.#stepInTag(character);
+    else if (character === '?' || character === '#') this.#urlPart = 'query';
+    else if (this.#urlPart === 'start' && !isSpace(character)) this.#urlPart = 'path';
   }
 }
 

@@ -20,17 +20,21 @@ export class SendAttempt implements SendContext, Exchange {
   /** What a dry run would have sent. */
   previewed?: string;
   progress: string | undefined;
-  private timedOut = false;
-  private readonly cancels: (() => void)[] = [];
-  private controller?: AbortController;
+  #timedOut = false;
+  readonly #cancels: (() => void)[] = [];
+  #controller?: AbortController;
+  readonly #declared: Settings;
+  readonly #options: SendOptions;
 
   constructor(
     readonly name: string,
-    private readonly declared: Settings,
+    declared: Settings,
     readonly settings: RawSettings,
     readonly notification: Notification,
-    private readonly options: SendOptions,
+    options: SendOptions,
   ) {
+    this.#declared = declared;
+    this.#options = options;
     this.progress = options.progress;
   }
 
@@ -41,24 +45,24 @@ export class SendAttempt implements SendContext, Exchange {
   }
 
   get dryRun(): boolean {
-    return this.options.dryRun === true;
+    return this.#options.dryRun === true;
   }
 
   /** Made on demand, because most sends do without and it is costly. */
   get signal(): AbortSignal {
-    this.controller ??= new AbortController();
-    if (this.timedOut) this.controller.abort();
-    return this.controller.signal;
+    this.#controller ??= new AbortController();
+    if (this.#timedOut) this.#controller.abort();
+    return this.#controller.signal;
   }
 
   timeOut(): void {
-    this.timedOut = true;
-    for (const cancel of this.cancels) cancel();
-    this.controller?.abort();
+    this.#timedOut = true;
+    for (const cancel of this.#cancels) cancel();
+    this.#controller?.abort();
   }
 
   onTimeout(cancel: () => void): void {
-    this.cancels.push(cancel);
+    this.#cancels.push(cancel);
   }
 
   endWrite(): void {
@@ -80,8 +84,8 @@ export class SendAttempt implements SendContext, Exchange {
 
   readonly beginWrite = (): void => {
     this.preview(() => this.body());
-    if (this.timedOut) throw new SendError('not sent: the timeout has passed');
-    if (this.options.mayWrite?.() === false) {
+    if (this.#timedOut) throw new SendError('not sent: the timeout has passed');
+    if (this.#options.mayWrite?.() === false) {
       throw new SendError('not sent: another instance may have taken this delivery over');
     }
     this.inFlight = true;
@@ -105,8 +109,8 @@ export class SendAttempt implements SendContext, Exchange {
     const value = this.settings[key];
     if (typeof value !== 'string') return undefined;
     try {
-      const source = this.declared[key]?.template === 'file' ? readSettingFile(value) : value;
-      const text = this.render(compileTemplate(source, this.settings['template-language']), options);
+      const source = this.#declared[key]?.template === 'file' ? readSettingFile(value) : value;
+      const text = this.#render(compileTemplate(source, this.settings['template-language']), options);
       if (text.trim() === '') throw new Error('it gave no text');
       return text;
     } catch (error) {
@@ -116,7 +120,7 @@ export class SendAttempt implements SendContext, Exchange {
   };
 
   readonly builtInTemplate = (name: string, options?: RenderOptions): string =>
-    this.render(builtIn(name), options);
+    this.#render(builtIn(name), options);
 
   readonly warn = (text: string): void => {
     if (!this.warnings.includes(text)) this.warnings.push(text);
@@ -126,7 +130,7 @@ export class SendAttempt implements SendContext, Exchange {
     this.secrets.push(secret);
   };
 
-  private render(template: Compiled, options?: RenderOptions): string {
+  #render(template: Compiled, options?: RenderOptions): string {
     return renderTemplate(template, this.notification, String(this.settings['cluster-name']), options);
   }
 }

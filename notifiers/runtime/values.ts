@@ -53,45 +53,46 @@ export class SettingValues {
   /** With references as they were written. */
   readonly unresolved: RawSettings;
   readonly faults: readonly string[];
-  private readonly referring: readonly string[];
-  private last?: Resolved & { source: string };
+  readonly #referring: readonly string[];
+  #last?: Resolved & { source: string };
+  readonly #settings: Settings;
+  readonly #raw: RawSettings;
 
-  constructor(
-    private readonly settings: Settings,
-    private readonly raw: RawSettings,
-  ) {
-    this.referring = Object.entries(settings).flatMap(([key, it]) =>
+  constructor(settings: Settings, raw: RawSettings) {
+    this.#settings = settings;
+    this.#raw = raw;
+    this.#referring = Object.entries(settings).flatMap(([key, it]) =>
       holdsReference(it, raw[key]) ? key : [],
     );
-    ({ values: this.unresolved, faults: this.faults } = readSettings(settings, raw, this.referring));
+    ({ values: this.unresolved, faults: this.faults } = readSettings(settings, raw, this.#referring));
   }
 
   resolve(): Resolved {
-    if (this.last && this.referring.length === 0) return this.last;
+    if (this.#last && this.#referring.length === 0) return this.#last;
     const secrets: string[] = [];
-    const resolved = { ...this.raw };
-    for (const key of this.referring) {
+    const resolved = { ...this.#raw };
+    for (const key of this.#referring) {
       try {
-        resolved[key] = resolveDeep(this.structured(key), (secret) => secrets.push(secret));
+        resolved[key] = resolveDeep(this.#structured(key), (secret) => secrets.push(secret));
       } catch (error) {
         throw new UserError(`${key}: ${messageOf(error)}`);
       }
     }
     const source = JSON.stringify(secrets);
-    if (this.last?.source === source) return this.last;
-    const { values, faults } = readSettings(this.settings, resolved);
+    if (this.#last?.source === source) return this.#last;
+    const { values, faults } = readSettings(this.#settings, resolved);
     if (faults.length > 0) throw new UserError(faults.join('; '));
-    for (const [key, { secret }] of Object.entries(this.settings)) {
+    for (const [key, { secret }] of Object.entries(this.#settings)) {
       if (secret) secrets.push(...stringsIn(values[key]));
     }
-    this.last = { source, values, redact: redactor(secrets) };
-    return this.last;
+    this.#last = { source, values, redact: redactor(secrets) };
+    return this.#last;
   }
 
   /** JSON is parsed before its references are resolved, as a secret may hold quotes. */
-  private structured(key: string): unknown {
-    const value = this.raw[key];
-    if (typeof value !== 'string' || !this.settings[key]?.schema || !/^\s*[[{]/.test(value)) return value;
+  #structured(key: string): unknown {
+    const value = this.#raw[key];
+    if (typeof value !== 'string' || !this.#settings[key]?.schema || !/^\s*[[{]/.test(value)) return value;
     try {
       return JSON.parse(value);
     } catch {

@@ -37,11 +37,13 @@ export class Gate {
   readonly unrecorded = new Slots(UNRECORDED_AT_ONCE);
   #pause: { until: number; config: Config } | undefined;
   #lastTurn: Promise<unknown> = Promise.resolve();
+  readonly #store: Store;
+  readonly #destination: string;
 
-  constructor(
-    private readonly store: Store,
-    private readonly destination: string,
-  ) {}
+  constructor(store: Store, destination: string) {
+    this.#store = store;
+    this.#destination = destination;
+  }
 
   /** A provider's `Retry-After` speaks for every alert, and not just the one it refused. */
   pause(askedMs: number, now: number, config: Config): void {
@@ -56,10 +58,10 @@ export class Gate {
 
   /** Waits until the rate limit allows a send, or `wanted` says that there is no longer any point. */
   awaitTurn({ sends, perMs }: NonNullable<Channel['rateLimit']>, wanted: () => boolean): Promise<void> {
-    const key = this.store.key(`rate:${this.destination}`);
+    const key = this.#store.key(`rate:${this.#destination}`);
     const turn = this.#lastTurn.then(async () => {
       while (wanted()) {
-        const wait = Number(await this.store.script(TAKE_SEND, [key], [sends, Math.ceil(perMs)]));
+        const wait = Number(await this.#store.script(TAKE_SEND, [key], [sends, Math.ceil(perMs)]));
         if (wait === 0) return;
         await sleep(Math.min(wait, LONGEST_NAP_MS));
       }

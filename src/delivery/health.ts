@@ -31,16 +31,17 @@ end
 export class DestinationHealth {
   readonly #key: string;
   #news = new Map<string, Health>();
+  readonly #store: Store;
+  readonly #clock: Clock;
 
-  constructor(
-    private readonly store: Store,
-    private readonly clock: Clock,
-  ) {
+  constructor(store: Store, clock: Clock) {
+    this.#store = store;
+    this.#clock = clock;
     this.#key = store.key('health');
   }
 
   note({ destination, notifier }: Pick<Health, 'destination' | 'notifier'>, outcome: Outcome): void {
-    const now = this.clock.now();
+    const now = this.#clock.now();
     const { lastSuccessAt, failingSince = now } = this.#news.get(destination) ?? {};
     this.#news.set(
       destination,
@@ -53,19 +54,19 @@ export class DestinationHealth {
   /** Also shares this instance's news, so each instance must call it regularly. */
   async read(): Promise<Health[]> {
     await this.#flush();
-    const values = await this.store.run((redis) => redis.hvals(this.#key));
+    const values = await this.#store.run((redis) => redis.hvals(this.#key));
     return values.map((json) => JSON.parse(json) as Health);
   }
 
   async forget(destination: string): Promise<void> {
-    await this.store.run((redis) => redis.hdel(this.#key, destination));
+    await this.#store.run((redis) => redis.hdel(this.#key, destination));
   }
 
   async #flush(): Promise<void> {
     if (this.#news.size === 0) return;
     const news = [...this.#news.values()];
     this.#news = new Map();
-    await this.store.script(
+    await this.#store.script(
       MERGE,
       [this.#key],
       news.map((health) => JSON.stringify(health)),

@@ -14,11 +14,12 @@ export class JobLock {
   readonly #timer: NodeJS.Timeout;
   #safeUntil: number;
   #renewing = false;
+  readonly #job: Job;
+  readonly #token: string;
 
-  constructor(
-    private readonly job: Job,
-    private readonly token: string,
-  ) {
+  constructor(job: Job, token: string) {
+    this.#job = job;
+    this.#token = token;
     // The worker stamps the job before it asks for the lock, so this errs on the safe side.
     const age = Math.max(0, Date.now() - (job.processedOn ?? 0));
     this.#safeUntil = performance.now() - age + LOCK_MS - MARGIN_MS;
@@ -35,7 +36,7 @@ export class JobLock {
     if (this.#renewing) return;
     this.#renewing = true;
     const askedAt = performance.now();
-    const renewed = await this.job.extendLock(this.token, LOCK_MS).catch(() => 0);
+    const renewed = await this.#job.extendLock(this.#token, LOCK_MS).catch(() => 0);
     if (renewed) this.#safeUntil = askedAt + LOCK_MS - MARGIN_MS;
     this.#renewing = false;
   }

@@ -34,14 +34,16 @@ export interface RunContext {
 export class JobRun {
   readonly #id = uniqueId();
   readonly #jitter = Math.random();
+  readonly #run: Run;
+  readonly #context: RunContext;
 
-  constructor(
-    private readonly run: Run,
-    private readonly context: RunContext,
-  ) {}
+  constructor(run: Run, context: RunContext) {
+    this.#run = run;
+    this.#context = context;
+  }
 
   async perform(): Promise<void> {
-    const { engine } = this.context;
+    const { engine } = this.#context;
     await this.#persist(() => engine.sync());
     await this.#takeOver();
     const alerts = this.#alerts();
@@ -62,11 +64,11 @@ export class JobRun {
   }
 
   #alerts(): string[] {
-    return [...(this.context.outbox.jobs.get(this.run.jobId)?.alerts ?? [])];
+    return [...(this.#context.outbox.jobs.get(this.#run.jobId)?.alerts ?? [])];
   }
 
   #laneOf(record: CheckRecord | undefined): Lane | undefined {
-    return record?.lanes?.find(({ job }) => job?.id === this.run.jobId);
+    return record?.lanes?.find(({ job }) => job?.id === this.#run.jobId);
   }
 
   #ownLane(record: CheckRecord | undefined): Lane | undefined {
@@ -76,13 +78,13 @@ export class JobRun {
 
   /** Shuts out an earlier run that may yet wake, so that its late results cannot reorder anything. */
   async #takeOver(): Promise<void> {
-    const { engine } = this.context;
+    const { engine } = this.#context;
     const wasTakenOver = (id: string) =>
       this.#laneOf(engine.table.records.get(id))?.job?.holder !== undefined;
-    const ids = this.run.resumed ? this.#alerts() : this.#alerts().filter(wasTakenOver);
+    const ids = this.#run.resumed ? this.#alerts() : this.#alerts().filter(wasTakenOver);
     const change: Edit['change'] = (record) => {
       const lane = this.#laneOf(record);
-      if (!lane?.job || !this.run.lock.held()) return;
+      if (!lane?.job || !this.#run.lock.held()) return;
       lane.job = { ...lane.job, holder: this.#id };
       doubt(lane);
     };
@@ -91,7 +93,7 @@ export class JobRun {
 
   /** Mutes and settings are read again here, at the last moment. */
   #sendable(id: string): Sendable | undefined {
-    const { table, policy, clock } = this.context.engine;
+    const { table, policy, clock } = this.#context.engine;
     const record = table.records.get(id);
     const lane = this.#ownLane(record);
     const notice = lane?.owed[0];
@@ -102,10 +104,10 @@ export class JobRun {
   }
 
   async #channel(lane: Lane): Promise<Channel | undefined> {
-    const { config } = this.context.engine.policy;
+    const { config } = this.#context.engine.policy;
     const current = channelOf(lane, config);
     if (current) return current;
-    const overrides = await this.#persist(() => this.context.replica.overridesOf(lane.destination));
+    const overrides = await this.#persist(() => this.#context.replica.overridesOf(lane.destination));
     return overrides && config.openChannel(lane.notifier, overrides);
   }
 
@@ -113,7 +115,7 @@ export class JobRun {
     if (grouping === 'alert') return alerts.map((id) => [id]);
     const groups = new Map<string, string[]>();
     for (const id of alerts) {
-      const record = this.context.engine.table.records.get(id);
+      const record = this.#context.engine.table.records.get(id);
       const alone = this.#laneOf(record)?.owed[0]?.kind === 'acknowledgement';
       const key = alone ? id : grouping === 'node' ? `${record?.check.datacenter}/${record?.check.node}` : '';
       const group = groups.get(key);
@@ -130,10 +132,10 @@ export class JobRun {
     });
   }
 
-  readonly #mayContinue = () => this.run.lock.held() && !this.context.isStopping();
+  readonly #mayContinue = () => this.#run.lock.held() && !this.#context.isStopping();
 
   async #deliver(ids: readonly string[], channel: Channel): Promise<void> {
-    const { unrecorded, sending } = this.context.gate;
+    const { unrecorded, sending } = this.#context.gate;
     await unrecorded.take();
     try {
       await sending.take();
@@ -151,7 +153,7 @@ export class JobRun {
 
   /** Gives what is to be recorded of it. */
   async #send(ids: readonly string[], opened: Channel): Promise<Edit[]> {
-    const { engine, gate, defaultDatacenter } = this.context;
+    const { engine, gate, defaultDatacenter } = this.#context;
     if (opened.rateLimit) await gate.awaitTurn(opened.rateLimit, this.#mayContinue);
     if (!this.#mayContinue()) return [];
     const pausedUntil = gate.pausedUntil(engine.policy.config);
@@ -173,17 +175,17 @@ export class JobRun {
     const current = channelOf(first.lane, engine.policy.config);
     const channel = current ?? opened;
     const notification = notificationOf(sendables, engine.policy, defaultDatacenter);
-    const options = { mayWrite: this.run.lock.held, progress: sharedProgress(sendables) };
+    const options = { mayWrite: this.#run.lock.held, progress: sharedProgress(sendables) };
     const outcome = await (first.notice.kind === 'acknowledgement'
       ? (channel.acknowledge?.(notification, options) ?? NO_ACKNOWLEDGEMENTS)
       : channel.send(notification, options));
 
     // A failure after the lock ran out may be our own doing, and must not use up the retries.
-    if (!outcome.ok && !this.run.lock.held() && !outcome.uncertain) return released;
+    if (!outcome.ok && !this.#run.lock.held() && !outcome.uncertain) return released;
     if (!outcome.ok && outcome.retryAfterMs !== undefined)
       gate.pause(outcome.retryAfterMs, engine.clock.now(), engine.policy.config);
     // An address that has left its profile is past mending, and no cause for alarm.
-    if (current) this.context.onOutcome(first.lane, outcome);
+    if (current) this.#context.onOutcome(first.lane, outcome);
     const sent = sendables.map(({ record }) => record.id);
     return this.#results(sent, outcome, channel).concat(released);
   }
@@ -193,7 +195,7 @@ export class JobRun {
       outcome,
       policy: channel ?? {},
       settings: channel?.digest,
-      endedAt: this.context.engine.clock.now(),
+      endedAt: this.#context.engine.clock.now(),
       runId: this.#id,
       jitter: this.#jitter,
     };
@@ -217,7 +219,7 @@ export class JobRun {
   }
 
   #store(edits: readonly Edit[]): Promise<unknown> {
-    return this.#persist(() => this.context.engine.apply(edits));
+    return this.#persist(() => this.#context.engine.apply(edits));
   }
 
   /** A result that is not recorded is sent again, so this outwaits an outage of Redis. */
@@ -226,7 +228,7 @@ export class JobRun {
       try {
         return await work();
       } catch (error) {
-        if (!(error instanceof RedisUnavailableError) || this.context.isStopping()) throw error;
+        if (!(error instanceof RedisUnavailableError) || this.#context.isStopping()) throw error;
         await sleep(STORE_RETRY_MS);
       }
     }

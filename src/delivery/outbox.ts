@@ -14,11 +14,10 @@ export interface OwedJob {
  */
 export class Outbox {
   readonly jobs = new Map<string, OwedJob>();
+  readonly #listener: { added(job: OwedJob): void; finished(job: OwedJob): void };
 
-  constructor(
-    table: CheckTable,
-    private readonly listener: { added(job: OwedJob): void; finished(job: OwedJob): void },
-  ) {
+  constructor(table: CheckTable, listener: { added(job: OwedJob): void; finished(job: OwedJob): void }) {
+    this.#listener = listener;
     for (const record of table.active.values()) this.#update(undefined, record);
     table.onRecord((before, after) => this.#update(before, after));
   }
@@ -40,13 +39,13 @@ export class Outbox {
     }
     const job = { id, at, destination, alerts: new Set([alert]) };
     this.jobs.set(id, job);
-    this.listener.added(job);
+    this.#listener.added(job);
   }
 
   #remove({ id }: JobRef, alert: string): void {
     const job = this.jobs.get(id);
     if (!job?.alerts.delete(alert) || job.alerts.size > 0) return;
     this.jobs.delete(id);
-    this.listener.finished(job);
+    this.#listener.finished(job);
   }
 }

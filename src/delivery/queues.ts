@@ -32,13 +32,16 @@ interface Opened {
  */
 export class Queues implements Stoppable {
   readonly #opened = new Map<string, Opened>();
+  readonly #store: Store;
+  readonly #log: Logger;
+  readonly #process: ((run: Run) => Promise<void>) | undefined;
 
   /** With no `process`, this instance adds jobs and runs none. */
-  constructor(
-    private readonly store: Store,
-    private readonly log: Logger,
-    private readonly process?: (run: Run) => Promise<void>,
-  ) {}
+  constructor(store: Store, log: Logger, process?: (run: Run) => Promise<void>) {
+    this.#store = store;
+    this.#log = log;
+    this.#process = process;
+  }
 
   async add(jobs: readonly OwedJob[]): Promise<void> {
     const byDestination = new Map<string, OwedJob[]>();
@@ -87,14 +90,14 @@ export class Queues implements Stoppable {
     if (!opened) {
       const name = `deliver-${encodeURIComponent(destination)}`;
       const queue = new Queue(name, {
-        ...this.store.bull,
+        ...this.#store.bull,
         skipVersionCheck: true,
         streams: { events: { maxLen: 10 } },
       });
       queue.on('error', (error) => this.#logError(name, error));
       opened = {
         queue,
-        worker: this.process && this.#startWorker(name, destination, this.process),
+        worker: this.#process && this.#startWorker(name, destination, this.#process),
         usedAt: 0,
       };
       this.#opened.set(destination, opened);
@@ -113,7 +116,7 @@ export class Queues implements Stoppable {
       }
     };
     const worker = new Worker(name, processor, {
-      ...this.store.bull,
+      ...this.#store.bull,
       skipVersionCheck: true,
       concurrency: JOBS_AT_ONCE,
       lockDuration: LOCK_MS,
@@ -124,13 +127,13 @@ export class Queues implements Stoppable {
     });
     worker.on('error', (error) => this.#logError(name, error));
     worker.on('failed', (_, error) =>
-      this.log.error({ queue: name }, `a delivery job failed: ${messageOf(error)}`),
+      this.#log.error({ queue: name }, `a delivery job failed: ${messageOf(error)}`),
     );
     return worker;
   }
 
   /** These are lost connections and lost locks, which mend themselves and which the store reports. */
   #logError(queue: string, error: Error): void {
-    this.log.debug({ queue }, messageOf(error));
+    this.#log.debug({ queue }, messageOf(error));
   }
 }

@@ -22,13 +22,14 @@ export class Relay implements Stoppable {
   #toAdd: OwedJob[] = [];
   #adding: Promise<void> | undefined;
   #stopped = false;
+  readonly #queues: Queues;
+  readonly #clock: Clock;
+  readonly #log: Logger;
 
-  constructor(
-    table: CheckTable,
-    private readonly queues: Queues,
-    private readonly clock: Clock,
-    private readonly log: Logger,
-  ) {
+  constructor(table: CheckTable, queues: Queues, clock: Clock, log: Logger) {
+    this.#queues = queues;
+    this.#clock = clock;
+    this.#log = log;
     this.outbox = new Outbox(table, {
       added: (job) => this.#schedule(job),
       finished: (job) => this.#forget(job),
@@ -49,11 +50,11 @@ export class Relay implements Stoppable {
 
   #schedule(job: OwedJob): void {
     if (this.#stopped) return;
-    if (job.at <= this.clock.now()) this.#makeDue(job);
+    if (job.at <= this.#clock.now()) this.#makeDue(job);
     else
       this.#cancelTimer.set(
         job,
-        this.clock.at(job.at, () => this.#makeDue(job)),
+        this.#clock.at(job.at, () => this.#makeDue(job)),
       );
   }
 
@@ -80,7 +81,7 @@ export class Relay implements Stoppable {
     }
     // One add at a time: while Redis is away, nothing piles up behind it.
     if (!this.#adding) this.#enqueue(again);
-    await this.queues.closeUnused(new Set(counts.keys()));
+    await this.#queues.closeUnused(new Set(counts.keys()));
   }
 
   #enqueue(jobs: readonly OwedJob[]): void {
@@ -88,7 +89,7 @@ export class Relay implements Stoppable {
     if (this.#adding || this.#toAdd.length === 0) return;
     this.#adding = Promise.resolve()
       .then(() => this.#add())
-      .catch((error: unknown) => this.#stopped || logFailure(this.log, 'queueing deliveries', error))
+      .catch((error: unknown) => this.#stopped || logFailure(this.#log, 'queueing deliveries', error))
       .then(() => {
         this.#adding = undefined;
         this.#enqueue([]);
@@ -99,7 +100,7 @@ export class Relay implements Stoppable {
     const jobs = this.#toAdd.filter((job) => this.#due.has(job));
     this.#toAdd = [];
     if (this.#stopped) return;
-    await this.queues.add(jobs);
+    await this.#queues.add(jobs);
     for (const job of jobs) {
       const state = this.#due.get(job);
       if (state) state.added = true;

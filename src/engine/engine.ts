@@ -33,19 +33,25 @@ export class Engine {
   readonly #planner = new JobPlanner();
   readonly #waiting: Request[] = [];
   #busy = false;
+  readonly #replica: Replica;
+  readonly #livePolicy: LivePolicy;
+  readonly #onEvents: (events: readonly HistoryEvent[]) => void;
 
   constructor(
-    private readonly replica: Replica,
-    private readonly livePolicy: LivePolicy,
+    replica: Replica,
+    livePolicy: LivePolicy,
     readonly clock: Clock,
-    private readonly onEvents: (events: readonly HistoryEvent[]) => void,
+    onEvents: (events: readonly HistoryEvent[]) => void,
   ) {
+    this.#replica = replica;
+    this.#livePolicy = livePolicy;
+    this.#onEvents = onEvents;
     this.table = replica.table;
     this.table.onRecord((_, after) => this.#planner.notice(after, clock.now()));
   }
 
   get policy(): Policy {
-    return this.livePolicy.current;
+    return this.#livePolicy.current;
   }
 
   get idle(): boolean {
@@ -110,7 +116,7 @@ export class Engine {
   }
 
   async #sync(): Promise<void> {
-    await this.livePolicy.catchUp(await this.replica.sync());
+    await this.#livePolicy.catchUp(await this.#replica.sync());
   }
 
   async #commit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {
@@ -119,8 +125,13 @@ export class Engine {
     const writes = this.#decide(edits, step);
     if (writes.size === 0) return true;
     const { events, destinations } = step;
-    const result = await this.replica.commit({ writes, events, destinations: destinations.values(), fences });
-    if (result === 'ok') this.onEvents(events);
+    const result = await this.#replica.commit({
+      writes,
+      events,
+      destinations: destinations.values(),
+      fences,
+    });
+    if (result === 'ok') this.#onEvents(events);
     if (result !== 'conflict') return result === 'ok';
 
     await this.#sync();

@@ -17,20 +17,22 @@ export class LivePolicy {
   #policy: Policy;
   #silences: readonly Silence[];
   #revision: string | undefined;
+  readonly #config: ConfigSource;
+  readonly #store: SilenceStore;
+  readonly #table: CheckTable;
 
-  constructor(
-    private readonly config: ConfigSource,
-    private readonly silences: SilenceStore,
-    private readonly table: CheckTable,
-  ) {
+  constructor(config: ConfigSource, silences: SilenceStore, table: CheckTable) {
+    this.#config = config;
+    this.#store = silences;
+    this.#table = table;
     this.#silences = silences.current;
     this.#policy = buildPolicy(config.current, this.#silences, table);
   }
 
   get current(): Policy {
-    if (this.#policy.config !== this.config.current || this.#silences !== this.silences.current) {
-      this.#silences = this.silences.current;
-      this.#policy = buildPolicy(this.config.current, this.#silences, this.table);
+    if (this.#policy.config !== this.#config.current || this.#silences !== this.#store.current) {
+      this.#silences = this.#store.current;
+      this.#policy = buildPolicy(this.#config.current, this.#silences, this.#table);
     }
     return this.#policy;
   }
@@ -42,7 +44,7 @@ export class LivePolicy {
 
   async catchUp(revision: string): Promise<void> {
     if (revision === this.#revision) return;
-    await Promise.all([this.config.refresh(), this.silences.refresh()]);
+    await Promise.all([this.#config.refresh(), this.#store.refresh()]);
     this.#revision = revision;
   }
 }

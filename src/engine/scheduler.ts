@@ -34,12 +34,12 @@ export class Scheduler {
   #timetableAt: number | undefined;
   #running: Promise<void> | undefined;
   #started = false;
+  readonly #engine: Engine;
+  readonly #log: Logger;
 
-  constructor(
-    private readonly engine: Engine,
-    livePolicy: LivePolicy,
-    private readonly log: Logger,
-  ) {
+  constructor(engine: Engine, livePolicy: LivePolicy, log: Logger) {
+    this.#engine = engine;
+    this.#log = log;
     const { table } = engine;
     table.onChange((before, after) => {
       const { nodeRelations, inhibitions } = livePolicy.built;
@@ -61,7 +61,7 @@ export class Scheduler {
   /** Looks for a change of policy, and takes up again what an outage cut short. */
   wake(): void {
     this.#started = true;
-    const { policy, clock } = this.engine;
+    const { policy, clock } = this.#engine;
     const now = clock.now();
     const timetableDue = this.#timetableAt !== undefined && this.#timetableAt <= now;
     if (policy !== this.#reviewed?.policy || timetableDue) this.#notePolicy(policy, now);
@@ -97,7 +97,7 @@ export class Scheduler {
 
   #arm(time: number | undefined): void {
     if (time === undefined || this.#cancelTimer.has(time) || (this.#reviewed && !this.#started)) return;
-    const cancel = this.engine.clock.at(time, () => {
+    const cancel = this.#engine.clock.at(time, () => {
       this.#cancelTimer.delete(time);
       for (const id of this.#timers.get(time)) this.#due.add(id);
       if (this.#started) this.wake();
@@ -124,18 +124,18 @@ export class Scheduler {
         (error: unknown) => {
           this.#running = undefined;
           this.#everything = true;
-          logFailure(this.log, 'reviewing checks', error);
+          logFailure(this.#log, 'reviewing checks', error);
         },
       );
   }
 
   async #review(): Promise<void> {
-    const ids = new Set(this.#everything ? this.engine.table.active.keys() : this.#due);
+    const ids = new Set(this.#everything ? this.#engine.table.active.keys() : this.#due);
     const change = this.#mendedKeys.length > 0 ? hurryAfter(this.#mendedKeys) : undefined;
     this.#due.clear();
     this.#everything = false;
     this.#mendedKeys = [];
-    await this.engine.apply(
+    await this.#engine.apply(
       [...ids].map((id) => ({ id, change })),
       { syncFirst: true },
     );

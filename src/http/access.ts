@@ -39,8 +39,10 @@ const digest = (token: string) => hash('sha256', token, 'buffer');
 
 export class Doorkeeper {
   readonly #tokens: { grant: Grant; digest: Buffer }[];
+  readonly #options: Options;
 
-  constructor(private readonly options: Options) {
+  constructor(options: Options) {
+    this.#options = options;
     const { adminToken: admin, ingestToken: ingest, readToken: read } = options;
     this.#tokens = Object.entries({ admin, ingest, read }).flatMap(([grant, token]) => {
       if (!token) return [];
@@ -51,7 +53,7 @@ export class Doorkeeper {
   }
 
   isOpen(access: Access): boolean {
-    return access === 'public' || (access === 'status' && !this.options.privateStatus);
+    return access === 'public' || (access === 'status' && !this.#options.privateStatus);
   }
 
   refusal(request: IncomingMessage, access: Access): UserError | undefined {
@@ -76,6 +78,6 @@ export class Doorkeeper {
   }
 
   mayRunCommands(request: IncomingMessage): boolean {
-    return this.options.allowRemoteCommands || whyNotLocal(request) === undefined;
+    return this.#options.allowRemoteCommands || whyNotLocal(request) === undefined;
   }
 }

@@ -6,44 +6,51 @@ const RETRY_MS = 1000;
 
 /** Work that is done one pass at a time, again if it was asked for meanwhile, and again after a failure. */
 export class Chore {
-  private wanted = false;
-  private working?: Promise<void>;
-  private readonly stopping = new AbortController();
+  #wanted = false;
+  #working?: Promise<void>;
+  readonly #stopping = new AbortController();
+  readonly #work: () => Promise<void> | void;
+  readonly #log: Logger;
+  readonly #gatherMs;
 
   constructor(
-    private readonly work: () => Promise<void> | void,
-    private readonly log: Logger,
+    work: () => Promise<void> | void,
+    log: Logger,
     /** Requests within this time share one pass. */
-    private readonly gatherMs = 0,
-  ) {}
+    gatherMs = 0,
+  ) {
+    this.#work = work;
+    this.#log = log;
+    this.#gatherMs = gatherMs;
+  }
 
   readonly request = (): void => {
-    this.wanted = true;
-    this.working ??= this.passes();
+    this.#wanted = true;
+    this.#working ??= this.#passes();
   };
 
   /** Resolves once the pass in hand has ended. */
   async stop(): Promise<void> {
-    this.stopping.abort();
-    await this.working;
+    this.#stopping.abort();
+    await this.#working;
   }
 
-  private async passes(): Promise<void> {
-    const { signal } = this.stopping;
-    let waitMs = this.gatherMs;
-    while (this.wanted) {
+  async #passes(): Promise<void> {
+    const { signal } = this.#stopping;
+    let waitMs = this.#gatherMs;
+    while (this.#wanted) {
       await sleep(waitMs, undefined, { signal }).catch(() => undefined);
       if (signal.aborted) return;
-      this.wanted = false;
-      waitMs = this.gatherMs;
+      this.#wanted = false;
+      waitMs = this.#gatherMs;
       try {
-        await this.work();
+        await this.#work();
       } catch (error) {
-        logFailure(this.log, 'storing the state of probes', error);
-        this.wanted = true;
+        logFailure(this.#log, 'storing the state of probes', error);
+        this.#wanted = true;
         waitMs = RETRY_MS;
       }
     }
-    this.working = undefined;
+    this.#working = undefined;
   }
 }

@@ -1,14 +1,14 @@
 /** Runs tasks one after another. */
 export class Serial {
-  private last: Promise<unknown> = Promise.resolve();
+  #last: Promise<unknown> = Promise.resolve();
 
   run<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.last.then(task);
-    this.last = result.catch(() => undefined);
+    const result = this.#last.then(task);
+    this.#last = result.catch(() => undefined);
     return result;
   }
 
   async idle(): Promise<void> {
-    await this.last;
+    await this.#last;
   }
 }

@@ -10,46 +10,46 @@ const DISCONNECTED =
 
 /** Turns failures of Redis into RedisUnavailableError, and logs each outage once as it starts and ends. */
 export class Availability {
-  private connectionError?: string;
-  private down = false;
-  private logging = false;
+  #connectionError?: string;
+  #down = false;
+  #logging = false;
+  readonly #label: string;
+  readonly #log: Logger;
 
-  constructor(
-    redis: RedisClient,
-    private readonly label: string,
-    private readonly log: Logger,
-  ) {
-    redis.on('error', (error: unknown) => (this.connectionError = messageOf(error)));
-    redis.on('ready', () => (this.connectionError = undefined));
+  constructor(redis: RedisClient, label: string, log: Logger) {
+    this.#label = label;
+    this.#log = log;
+    redis.on('error', (error: unknown) => (this.#connectionError = messageOf(error)));
+    redis.on('ready', () => (this.#connectionError = undefined));
   }
 
   /** The error to throw in place of one that came out of a command. */
   explain(error: unknown): unknown {
     if (!(error instanceof Error) || error instanceof UserError) return error;
     const isReply = error.name === 'ReplyError';
-    if (isReply && REFUSAL.test(error.message)) return this.unavailable(error.message);
+    if (isReply && REFUSAL.test(error.message)) return this.#unavailable(error.message);
     // The original carries the command's arguments, which may hold secrets.
     if (isReply) return new Error(error.message);
     if (!DISCONNECTED.test(error.message)) return error;
-    return this.unavailable(this.connectionError ?? 'the connection is lost');
+    return this.#unavailable(this.#connectionError ?? 'the connection is lost');
   }
 
   startLogging(): void {
-    this.logging = true;
+    this.#logging = true;
   }
 
   stopLogging(): void {
-    this.logging = false;
+    this.#logging = false;
   }
 
   confirm(): void {
-    if (this.down && this.logging) this.log.info({ redis: this.label }, 'Redis is available again');
-    this.down = false;
+    if (this.#down && this.#logging) this.#log.info({ redis: this.#label }, 'Redis is available again');
+    this.#down = false;
   }
 
-  private unavailable(cause: string): RedisUnavailableError {
-    if (!this.down && this.logging) this.log.error({ redis: this.label, cause }, 'Redis is unavailable');
-    this.down = true;
+  #unavailable(cause: string): RedisUnavailableError {
+    if (!this.#down && this.#logging) this.#log.error({ redis: this.#label, cause }, 'Redis is unavailable');
+    this.#down = true;
     return new RedisUnavailableError(cause);
   }
 }

@@ -20,11 +20,10 @@ function confirmedFailure(known: KnownCheck | undefined): Check | undefined {
 /** The failing sources of each inhibition rule, by the values of the fields that must agree. */
 export class Inhibitions {
   readonly #rules: IndexedRule[];
+  readonly #checks: CheckView;
 
-  constructor(
-    rules: readonly InhibitRule[],
-    private readonly checks: CheckView,
-  ) {
+  constructor(rules: readonly InhibitRule[], checks: CheckView) {
+    this.#checks = checks;
     this.#rules = rules.map((rule) => {
       const readers = rule.equal.map(fieldReader);
       const keyOf = (check: Check) => JSON.stringify(readers.map((read) => read(check)));
@@ -61,7 +60,7 @@ export class Inhibitions {
     for (const rule of this.#rules) {
       if (!rule.target.test(target)) continue;
       for (const id of rule.sources.get(rule.keyOf(target))) {
-        const known = this.checks.get(id);
+        const known = this.#checks.get(id);
         const check = confirmedFailure(known);
         if (known && check) yield { rule: rule.name, source: { id, origin: known.origin, check } };
       }

@@ -28,8 +28,11 @@ const fails = (known: KnownCheck | undefined) =>
 export class NodeRelations {
   readonly #maintenance = new Multimap<string>();
   readonly #sidecars = new Multimap<string>();
+  readonly #checks: CheckView;
 
-  constructor(private readonly checks: CheckView) {}
+  constructor(checks: CheckView) {
+    this.#checks = checks;
+  }
 
   /** Takes in a change, and gives the ids of the checks whose mute it may have changed. */
   update(before: KnownCheck | undefined, after: KnownCheck | undefined): Iterable<string> {
@@ -61,7 +64,7 @@ export class NodeRelations {
   parentChecks(check: Check): KnownCheck[] {
     if (!isSidecar(check)) return [];
     const serviceId = parentId(check);
-    const onNode = [...this.checks.onNode(check.datacenter, check.node)];
+    const onNode = [...this.#checks.onNode(check.datacenter, check.node)];
     return onNode.filter((known) => serviceId !== '' && known.check.serviceId === serviceId);
   }
 
@@ -77,13 +80,13 @@ export class NodeRelations {
   servicesTakenDown(check: Check): string[] | undefined {
     if (check.checkId !== NODE_HEALTH_CHECK) return undefined;
     const names = new Set<string>();
-    for (const known of this.checks.onNode(check.datacenter, check.node)) {
+    for (const known of this.#checks.onNode(check.datacenter, check.node)) {
       if (known.check.serviceId && !known.absent) names.add(serviceOf(known.check));
     }
     return names.size > 0 ? [...names].sort() : undefined;
   }
 
   *#idsOnNode({ datacenter, node }: Check): Iterable<string> {
-    for (const { id } of this.checks.onNode(datacenter, node)) yield id;
+    for (const { id } of this.#checks.onNode(datacenter, node)) yield id;
   }
 }

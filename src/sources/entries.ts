@@ -55,21 +55,21 @@ export function prose(value: unknown): string {
  * because an error for each of a million bad entries would stall the process.
  */
 export class Fields {
-  private fault: string | undefined;
+  #fault: string | undefined;
 
   reject(reason: string): void {
-    this.fault ??= reason;
+    this.#fault ??= reason;
   }
 
   takeFault(): string | undefined {
-    const { fault } = this;
-    this.fault = undefined;
+    const fault = this.#fault;
+    this.#fault = undefined;
     return fault;
   }
 
   /** Empty when missing. */
   name(value: unknown, field: string): string {
-    const text = this.scalar(value, field);
+    const text = this.#scalar(value, field);
     if (!exceedsBytes(text, LIMITS.nameBytes)) return text;
     this.reject(`${field} is longer than ${describeSize(LIMITS.nameBytes)}`);
     return '';
@@ -100,12 +100,12 @@ export class Fields {
         .sort()
         .map((key) => [
           this.name(key, `a name in ${field}`),
-          clipBytes(this.scalar(value[key], `a value in ${field}`), LIMITS.nameBytes),
+          clipBytes(this.#scalar(value[key], `a value in ${field}`), LIMITS.nameBytes),
         ]),
     );
   }
 
-  private scalar(value: unknown, field: string): string {
+  #scalar(value: unknown, field: string): string {
     if (typeof value === 'string') return value;
     if (typeof value === 'number' || typeof value === 'boolean') return String(value);
     if (value !== undefined && value !== null) this.reject(`${field} must be text`);

@@ -38,8 +38,10 @@ export class Replica {
   readonly table = new CheckTable();
   readonly #keys;
   #cursor = '';
+  readonly #store: Store;
 
-  constructor(private readonly store: Store) {
+  constructor(store: Store) {
+    this.#store = store;
     this.#keys = {
       checks: store.key('checks'),
       changes: store.key('changes'),
@@ -54,7 +56,7 @@ export class Replica {
     const { changes, revision } = this.#keys;
     for (;;) {
       const args = [this.#cursor, ENTRIES_PER_READ];
-      const reply = (await this.store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
+      const reply = (await this.#store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
       if (reply[1] === 'reload') {
         await this.#reload();
         this.#cursor = reply[2];
@@ -78,7 +80,7 @@ export class Replica {
     const args = [header].concat(stampAndEncode(writes, version), packEvents(events));
     const { checks, changes, history, destinations: overrides } = this.#keys;
     const keys = [checks, changes, history, overrides, ...fences.map(({ key }) => key)];
-    const reply = (await this.store.script(COMMIT, keys, args)) as CommitReply;
+    const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];
       writes.forEach((record, id) => this.table.put(id, record));
@@ -88,13 +90,13 @@ export class Replica {
 
   /** The overrides that a destination had when it was told of a failure. They may hold secrets. */
   async overridesOf(destination: string): Promise<Overrides | undefined> {
-    const json = await this.store.run((redis) => redis.hget(this.#keys.destinations, destination));
+    const json = await this.#store.run((redis) => redis.hget(this.#keys.destinations, destination));
     return json === null ? undefined : (JSON.parse(json) as Overrides);
   }
 
   async forgetUnusedDestinations(): Promise<void> {
     const { destinations, changes } = this.#keys;
-    const unused = new Set(await this.store.run((redis) => redis.hkeys(destinations)));
+    const unused = new Set(await this.#store.run((redis) => redis.hkeys(destinations)));
     if (unused.size === 0) return;
     const cursor = this.#cursor;
     for (const { lanes = [] } of this.table.active.values()) {
@@ -102,7 +104,7 @@ export class Replica {
     }
     const some = [...unused].slice(0, RECORDS_PER_READ);
     if (some.length > 0)
-      await this.store.script(FORGET_DESTINATIONS, [destinations, changes], [cursor, ...some]);
+      await this.#store.script(FORGET_DESTINATIONS, [destinations, changes], [cursor, ...some]);
   }
 
   async #catchUp(entries: readonly ChangeEntry[]): Promise<void> {
@@ -113,7 +115,7 @@ export class Replica {
     const behind = [...latest.keys()].filter((id) => this.table.records.get(id)?.version !== latest.get(id));
     for (let start = 0; start < behind.length; start += RECORDS_PER_READ) {
       const ids = behind.slice(start, start + RECORDS_PER_READ);
-      const values = await this.store.run((redis) => redis.hmget(this.#keys.checks, ...ids));
+      const values = await this.#store.run((redis) => redis.hmget(this.#keys.checks, ...ids));
       ids.forEach((id, at) => this.table.put(id, parse(values[at])));
     }
     this.#cursor = entries.at(-1)?.[0] ?? this.#cursor;
@@ -123,7 +125,7 @@ export class Replica {
     const vanished = new Set(this.table.records.keys());
     let position = '0';
     do {
-      const [next, fields] = await this.store.run((redis) =>
+      const [next, fields] = await this.#store.run((redis) =>
         redis.hscan(this.#keys.checks, position, 'COUNT', RECORDS_PER_READ),
       );
       for (let at = 1; at < fields.length; at += 2) {

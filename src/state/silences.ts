@@ -20,16 +20,19 @@ return changed
 export class SilenceStore {
   /** Oldest first. Replaced, and only when it changes. */
   current: readonly Silence[] = [];
+  readonly #store: Store;
 
-  constructor(private readonly store: Store) {}
+  constructor(store: Store) {
+    this.#store = store;
+  }
 
   async refresh(): Promise<void> {
-    const key = this.store.key('silences');
-    const ids = await this.store.run((redis) => redis.hkeys(key));
+    const key = this.#store.key('silences');
+    const ids = await this.#store.run((redis) => redis.hkeys(key));
     const known = new Map(this.current.map((silence) => [silence.id, silence]));
     const added = ids.filter((id) => !known.has(id));
     if (added.length === 0 && ids.length === known.size) return;
-    for (const json of added.length > 0 ? await this.store.run((redis) => redis.hmget(key, ...added)) : []) {
+    for (const json of added.length > 0 ? await this.#store.run((redis) => redis.hmget(key, ...added)) : []) {
       if (json === null) continue;
       const stored = JSON.parse(json) as StoredSilence;
       known.set(stored.id, { ...stored, match: compileMatcher(stored.match) });
@@ -50,6 +53,6 @@ export class SilenceStore {
   }
 
   #write(args: string[]): Promise<unknown> {
-    return this.store.script(WRITE, [this.store.key('silences'), this.store.key('revision')], args);
+    return this.#store.script(WRITE, [this.#store.key('silences'), this.#store.key('revision')], args);
   }
 }

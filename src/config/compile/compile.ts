@@ -19,13 +19,13 @@ export interface Compiled {
 
 /** Compiles one namespace again and again, reusing the expressions and channels that did not change. */
 export class Compiler {
-  private readonly values = new Memo<Promise<Parsed>>();
-  private readonly channels = new Memo<Promise<Channel>>();
+  readonly #values = new Memo<Promise<Parsed>>();
+  readonly #channels = new Memo<Promise<Channel>>();
 
   /** Takes short keys. */
   async compile(entries: ReadonlyMap<string, string>): Promise<Compiled> {
-    const reading = await Reading.of(entries, this.values);
-    const notifiers = new Notifiers(notifierSpecs(entries), this.channels);
+    const reading = await Reading.of(entries, this.#values);
+    const notifiers = new Notifiers(notifierSpecs(entries), this.#channels);
     const destinations = await notifiers.destinations();
     const findings = [...reading.findings, ...notifiers.findings];
     const profiles = new Map<string, Profile>();
@@ -48,8 +48,8 @@ export class Compiler {
 
   /** Call once a result is in use. Lets go of what it no longer needs. */
   release(): void {
-    this.values.nextRound();
-    this.channels.nextRound();
+    this.#values.nextRound();
+    this.#channels.nextRound();
   }
 }
 

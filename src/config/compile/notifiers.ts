@@ -27,24 +27,26 @@ export class Notifiers {
   /** The cleaned text of every setting that is well formed, by whole key. */
   readonly texts = new Map<string, string>();
   readonly names: readonly string[];
-  private readonly settings = new Map<string, Settings>();
+  readonly #settings = new Map<string, Settings>();
+  readonly #channels: Memo<Promise<Channel>>;
 
   constructor(
     readonly specs: NotifierSpecs,
-    private readonly channels: Memo<Promise<Channel>>,
+    channels: Memo<Promise<Channel>>,
   ) {
+    this.#channels = channels;
     this.names = [...specs.keys()];
-    for (const spec of specs.values()) this.settings.set(spec.name, this.check(spec));
+    for (const spec of specs.values()) this.#settings.set(spec.name, this.#check(spec));
   }
 
   async open(name: string, overrides?: Settings): Promise<Channel | undefined> {
-    const own = this.settings.get(name);
+    const own = this.#settings.get(name);
     if (!own) return undefined;
     const settings = { ...own, ...overrides };
     const id = JSON.stringify([name, settings]);
-    const channel = await this.channels.get(id, () => openChannel(name, settings));
+    const channel = await this.#channels.get(id, () => openChannel(name, settings));
     // Its file may have been mended by the next time.
-    if (channel.type === PLUGIN && channel.notReady) this.channels.forget(id);
+    if (channel.type === PLUGIN && channel.notReady) this.#channels.forget(id);
     return channel;
   }
 
@@ -62,7 +64,7 @@ export class Notifiers {
     return destinations;
   }
 
-  private check({ name, type, written, implied }: NotifierSpec): Settings {
+  #check({ name, type, written, implied }: NotifierSpec): Settings {
     const settings: Record<string, unknown> = { ...implied };
     const all = Object.fromEntries(written);
     for (const [setting, text] of written) {

@@ -37,61 +37,63 @@ function isZeroValue(name: string, value: unknown): boolean {
 /** Relates one profile to the notifiers. */
 class ProfileCompiler {
   readonly findings: Finding[] = [];
-  private readonly overrides = new Map<string, Settings>();
-  private readonly shownOverrides = new Map<string, Settings>();
+  readonly #overrides = new Map<string, Settings>();
+  readonly #shownOverrides = new Map<string, Settings>();
+  readonly #name: string;
+  readonly #notifiers: Notifiers;
 
-  constructor(
-    private readonly name: string,
-    private readonly notifiers: Notifiers,
-  ) {}
+  constructor(name: string, notifiers: Notifiers) {
+    this.#name = name;
+    this.#notifiers = notifiers;
+  }
 
   async compile(spec: ProfileSpec): Promise<Profile | undefined> {
     for (const [written, settings] of Object.entries(spec.VarOverrides))
-      this.readOverrides(written, settings);
+      this.#readOverrides(written, settings);
     if (this.findings.some(({ level }) => level === 'error')) return undefined;
 
-    const notifList = this.withOwnNames(spec.NotifList);
-    const destinations = await this.destinations('NotifList', notifList);
+    const notifList = this.#withOwnNames(spec.NotifList);
+    const destinations = await this.#destinations('NotifList', notifList);
     const fallback =
-      Object.keys(spec.Fallback).length > 0 ? await this.destinations('Fallback', spec.Fallback) : [];
+      Object.keys(spec.Fallback).length > 0 ? await this.#destinations('Fallback', spec.Fallback) : [];
     const escalation = [];
     for (const step of spec.Escalate.toSorted((first, second) => first.After - second.After)) {
       escalation.push({
         afterMs: step.After,
-        destinations: await this.destinations('Escalate', step.NotifList),
+        destinations: await this.#destinations('Escalate', step.NotifList),
       });
     }
     if (destinations.length === 0 && Object.values(notifList).includes(true)) {
-      this.report(warningAt, 'none of its notifiers is enabled, so the profile is passed over');
+      this.#report(warningAt, 'none of its notifiers is enabled, so the profile is passed over');
       return undefined;
     }
     const summary = {
       intervalMinutes: spec.Interval / MINUTE,
       notifList,
-      overrides: Object.fromEntries(this.shownOverrides),
+      overrides: Object.fromEntries(this.#shownOverrides),
     };
-    return { name: this.name, intervalMs: spec.Interval, destinations, escalation, fallback, summary };
+    return { name: this.#name, intervalMs: spec.Interval, destinations, escalation, fallback, summary };
   }
 
-  private report(finding: typeof errorAt, message: string): void {
-    this.findings.push(finding(`notif-profiles/${this.name}`, message));
+  #report(finding: typeof errorAt, message: string): void {
+    this.findings.push(finding(`notif-profiles/${this.#name}`, message));
   }
 
-  private reportMissing(field: string, name: string): void {
-    const hint = didYouMean(nearest(name, this.notifiers.names));
-    this.report(warningAt, `${field} names the notifier "${name}", which is not configured${hint}`);
+  #reportMissing(field: string, name: string): void {
+    const hint = didYouMean(nearest(name, this.#notifiers.names));
+    this.#report(warningAt, `${field} names the notifier "${name}", which is not configured${hint}`);
   }
 
-  private withOwnNames(list: NotifList): NotifList {
-    const { names } = this.notifiers;
+  #withOwnNames(list: NotifList): NotifList {
+    const { names } = this.#notifiers;
     return Object.fromEntries(Object.entries(list).map(([name, on]) => [findName(name, names) ?? name, on]));
   }
 
-  private readOverrides(written: string, settings: Settings): void {
-    const notifier = findNotifier(this.notifiers.specs, written);
+  #readOverrides(written: string, settings: Settings): void {
+    const notifier = findNotifier(this.#notifiers.specs, written);
     const wanted = Object.entries(settings).filter(([name, value]) => !isZeroValue(name, value));
     if (wanted.length === 0) return;
-    if (!notifier) return this.reportMissing('VarOverrides', written);
+    if (!notifier) return this.#reportMissing('VarOverrides', written);
     const { type } = notifier;
     const all: Settings = Object.fromEntries(notifier.written);
     for (const [name, value] of wanted) all[overriddenSetting(type, name)] = value;
@@ -104,37 +106,37 @@ class ProfileCompiler {
       const setting = describeSetting(type, key);
       const fault =
         key === 'type' ? "a notifier's type cannot be overridden" : checkSetting(type, key, value, all).fault;
-      if (!setting) this.report(warningAt, `${path}: ${explainUnknownSetting(type, key)}`);
+      if (!setting) this.#report(warningAt, `${path}: ${explainUnknownSetting(type, key)}`);
       else if (fault === undefined) {
         overrides[key] = value;
         if (!setting.secret) shown[key] = hidePassword(value);
-      } else if (value !== false) this.report(errorAt, `${path}: ${fault}`);
+      } else if (value !== false) this.#report(errorAt, `${path}: ${fault}`);
     }
     if (Object.keys(overrides).length === 0) return;
-    this.overrides.set(notifier.name, overrides);
-    this.shownOverrides.set(notifier.name, shown);
+    this.#overrides.set(notifier.name, overrides);
+    this.#shownOverrides.set(notifier.name, shown);
   }
 
   /** The enabled notifiers of a list. An empty list stands for all. */
-  private async destinations(field: string, list: NotifList): Promise<Destination[]> {
+  async #destinations(field: string, list: NotifList): Promise<Destination[]> {
     const everyone = Object.keys(list).length === 0;
-    const listed = Object.entries(this.withOwnNames(list)).flatMap(([name, on]) => (on ? [name] : []));
+    const listed = Object.entries(this.#withOwnNames(list)).flatMap(([name, on]) => (on ? [name] : []));
     const enabled = new Map<string, Destination>();
-    for (const name of everyone ? this.notifiers.names : listed) {
-      const named = await Promise.all([name, namesake(name)].map((each) => this.destination(each)));
+    for (const name of everyone ? this.#notifiers.names : listed) {
+      const named = await Promise.all([name, namesake(name)].map((each) => this.#destination(each)));
       const found = named.filter((destination) => destination !== undefined);
       const usable = found.filter(({ channel }) => channel.enabled);
       for (const destination of usable) enabled.set(destination.id, destination);
-      if (found.length === 0) this.reportMissing(field, name);
+      if (found.length === 0) this.#reportMissing(field, name);
       else if (usable.length === 0 && !everyone)
-        this.report(warningAt, `${field} names the notifier "${name}", which is not enabled`);
+        this.#report(warningAt, `${field} names the notifier "${name}", which is not enabled`);
     }
     return [...enabled.values()];
   }
 
-  private async destination(notifier: string): Promise<Destination | undefined> {
-    const overrides = this.overrides.get(notifier);
-    const channel = await this.notifiers.open(notifier, overrides);
+  async #destination(notifier: string): Promise<Destination | undefined> {
+    const overrides = this.#overrides.get(notifier);
+    const channel = await this.#notifiers.open(notifier, overrides);
     if (!overrides) return channel && { id: notifier, notifier, channel };
     return channel && { id: destinationId(notifier, overrides), notifier, overrides, channel };
   }

@@ -19,20 +19,20 @@ export class Reading {
   readonly findings: Finding[] = [];
   /** The cleaned text of every key that is set and well formed. */
   readonly texts = new Map<string, string>();
-  private readonly parsed = new Map<Key, Map<string, unknown>>();
+  readonly #parsed = new Map<Key, Map<string, unknown>>();
 
   static async of(entries: ReadonlyMap<string, string>, memo: Memo<Promise<Parsed>>): Promise<Reading> {
     const reading = new Reading();
     for (const key of [...entries.keys()].sort()) {
       const raw = entries.get(key) ?? '';
-      if (!isFolder(key, raw) && !notifierKey(key)) await reading.add(key, raw, memo);
+      if (!isFolder(key, raw) && !notifierKey(key)) await reading.#add(key, raw, memo);
     }
     return reading;
   }
 
   /** The values of a pattern's keys, by the name in each. */
   each<T>(entry: Key<T>): ReadonlyMap<string, T> {
-    return (this.parsed.get(entry) ?? new Map()) as ReadonlyMap<string, T>;
+    return (this.#parsed.get(entry) ?? new Map()) as ReadonlyMap<string, T>;
   }
 
   optional<T>(entry: Key<T>): T | undefined {
@@ -43,7 +43,7 @@ export class Reading {
     return this.optional(entry) ?? entry.schema.parse(entry.default);
   }
 
-  private async add(key: string, raw: string, memo: Memo<Promise<Parsed>>): Promise<void> {
+  async #add(key: string, raw: string, memo: Memo<Promise<Parsed>>): Promise<void> {
     const found = findKey(key);
     const text = textOf(found?.entry, raw);
     if (!found) this.findings.push(warningAt(key, explainUnknownKey(key)));
@@ -55,8 +55,8 @@ export class Reading {
     this.findings.push(...findings);
     if (value === undefined) return;
     this.texts.set(key, text);
-    const values = this.parsed.get(entry) ?? new Map<string, unknown>();
-    this.parsed.set(entry, values.set(namesStatus(entry) ? (parseStatus(name) ?? name) : name, value));
+    const values = this.#parsed.get(entry) ?? new Map<string, unknown>();
+    this.#parsed.set(entry, values.set(namesStatus(entry) ? (parseStatus(name) ?? name) : name, value));
   }
 }
 

@@ -20,121 +20,124 @@ export function parseHcl(text: string): unknown {
 }
 
 class Parser {
-  private at = 0;
-  private depth = 0;
+  #at = 0;
+  #depth = 0;
+  readonly #text: string;
 
-  constructor(private readonly text: string) {}
+  constructor(text: string) {
+    this.#text = text;
+  }
 
   document(): unknown {
-    const first = this.peek();
-    if (first !== '{' && first !== '[') return this.body(undefined);
-    const value = this.value();
-    if (this.peek() !== undefined) this.fail('unexpected text after the end of the document');
+    const first = this.#peek();
+    if (first !== '{' && first !== '[') return this.#body(undefined);
+    const value = this.#value();
+    if (this.#peek() !== undefined) this.#fail('unexpected text after the end of the document');
     return value;
   }
 
-  private body(opened: number | undefined): Record<string, unknown> {
+  #body(opened: number | undefined): Record<string, unknown> {
     const fields = new Map<string, unknown>();
-    while (opened === undefined ? this.peek() !== undefined : !this.closes('}', opened)) {
-      const start = this.at;
-      const name = this.name() ?? this.fail('expected a name');
-      const value = this.skip('=') || this.skip(':') ? this.value() : this.block(name);
+    while (opened === undefined ? this.#peek() !== undefined : !this.#closes('}', opened)) {
+      const start = this.#at;
+      const name = this.#name() ?? this.#fail('expected a name');
+      const value = this.#skip('=') || this.#skip(':') ? this.#value() : this.#block(name);
       const blocks = [fields.get(name), value].flat();
       if (!fields.has(name)) fields.set(name, value);
       else if (blocks.every(isRecord)) fields.set(name, blocks);
-      else this.fail(`"${name}" is set twice`, start);
-      this.skip(',');
+      else this.#fail(`"${name}" is set twice`, start);
+      this.#skip(',');
     }
     return Object.fromEntries(fields);
   }
 
-  private block(name: string): unknown {
-    if (this.peek() === '{') return this.value();
-    const label = this.name() ?? this.fail(`expected "=", ":" or "{" after "${name}"`);
-    return this.nested(() => ({ [label]: this.block(name) }));
+  #block(name: string): unknown {
+    if (this.#peek() === '{') return this.#value();
+    const label = this.#name() ?? this.#fail(`expected "=", ":" or "{" after "${name}"`);
+    return this.#nested(() => ({ [label]: this.#block(name) }));
   }
 
-  private list(opened: number): unknown[] {
+  #list(opened: number): unknown[] {
     const items: unknown[] = [];
-    while (!this.closes(']', opened)) {
-      items.push(this.value());
-      if (this.skip(',') || this.peek() === ']' || this.peek() === undefined) continue;
-      this.fail('expected "," or "]"');
+    while (!this.#closes(']', opened)) {
+      items.push(this.#value());
+      if (this.#skip(',') || this.#peek() === ']' || this.#peek() === undefined) continue;
+      this.#fail('expected "," or "]"');
     }
     return items;
   }
 
-  private value(): unknown {
-    const first = this.peek();
-    if (first === '{') return this.nested(() => this.body(this.at++));
-    if (first === '[') return this.nested(() => this.list(this.at++));
-    if (first === '"') return this.string();
-    const number = this.take(NUMBER);
+  #value(): unknown {
+    const first = this.#peek();
+    if (first === '{') return this.#nested(() => this.#body(this.#at++));
+    if (first === '[') return this.#nested(() => this.#list(this.#at++));
+    if (first === '"') return this.#string();
+    const number = this.#take(NUMBER);
     // A number that would not be written back the same, such as a long ID, stays text.
     if (number) return String(Number(number)) === number ? Number(number) : number;
-    const keyword = this.take(KEYWORD)?.toLowerCase();
+    const keyword = this.#take(KEYWORD)?.toLowerCase();
     if (keyword) return keyword === 'null' ? null : keyword === 'true';
-    const opening = this.take(HEREDOC);
-    return opening ? this.heredoc(opening) : this.fail('expected a value; text goes in double quotes');
+    const opening = this.#take(HEREDOC);
+    return opening ? this.#heredoc(opening) : this.#fail('expected a value; text goes in double quotes');
   }
 
-  private name(): string | undefined {
-    return this.peek() === '"' ? this.string() : this.take(WORD);
+  #name(): string | undefined {
+    return this.#peek() === '"' ? this.#string() : this.#take(WORD);
   }
 
-  private string(): string {
-    const quoted = this.take(STRING) ?? this.fail('the quotes are not closed');
+  #string(): string {
+    const quoted = this.#take(STRING) ?? this.#fail('the quotes are not closed');
     return quoted.slice(1, -1).replace(ESCAPE, (escape) => {
       if (escape.length > 2) return String.fromCodePoint(parseInt(escape.slice(2), 16));
       const letter = escape.slice(1);
       if ('"\\/'.includes(letter)) return letter;
-      return ESCAPED[letter] ?? this.fail('unknown escape in quotes; write a backslash as \\\\');
+      return ESCAPED[letter] ?? this.#fail('unknown escape in quotes; write a backslash as \\\\');
     });
   }
 
-  private heredoc(opening: string): string {
+  #heredoc(opening: string): string {
     const marker = opening.replace(/\W/g, '');
-    const rest = this.text.slice(this.at);
+    const rest = this.#text.slice(this.#at);
     const end = new RegExp(`^([ \\t]*)${marker}[ \\t]*$`, 'm').exec(rest);
-    if (!end) return this.fail(`no line ends the text that <<${marker} opens`, this.at - 1);
-    this.at += end.index + end[0].length;
+    if (!end) return this.#fail(`no line ends the text that <<${marker} opens`, this.#at - 1);
+    this.#at += end.index + end[0].length;
     const content = rest.slice(0, end.index);
     return opening.startsWith('<<-') ? content.replace(new RegExp(`^${end[1]}`, 'gm'), '') : content;
   }
 
-  private nested<T>(read: () => T): T {
-    if (++this.depth > LIMITS.nesting) this.fail(`nested deeper than ${LIMITS.nesting} levels`);
+  #nested<T>(read: () => T): T {
+    if (++this.#depth > LIMITS.nesting) this.#fail(`nested deeper than ${LIMITS.nesting} levels`);
     const value = read();
-    this.depth--;
+    this.#depth--;
     return value;
   }
 
-  private closes(bracket: string, opened: number): boolean {
-    if (this.peek() === undefined) this.fail(`this "${this.text[opened]}" is never closed`, opened);
-    return this.skip(bracket);
+  #closes(bracket: string, opened: number): boolean {
+    if (this.#peek() === undefined) this.#fail(`this "${this.#text[opened]}" is never closed`, opened);
+    return this.#skip(bracket);
   }
 
   /** Moves past space and comments, and gives the next character. */
-  private peek(): string | undefined {
-    this.take(BLANK);
-    return this.text[this.at];
+  #peek(): string | undefined {
+    this.#take(BLANK);
+    return this.#text[this.#at];
   }
 
-  private skip(character: string): boolean {
-    const found = this.peek() === character;
-    if (found) this.at++;
+  #skip(character: string): boolean {
+    const found = this.#peek() === character;
+    if (found) this.#at++;
     return found;
   }
 
-  private take(pattern: RegExp): string | undefined {
-    pattern.lastIndex = this.at;
-    const found = pattern.exec(this.text)?.[0];
-    this.at += found?.length ?? 0;
+  #take(pattern: RegExp): string | undefined {
+    pattern.lastIndex = this.#at;
+    const found = pattern.exec(this.#text)?.[0];
+    this.#at += found?.length ?? 0;
     return found;
   }
 
-  private fail(cause: string, at = this.at): never {
-    const curly = /[“”‘’]/.test(this.text[at] ?? '');
-    throw faultAt(this.text, at, curly ? 'curly quotes; use straight double quotes' : cause);
+  #fail(cause: string, at = this.#at): never {
+    const curly = /[“”‘’]/.test(this.#text[at] ?? '');
+    throw faultAt(this.#text, at, curly ? 'curly quotes; use straight double quotes' : cause);
   }
 }

@@ -36,19 +36,23 @@ interface State {
 /** The configuration in Redis, and this instance's compiled copy of it. */
 export class ConfigService implements Stoppable {
   readonly uploads: Uploads;
-  private readonly listeners = new Set<() => void>();
-  private readonly reads = new Serial();
-  private readonly writes = new Serial();
-  private readonly poller = setInterval(() => void this.poll(), POLL_MS).unref();
-  private nextRefresh?: Promise<void>;
+  readonly #listeners = new Set<() => void>();
+  readonly #reads = new Serial();
+  readonly #writes = new Serial();
+  readonly #poller = setInterval(() => void this.#poll(), POLL_MS).unref();
+  #nextRefresh?: Promise<void>;
+  readonly #store: Store;
+  readonly #log: Logger;
+  readonly #record: Recorder;
+  readonly #compiler: Compiler;
+  #state: State;
 
-  private constructor(
-    private readonly store: Store,
-    private readonly log: Logger,
-    private readonly record: Recorder,
-    private readonly compiler: Compiler,
-    private state: State,
-  ) {
+  private constructor(store: Store, log: Logger, record: Recorder, compiler: Compiler, state: State) {
+    this.#store = store;
+    this.#log = log;
+    this.#record = record;
+    this.#compiler = compiler;
+    this.#state = state;
     this.uploads = new Uploads(store);
   }
 
@@ -67,31 +71,31 @@ export class ConfigService implements Stoppable {
   }
 
   get current(): Config {
-    return this.state.compiled.config;
+    return this.#state.compiled.config;
   }
 
   /** The stored text behind `current`. */
   get snapshot(): Snapshot {
-    return this.state.snapshot;
+    return this.#state.snapshot;
   }
 
   /** Compiles anew, since a template file may have changed. */
   async check(): Promise<Finding[]> {
-    return allFindings(await this.compiler.compile(valuesOf(this.snapshot)));
+    return allFindings(await this.#compiler.compile(valuesOf(this.snapshot)));
   }
 
   /** Returns a function that unsubscribes. */
   onChange(listener: () => void): () => void {
-    this.listeners.add(listener);
-    return () => this.listeners.delete(listener);
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
   }
 
   /** Resolves once `current` is at least as new as this call. */
   refresh(): Promise<void> {
     // A read that has not begun can serve every caller. One under way may be too old.
-    return (this.nextRefresh ??= this.reads.run(() => {
-      this.nextRefresh = undefined;
-      return this.load();
+    return (this.#nextRefresh ??= this.#reads.run(() => {
+      this.#nextRefresh = undefined;
+      return this.#load();
     }));
   }
 
@@ -108,11 +112,11 @@ export class ConfigService implements Stoppable {
    */
   async edit(plan: (snapshot: Snapshot) => Edit, options: WriteOptions = {}): Promise<Review> {
     const { mayRunCommands = true, dryRun = false } = options;
-    return this.commit(async ({ stored, snapshot, compiled }) => {
+    return this.#commit(async ({ stored, snapshot, compiled }) => {
       const edit = plan(snapshot);
       const changes = withShortKeys(edit.changes);
       const after = resolve(stored, { changes, annotations: edit.annotations });
-      const { compiler } = this;
+      const compiler = this.#compiler;
       const result = await review({
         edit: { ...edit, changes },
         before: snapshot,
@@ -129,27 +133,24 @@ export class ConfigService implements Stoppable {
   async mirrorConsul(entries: ReadonlyMap<string, string>, fence?: Fence): Promise<void> {
     const consul = withShortKeys(entries);
     consul.delete('');
-    await this.commit(({ stored }) => ({ result: undefined, write: resolve(stored, { consul }) }), fence);
+    await this.#commit(({ stored }) => ({ result: undefined, write: resolve(stored, { consul }) }), fence);
   }
 
   async stop(): Promise<void> {
-    clearInterval(this.poller);
-    await this.writes.idle();
-    await this.reads.idle();
+    clearInterval(this.#poller);
+    await this.#writes.idle();
+    await this.#reads.idle();
   }
 
-  private async commit<T>(
-    prepare: (state: State) => Prepared<T> | Promise<Prepared<T>>,
-    fence?: Fence,
-  ): Promise<T> {
+  async #commit<T>(prepare: (state: State) => Prepared<T> | Promise<Prepared<T>>, fence?: Fence): Promise<T> {
     // Outside the lane, so that all waiting writers fail together while Redis is away.
     await this.refresh();
-    return this.writes.run(async () => {
+    return this.#writes.run(async () => {
       for (let attempt = 0; attempt < WRITE_ATTEMPTS; attempt++) {
-        const { state } = this;
+        const state = this.#state;
         const { result, write } = await prepare(state);
         if (!write || !hasEdits(write)) return result;
-        const outcome = await this.write(state.stored, write, fence);
+        const outcome = await this.#write(state.stored, write, fence);
         if (outcome === 'outdated') await sleep(Math.random() * 5 * attempt);
         await this.refresh();
         if (outcome !== 'outdated') return result;
@@ -158,8 +159,8 @@ export class ConfigService implements Stoppable {
     });
   }
 
-  private async write(stored: Stored, { edits, changedKeys, entries }: Resolution, fence?: Fence) {
-    const outcome = await writeLayers(this.store, stored.version, edits, fence);
+  async #write(stored: Stored, { edits, changedKeys, entries }: Resolution, fence?: Fence) {
+    const outcome = await writeLayers(this.#store, stored.version, edits, fence);
     if (outcome !== 'written' || changedKeys.length === 0) return outcome;
     const at = Date.now();
     const details = { local: 'set', consul: "read from Consul's KV", none: 'deleted' };
@@ -170,69 +171,69 @@ export class ConfigService implements Stoppable {
       detail: details[entries.get(key)?.source ?? 'none'],
     }));
     // The change stands either way, so its writer must not be told that it failed.
-    await this.record(events).catch((error: unknown) => {
-      this.log.warn({ error: messageOf(error) }, 'a configuration change is missing from the history');
+    await this.#record(events).catch((error: unknown) => {
+      this.#log.warn({ error: messageOf(error) }, 'a configuration change is missing from the history');
     });
     return outcome;
   }
 
-  private async load(): Promise<void> {
-    const stored = await readLayers(this.store, this.state.stored.version);
+  async #load(): Promise<void> {
+    const stored = await readLayers(this.#store, this.#state.stored.version);
     if (!stored) return;
-    const snapshot = await this.adopt(stored);
+    const snapshot = await this.#adopt(stored);
     if (!hasEdits(snapshot)) return;
     // Someone wrote to the hash directly. Stamping that tells the other instances, and the history.
-    await this.write(stored, snapshot).catch((error: unknown) => {
-      this.log.debug({ error: messageOf(error) }, 'a direct edit of the configuration is not stamped yet');
+    await this.#write(stored, snapshot).catch((error: unknown) => {
+      this.#log.debug({ error: messageOf(error) }, 'a direct edit of the configuration is not stamped yet');
     });
   }
 
-  private async adopt(stored: Stored): Promise<Resolution> {
-    const previous = this.state;
+  async #adopt(stored: Stored): Promise<Resolution> {
+    const previous = this.#state;
     const snapshot = resolve(stored);
     const values = valuesOf(snapshot);
     const { entries, index } = previous.snapshot;
     const same =
       values.size === entries.size && [...values].every(([key, value]) => entries.get(key)?.value === value);
     if (!same) withholdReferencedVariables(values.values());
-    this.state = {
+    this.#state = {
       stored,
       snapshot,
-      compiled: same ? previous.compiled : await this.compiler.compile(values),
+      compiled: same ? previous.compiled : await this.#compiler.compile(values),
     };
     if (!same) {
-      this.compiler.release();
-      this.logNewFindings(previous.compiled.findings);
+      this.#compiler.release();
+      this.#logNewFindings(previous.compiled.findings);
     }
-    if (!same || snapshot.index !== index) this.tellListeners();
+    if (!same || snapshot.index !== index) this.#tellListeners();
     return snapshot;
   }
 
-  private logNewFindings(previous: readonly Finding[]): void {
+  #logNewFindings(previous: readonly Finding[]): void {
     const known = new Set(previous.map(describeFinding));
-    for (const finding of this.state.compiled.findings) {
+    for (const finding of this.#state.compiled.findings) {
       if (known.has(describeFinding(finding))) continue;
       const what = finding.level === 'error' ? 'ignoring a malformed value' : 'configuration';
-      this.log.warn({ key: finding.key }, `${what}: ${describeFinding(finding)}`);
+      this.#log.warn({ key: finding.key }, `${what}: ${describeFinding(finding)}`);
     }
   }
 
-  private tellListeners(): void {
-    for (const listener of [...this.listeners]) {
+  #tellListeners(): void {
+    for (const listener of [...this.#listeners]) {
       try {
         listener();
       } catch (error) {
-        this.log.error({ error: messageOf(error) }, 'a configuration change was not fully applied');
+        this.#log.error({ error: messageOf(error) }, 'a configuration change was not fully applied');
       }
     }
   }
 
-  private async poll(): Promise<void> {
+  async #poll(): Promise<void> {
     try {
       await this.refresh();
     } catch (error) {
       if (error instanceof RedisUnavailableError) return;
-      this.log.error({ error: messageOf(error) }, 'cannot load the configuration');
+      this.#log.error({ error: messageOf(error) }, 'cannot load the configuration');
     }
   }
 }

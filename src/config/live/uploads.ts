@@ -9,28 +9,32 @@ const KEPT_MS = 5 * MINUTE;
 const LARGEST_BYTES = 32 * LIMITS.bodyBytes;
 
 export class Uploads {
-  constructor(private readonly store: Store) {}
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
 
   /** Adds a part to an upload, or begins one. Returns its id. */
   async append(part: Buffer, id: string = randomUUID()): Promise<string> {
-    const key = this.key(id);
-    const size = await this.store.run(async (redis) => {
+    const key = this.#key(id);
+    const size = await this.#store.run(async (redis) => {
       await redis.set(key, '', 'PX', KEPT_MS, 'NX');
       return (await Promise.all([redis.append(key, part), redis.pexpire(key, KEPT_MS)]))[0];
     });
     if (size <= LARGEST_BYTES) return id;
-    await this.store.run((redis) => redis.del(key));
+    await this.#store.run((redis) => redis.del(key));
     throw new UserError(`the upload is larger than ${describeSize(LARGEST_BYTES)}`, 413);
   }
 
   async take(id: string): Promise<Buffer> {
-    const key = this.key(id);
-    const [bytes] = await this.store.run((redis) => Promise.all([redis.getBuffer(key), redis.del(key)]));
+    const key = this.#key(id);
+    const [bytes] = await this.#store.run((redis) => Promise.all([redis.getBuffer(key), redis.del(key)]));
     if (!bytes) throw new UserError('there is no such upload; it may have expired', 404);
     return bytes;
   }
 
-  private key(id: string): string {
-    return this.store.key(`config:upload:${id}`);
+  #key(id: string): string {
+    return this.#store.key(`config:upload:${id}`);
   }
 }

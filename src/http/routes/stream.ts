@@ -25,12 +25,14 @@ export class LiveStream implements Stoppable {
   #flushing: Stoppable | undefined;
   #policy;
   #lastHeartbeat = 0;
+  readonly #engine: Engine;
+  readonly #store: Store;
+  readonly #log: Logger;
 
-  constructor(
-    private readonly engine: Engine,
-    private readonly store: Store,
-    private readonly log: Logger,
-  ) {
+  constructor(engine: Engine, store: Store, log: Logger) {
+    this.#engine = engine;
+    this.#store = store;
+    this.#log = log;
     this.#policy = engine.policy;
     engine.table.onRecord((before, after) => {
       const id = (after ?? before)?.id;
@@ -74,12 +76,12 @@ export class LiveStream implements Stoppable {
     this.#clients.add(client);
     client.on('close', () => this.#clients.delete(client));
     this.#lastHeartbeat = -Infinity;
-    this.#flushing ??= repeat('the live stream', FLUSH_MS, this.log, () => this.#flush());
+    this.#flushing ??= repeat('the live stream', FLUSH_MS, this.#log, () => this.#flush());
   }
 
   async #flush(): Promise<void> {
     if (this.#clients.size === 0) return;
-    const { table, policy, clock } = this.engine;
+    const { table, policy, clock } = this.#engine;
     if (this.#changed.size > 0 || policy !== this.#policy) {
       const ids = [...this.#changed];
       this.#send('change', {
@@ -95,7 +97,7 @@ export class LiveStream implements Stoppable {
     }
     if (performance.now() - this.#lastHeartbeat < HEARTBEAT_MS) return;
     this.#lastHeartbeat = performance.now();
-    const view = await sourceViews(this.store).then(
+    const view = await sourceViews(this.#store).then(
       (sources) => ({ sources }),
       (error: unknown) => ({ sources: [], error: messageOf(error) }),
     );

@@ -40,111 +40,117 @@ function keyOf(check: Check): string {
 
 /** Sorts all checks into groups, and knows which groups have changed since they were last derived. */
 export class Groups {
-  private readonly groups = new Map<string, Group>();
-  private readonly dirty = new Set<string>();
+  readonly #groups = new Map<string, Group>();
+  readonly #dirty = new Set<string>();
+  readonly #context: Pick<SourceContext, 'checks' | 'settings' | 'clock'>;
+  readonly #isBlacklisted: (check: Check) => boolean;
+  readonly #onDirty: () => void;
 
   constructor(
-    private readonly context: Pick<SourceContext, 'checks' | 'settings' | 'clock'>,
-    private readonly isBlacklisted: (check: Check) => boolean,
-    private readonly onDirty: () => void,
+    context: Pick<SourceContext, 'checks' | 'settings' | 'clock'>,
+    isBlacklisted: (check: Check) => boolean,
+    onDirty: () => void,
   ) {
+    this.#context = context;
+    this.#isBlacklisted = isBlacklisted;
+    this.#onDirty = onDirty;
     for (const known of context.checks.all()) this.note(undefined, known);
   }
 
   get hasWork(): boolean {
-    return this.dirty.size > 0;
+    return this.#dirty.size > 0;
   }
 
   note(before: KnownCheck | undefined, after: KnownCheck | undefined): void {
-    if (before) this.groups.get(keyOf(before.check))?.ids.delete(before.id);
-    if (after) this.groupOf(after.check).ids.add(after.id);
-    if (before) this.touch(before.check);
-    if (after) this.touch(after.check);
+    if (before) this.#groups.get(keyOf(before.check))?.ids.delete(before.id);
+    if (after) this.#groupOf(after.check).ids.add(after.id);
+    if (before) this.#touch(before.check);
+    if (after) this.#touch(after.check);
   }
 
   markAll(): void {
-    for (const key of this.groups.keys()) this.mark(key);
+    for (const key of this.#groups.keys()) this.#mark(key);
   }
 
   /** Derives the checks of every changed group. */
   take(): Outcome {
     const outcome: Outcome = { checks: [], gone: [] };
-    for (const key of this.dirty) {
-      const group = this.groups.get(key);
+    for (const key of this.#dirty) {
+      const group = this.#groups.get(key);
       if (!group) continue;
       group.cancelTimer?.();
-      if (group.ids.size === 0) this.groups.delete(key);
-      const present = this.present(group);
+      if (group.ids.size === 0) this.#groups.delete(key);
+      const present = this.#present(group);
       const existing = present.filter(({ origin }) => origin === 'derived');
       const members = present.filter(({ origin }) => origin !== 'derived');
       const checks = group.isService
-        ? this.ofService(key, group, members, existing)
-        : this.ofNode(group, members);
+        ? this.#ofService(key, group, members, existing)
+        : this.#ofNode(group, members);
       const kept = new Set(checks.map(({ checkId }) => checkId));
       for (const check of checks) outcome.checks.push(check);
       for (const { check } of existing) if (!kept.has(check.checkId)) outcome.gone.push(check);
     }
-    this.dirty.clear();
+    this.#dirty.clear();
     return outcome;
   }
 
   close(): void {
-    for (const group of this.groups.values()) group.cancelTimer?.();
+    for (const group of this.#groups.values()) group.cancelTimer?.();
   }
 
-  private groupOf(check: Check): Group {
+  #groupOf(check: Check): Group {
     const key = keyOf(check);
     const service = serviceOf(check);
-    const group = this.groups.get(key) ?? {
+    const group = this.#groups.get(key) ?? {
       datacenter: check.datacenter,
       name: service || check.node,
       isService: service !== '',
       ids: new Set<string>(),
     };
-    this.groups.set(key, group);
+    this.#groups.set(key, group);
     return group;
   }
 
-  private mark(key: string): void {
-    this.dirty.add(key);
-    this.onDirty();
+  #mark(key: string): void {
+    this.#dirty.add(key);
+    this.#onDirty();
   }
 
-  private touch(check: Check): void {
-    this.mark(keyOf(check));
+  #touch(check: Check): void {
+    this.#mark(keyOf(check));
     if (serviceOf(check) || !(check.checkId === NODE_HEALTH_CHECK || isMaintenance(check))) return;
-    for (const other of this.context.checks.onNode(check.datacenter, check.node))
-      this.mark(keyOf(other.check));
+    for (const other of this.#context.checks.onNode(check.datacenter, check.node))
+      this.#mark(keyOf(other.check));
   }
 
-  private present(group: Group | undefined): KnownCheck[] {
+  #present(group: Group | undefined): KnownCheck[] {
     return [...(group?.ids ?? [])].flatMap((id) => {
-      const known = this.context.checks.get(id);
+      const known = this.#context.checks.get(id);
       return known && !known.absent && known.origin !== 'self' ? [known] : [];
     });
   }
 
   /** A node in maintenance needs no care here: routing mutes every check that names it. */
-  private ofNode(group: Group, members: readonly KnownCheck[]): Check[] {
-    const { settings, checks } = this.context;
+  #ofNode(group: Group, members: readonly KnownCheck[]): Check[] {
+    const { settings, checks } = this.#context;
     const own = members.map(({ check }) => check).filter((check) => !isMaintenance(check));
     if (!settings.current.aggregation.nodes || own.length === 0) return [];
     const services = [...checks.onNode(group.datacenter, group.name)].flatMap(
       ({ check, absent }) => (!absent && serviceOf(check)) || [],
     );
-    return [nodeCheck(group, own, services, this.isBlacklisted)];
+    return [nodeCheck(group, own, services, this.#isBlacklisted)];
   }
 
-  private ofService(key: string, group: Group, members: KnownCheck[], existing: KnownCheck[]): Check[] {
-    const { settings, clock } = this.context;
+  #ofService(key: string, group: Group, members: KnownCheck[], existing: KnownCheck[]): Check[] {
+    const { settings, clock } = this.#context;
     const { aggregation } = settings.current;
     const rule = aggregatingRule(aggregation, group.name);
     if (!rule) return [];
 
     const instances = instancesOf(members, {
       ofNode: (node) =>
-        this.present(this.groups.get(groupKey(group.datacenter, node, ''))).map(({ check }) => check),
-      isBlacklisted: this.isBlacklisted,
+        this.#present(this.#groups.get(groupKey(group.datacenter, node, ''))).map(({ check }) => check),
+      isBlacklisted: this.#isBlacklisted,
     });
     const tagged = byTag(instances, rule);
     const checks = [...tagged].map(([tag, some]) => serviceCheck(group, tag, some, rule));
@@ -161,7 +167,7 @@ export class Groups {
       else if (confirmed?.status === check.status) continue;
       checks.push(check);
     }
-    group.cancelTimer = wakeAt === Infinity ? undefined : clock.at(wakeAt, () => this.mark(key));
+    group.cancelTimer = wakeAt === Infinity ? undefined : clock.at(wakeAt, () => this.#mark(key));
     return checks;
   }
 }

@@ -55,51 +55,52 @@ export function isFilteredByAcls({ headers }: ConsulReply): boolean {
 }
 
 export class ConsulClient {
-  private readonly agent: http.Agent;
+  readonly #agent: http.Agent;
+  readonly #endpoint: Endpoint;
+  readonly #patienceMs: number;
 
-  constructor(
-    private readonly endpoint: Endpoint,
-    private readonly patienceMs: number,
-  ) {
-    this.agent = new (endpoint.secure ? https : http).Agent({ keepAlive: true });
+  constructor(endpoint: Endpoint, patienceMs: number) {
+    this.#endpoint = endpoint;
+    this.#patienceMs = patienceMs;
+    this.#agent = new (endpoint.secure ? https : http).Agent({ keepAlive: true });
   }
 
   get label(): string {
-    return this.endpoint.label;
+    return this.#endpoint.label;
   }
 
   /** Rejects with a ConsulError unless the answer is a success. */
   async send(request: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
-    const reply = await this.exchange(request, signal).catch((error: unknown) => {
+    const reply = await this.#exchange(request, signal).catch((error: unknown) => {
       throw new ConsulError(`cannot reach Consul at ${this.label}: ${messageOf(error)}`);
     });
     const { status } = reply;
     if (status === 200 || (status === 404 && request.mayBeMissing)) return reply;
-    const { token } = this.endpoint;
+    const { token } = this.#endpoint;
     const text = reply.bytes.toString('utf8', 0, LIMITS.outputBytes).replace(/\s+/g, ' ').trim();
     const said = clipBytes(token ? text.replaceAll(token, '[token]') : text, QUOTED_BYTES);
     throw new ConsulError(`Consul at ${this.label} answered ${status} to ${request.path}: ${said}`, status);
   }
 
   close(): void {
-    this.agent.destroy();
+    this.#agent.destroy();
   }
 
-  private async exchange(call: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
-    const { secure, connection, pathPrefix, token } = this.endpoint;
+  async #exchange(call: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
+    const { secure, connection, pathPrefix, token } = this.#endpoint;
     const query = new URLSearchParams();
     for (const [name, value] of Object.entries(call.query ?? {}))
       if (value !== undefined) query.set(name, value);
     const request = (secure ? https : http).request({
       ...connection,
-      agent: this.agent,
+      agent: this.#agent,
       method: call.method ?? 'GET',
       path: pathPrefix + call.path + (query.size > 0 ? `?${query.toString()}` : ''),
       headers: token ? { 'x-consul-token': token } : {},
       signal,
     });
 
-    const silenceMs = (call.blocksForMs ?? 0) + this.patienceMs;
+    const silenceMs = (call.blocksForMs ?? 0) + this.#patienceMs;
     let silence: Error | undefined;
     const timer = setTimeout(() => {
       request.destroy((silence = new Error(`no answer in ${Math.round(silenceMs / SECOND)} s`)));

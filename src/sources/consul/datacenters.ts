@@ -24,63 +24,65 @@ export function watchesAllDatacenters({ consulDc = '' }: Pick<Options, 'consulDc
 }
 
 export class DatacenterNames {
-  private trackedAs: string | undefined;
-  private consulName: string | undefined;
-  private readonly fallback: string;
-  private readonly namedByFlag: boolean;
+  #trackedAs: string | undefined;
+  #consulName: string | undefined;
+  readonly #fallback: string;
+  readonly #namedByFlag: boolean;
+  readonly #context: Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>;
 
-  constructor(private readonly context: Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>) {
-    this.fallback = defaultDatacenter(context.options);
-    this.namedByFlag = listedDatacenters(context.options).length > 0;
+  constructor(context: Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>) {
+    this.#context = context;
+    this.#fallback = defaultDatacenter(context.options);
+    this.#namedByFlag = listedDatacenters(context.options).length > 0;
   }
 
   readonly nameOf: DatacenterNamer = (named) =>
-    named === undefined || named === this.consulName ? (this.trackedAs ?? this.fallback) : named;
+    named === undefined || named === this.#consulName ? (this.#trackedAs ?? this.#fallback) : named;
 
   /** Catches up with what other instances have settled. */
   async refresh(): Promise<void> {
-    await this.settle('', '');
+    await this.#settle('', '');
   }
 
   async learnFromUnnamed(): Promise<void> {
-    if (this.trackedAs === undefined) await this.settle(this.fallback, '');
+    if (this.#trackedAs === undefined) await this.#settle(this.#fallback, '');
   }
 
   async learnFromAgent(name: string): Promise<void> {
-    const keepsItsName = watchesAllDatacenters(this.context.options) || this.isTracked(name);
-    await this.learn(name, keepsItsName ? name : this.fallback);
+    const keepsItsName = watchesAllDatacenters(this.#context.options) || this.#isTracked(name);
+    await this.#learn(name, keepsItsName ? name : this.#fallback);
   }
 
   async learnFromServicePush(name: string, nodes: readonly string[]): Promise<void> {
-    if (this.namedByFlag || this.consulName !== undefined) return;
-    if (this.isTracked(name) || !this.areStrangers(nodes)) await this.learn(name, name);
+    if (this.#namedByFlag || this.#consulName !== undefined) return;
+    if (this.#isTracked(name) || !this.#areStrangers(nodes)) await this.#learn(name, name);
     else await this.refresh();
   }
 
-  private async learn(name: string, trackAs: string): Promise<void> {
-    await this.settle(trackAs, '');
+  async #learn(name: string, trackAs: string): Promise<void> {
+    await this.#settle(trackAs, '');
     // Checks that are already tracked under a name keep it.
-    if (this.trackedAs === name || !this.isTracked(name)) await this.settle('', name);
+    if (this.#trackedAs === name || !this.#isTracked(name)) await this.#settle('', name);
   }
 
-  private async settle(trackAs: string, consulName: string): Promise<void> {
-    if (this.namedByFlag || this.consulName !== undefined) return;
-    const { store, log } = this.context;
+  async #settle(trackAs: string, consulName: string): Promise<void> {
+    if (this.#namedByFlag || this.#consulName !== undefined) return;
+    const { store, log } = this.#context;
     const reply = await store.script(SETTLE, [store.key('consul:home')], [trackAs, consulName]);
-    [this.trackedAs, this.consulName] = (reply as (string | null)[]).map((name) => name ?? undefined);
-    if (this.consulName !== undefined && this.consulName !== this.trackedAs) {
-      const message = `Consul's datacenter ${this.consulName} is tracked as ${this.trackedAs}`;
+    [this.#trackedAs, this.#consulName] = (reply as (string | null)[]).map((name) => name ?? undefined);
+    if (this.#consulName !== undefined && this.#consulName !== this.#trackedAs) {
+      const message = `Consul's datacenter ${this.#consulName} is tracked as ${this.#trackedAs}`;
       log.info({}, `${message}, because --consul-dc does not name it`);
     }
   }
 
-  private isTracked(name: string): boolean {
-    return [...this.context.checks.datacenters()].includes(name);
+  #isTracked(name: string): boolean {
+    return [...this.#context.checks.datacenters()].includes(name);
   }
 
   /** Whether the home datacenter's nodes are known, from an unfiltered watch, and none of these is one. */
-  private areStrangers(nodes: readonly string[]): boolean {
-    const { checks } = this.context;
+  #areStrangers(nodes: readonly string[]): boolean {
+    const { checks } = this.#context;
     const home = this.nameOf();
     if (nodes.some((node) => [...checks.onNode(home, node)].length > 0)) return false;
     for (const { check } of checks.all()) {

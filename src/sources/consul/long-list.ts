@@ -48,11 +48,11 @@ function readSlice(
  * that the datacenter's last list did not have.
  */
 export class LongListReader {
-  private readonly lastSlices = new Map<string, Map<string, Check[]>>();
+  readonly #lastSlices = new Map<string, Map<string, Check[]>>();
 
   /** Gives nothing unless all is well. Parsing the list whole then names the fault. */
   read(bytes: Buffer, datacenter: string, heapBytes = Infinity): Listing | undefined {
-    const known = this.lastSlices.get(datacenter);
+    const known = this.#lastSlices.get(datacenter);
     const slices = new Map<string, Check[]>();
     const checks: Check[] = [];
     for (let start = 1; start < bytes.length;) {
@@ -66,12 +66,12 @@ export class LongListReader {
       for (const check of some) checks.push(check);
       start = end + 1;
     }
-    this.lastSlices.set(datacenter, slices);
+    this.#lastSlices.set(datacenter, slices);
     return { shape: 'checks', checks, instances: [], rejected: [], rejectedCount: 0 };
   }
 
   /** For when the datacenter's list is no longer long. */
   forget(datacenter: string): void {
-    this.lastSlices.delete(datacenter);
+    this.#lastSlices.delete(datacenter);
   }
 }

@@ -11,14 +11,14 @@ interface Host {
 
 /** Caps the commands that run at once on each host. The rest wait their turn. */
 export class HostSlots {
-  private readonly hosts = new Map<string, Host>();
+  readonly #hosts = new Map<string, Host>();
 
   async run<T>(probe: Probe, work: () => Promise<T>): Promise<T> {
     const name = hostOf(probe);
     if (name === undefined) return work();
     const limit = probe.fields.max_concurrent ?? (probe.kind === 'script' ? LOCAL_COMMANDS : REMOTE_COMMANDS);
-    const host = this.hosts.get(name) ?? { running: 0, waiting: [] };
-    this.hosts.set(name, host);
+    const host = this.#hosts.get(name) ?? { running: 0, waiting: [] };
+    this.#hosts.set(name, host);
     await new Promise<void>((start) => {
       host.waiting.push({ limit, start });
       admit(host);
@@ -28,7 +28,7 @@ export class HostSlots {
     } finally {
       host.running--;
       admit(host);
-      if (host.running === 0) this.hosts.delete(name);
+      if (host.running === 0) this.#hosts.delete(name);
     }
   }
 }

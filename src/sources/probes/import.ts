@@ -54,12 +54,12 @@ function boundTo({ id, name, tags, meta }: Service): Definition {
 class DefinitionFile {
   readonly entries = new Map<string, string>();
   readonly warnings: string[] = [];
-  private readonly services = new Map<unknown, Service>();
-  private nextSidecarPort = FIRST_SIDECAR_PORT;
+  readonly #services = new Map<unknown, Service>();
+  #nextSidecarPort = FIRST_SIDECAR_PORT;
 
   read(document: unknown): void {
     // The body of a registration through Consul's API has no wrapper.
-    if (KIND_FIELDS.some((field) => member(document, field))) return this.readCheck(document, {});
+    if (KIND_FIELDS.some((field) => member(document, field))) return this.#readCheck(document, {});
     const isService = textOf(member(document, 'name')) !== undefined;
     const services = isService ? [document] : listed(document, 'service');
     const checks = isService ? [] : listed(document, 'check');
@@ -68,26 +68,26 @@ class DefinitionFile {
       node: member(document, 'node_name'),
       datacenter: member(document, 'datacenter'),
     });
-    for (const service of services) this.readService(service, node);
-    for (const check of checks) this.readCheck(check, node);
+    for (const service of services) this.#readService(service, node);
+    for (const check of checks) this.#readCheck(check, node);
   }
 
-  private readService(definition: unknown, node: Definition): void {
+  #readService(definition: unknown, node: Definition): void {
     const name = textOf(member(definition, 'name'));
     if (name === undefined) return void this.warnings.push('a service is not imported: it has no name');
     const service = serviceOf(definition, textOf(member(definition, 'id')) ?? name, name);
-    this.addService(service, node);
+    this.#addService(service, node);
     const sidecar = block(member(block(member(definition, 'connect')), 'sidecar_service'));
-    if (isRecord(sidecar)) this.addService(this.sidecarOf(service, sidecar), node);
+    if (isRecord(sidecar)) this.#addService(this.#sidecarOf(service, sidecar), node);
   }
 
-  private sidecarOf(parent: Service, definition: Definition): Service {
+  #sidecarOf(parent: Service, definition: Definition): Service {
     const name = textOf(member(definition, 'name')) ?? `${parent.name}-sidecar-proxy`;
     const sidecar = serviceOf(definition, `${parent.id}-sidecar-proxy`, name, parent);
     if (sidecar.checks.length > 0) return sidecar;
     let port = Number(member(definition, 'port'));
     if (!port) {
-      port = this.nextSidecarPort++;
+      port = this.#nextSidecarPort++;
       this.warnings.push(
         `${sidecar.id} names no port, and Consul assigns one as it starts; assuming ${port}`,
       );
@@ -105,12 +105,12 @@ class DefinitionFile {
     return sidecar;
   }
 
-  private addService(service: Service, node: Definition): void {
+  #addService(service: Service, node: Definition): void {
     const { id, name, checks } = service;
-    this.services.set(id, service);
+    this.#services.set(id, service);
     if (checks.length === 0) this.warnings.push(`service ${id} has no check of its own`);
     for (const [index, check] of checks.entries()) {
-      this.readCheck(check, {
+      this.#readCheck(check, {
         id: checks.length > 1 ? `service:${id}:${index + 1}` : `service:${id}`,
         name: `Service '${name}' check`,
         ...boundTo(service),
@@ -119,10 +119,10 @@ class DefinitionFile {
     }
   }
 
-  private readCheck(check: unknown, defaults: Definition): void {
+  #readCheck(check: unknown, defaults: Definition): void {
     if (!isRecord(check)) return void this.warnings.push('a check is not imported: it is not an object');
     const own = canonicalFields(check);
-    const service = this.services.get(own.service_id);
+    const service = this.#services.get(own.service_id);
     const { id: given, ...fields } = { ...defaults, ...(service && boundTo(service)), ...own };
     const id = textOf(given) ?? textOf(fields.name);
     if (id === undefined) return void this.warnings.push('a check is not imported: it has no id or name');

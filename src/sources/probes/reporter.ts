@@ -14,50 +14,51 @@ return 1`;
 
 /** Gathers results into few submits. While Redis is away it keeps the latest of each probe. */
 export class Reporter {
-  private readonly checks = new Map<string, Check>();
-  private readonly progress = new Map<string, string>();
-  private readonly chore: Chore;
-  private writing: Promise<void> = Promise.resolve();
+  readonly #checks = new Map<string, Check>();
+  readonly #progress = new Map<string, string>();
+  readonly #chore: Chore;
+  #writing: Promise<void> = Promise.resolve();
+  readonly #context: SourceContext;
+  readonly #fence: Fence;
 
-  constructor(
-    private readonly context: SourceContext,
-    private readonly fence: Fence,
-  ) {
-    this.chore = new Chore(() => this.flush(), context.log, GATHER_MS);
+  constructor(context: SourceContext, fence: Fence) {
+    this.#context = context;
+    this.#fence = fence;
+    this.#chore = new Chore(() => this.flush(), context.log, GATHER_MS);
   }
 
   report(check: Check): void {
-    this.checks.set(check.checkId, check);
-    this.chore.request();
+    this.#checks.set(check.checkId, check);
+    this.#chore.request();
   }
 
   save(id: string, progress: string): void {
-    this.progress.set(id, progress);
-    this.chore.request();
+    this.#progress.set(id, progress);
+    this.#chore.request();
   }
 
   /** Resolves once all that was handed in so far is stored, or overruled by the fence. */
   flush(): Promise<void> {
-    const write = () => this.write();
-    return (this.writing = this.writing.then(write, write));
+    const write = () => this.#write();
+    return (this.#writing = this.#writing.then(write, write));
   }
 
   async stop(): Promise<void> {
-    await this.chore.stop();
+    await this.#chore.stop();
     // What cannot be stored now is made good by the next run.
     await this.flush().catch(() => undefined);
   }
 
   /** Results go first: progress that was saved without its result would skip a run that nobody heard of. */
-  private async write(): Promise<void> {
-    const { context, fence } = this;
-    const [checks, progress] = [new Map(this.checks), new Map(this.progress)];
+  async #write(): Promise<void> {
+    const [context, fence] = [this.#context, this.#fence];
+    const [checks, progress] = [new Map(this.#checks), new Map(this.#progress)];
     if (checks.size > 0) await context.submit({ origin: 'probe', checks: [...checks.values()], fence });
-    dropWritten(this.checks, checks);
+    dropWritten(this.#checks, checks);
     if (progress.size === 0) return;
     const keys = [fence.key, probeKeys(context.store).progress];
     await context.store.script(SAVE_PROGRESS, keys, [fence.value, ...[...progress].flat()]);
-    dropWritten(this.progress, progress);
+    dropWritten(this.#progress, progress);
   }
 }
 

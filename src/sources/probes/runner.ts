@@ -12,37 +12,40 @@ import { Secrets } from './secrets.js';
 export type ScheduledKind = Exclude<Kind, 'ttl' | 'alias'>;
 
 export class Runner {
-  private checker?: Checker;
+  #checker?: Checker;
+  readonly #probe: Probe<ScheduledKind>;
+  readonly #slots: HostSlots;
+  readonly #options: Options;
 
-  constructor(
-    private readonly probe: Probe<ScheduledKind>,
-    private readonly slots: HostSlots,
-    private readonly options: Options,
-  ) {}
+  constructor(probe: Probe<ScheduledKind>, slots: HostSlots, options: Options) {
+    this.#probe = probe;
+    this.#slots = slots;
+    this.#options = options;
+  }
 
   /** Never rejects. Once `stop` has aborted, the result means nothing. */
   async run(stop: AbortSignal): Promise<Result> {
     const secrets = new Secrets();
     let result: Result;
     try {
-      const checker = (this.checker ??= await openChecker(this.probe, this.options));
-      result = await this.slots.run(this.probe, () => this.attempt(checker, secrets, stop));
+      const checker = (this.#checker ??= await openChecker(this.#probe, this.#options));
+      result = await this.#slots.run(this.#probe, () => this.#attempt(checker, secrets, stop));
     } catch (error) {
       result = critical(messageOf(error));
     }
     return {
       status: result.status,
-      output: clipBytes(secrets.hideIn(result.output), this.probe.outputBytes),
+      output: clipBytes(secrets.hideIn(result.output), this.#probe.outputBytes),
     };
   }
 
   close(): void {
-    this.checker?.close?.();
+    this.#checker?.close?.();
   }
 
-  private async attempt(checker: Checker, secrets: Secrets, stop: AbortSignal): Promise<Result> {
+  async #attempt(checker: Checker, secrets: Secrets, stop: AbortSignal): Promise<Result> {
     stop.throwIfAborted();
-    const { timeoutMs } = this.probe;
+    const { timeoutMs } = this.#probe;
     const ending = new AbortController();
     const attempt: Attempt = { signal: ending.signal, secrets };
     const end = () => ending.abort();

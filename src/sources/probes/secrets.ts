@@ -2,10 +2,10 @@ import { redactor, resolveSecret } from '../../lib/secrets.js';
 
 /** The secrets of one run. A server may send them back, so they are struck from the output. */
 export class Secrets {
-  private readonly known: string[] = [];
+  readonly #known: string[] = [];
 
   add(...secrets: string[]): void {
-    this.known.push(...secrets);
+    this.#known.push(...secrets);
   }
 
   resolve(text: string): string {
@@ -13,6 +13,6 @@ export class Secrets {
   }
 
   hideIn(text: string): string {
-    return redactor(this.known)(text);
+    return redactor(this.#known)(text);
   }
 }

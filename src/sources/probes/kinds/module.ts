@@ -67,34 +67,34 @@ function resultOf(reply: Reply): Result {
 }
 
 class Host {
-  private readonly child: ChildProcess;
-  private answer?: (reply: Reply) => void;
+  readonly #child: ChildProcess;
+  #answer?: (reply: Reply) => void;
   /** A crash between two runs is the result of the next. */
-  private crash?: Reply;
+  #crash?: Reply;
 
   constructor() {
-    this.child = spawn(process.execPath, ['--eval', HOST_PROGRAM], {
+    this.#child = spawn(process.execPath, ['--eval', HOST_PROGRAM], {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       env: environmentWithoutSecrets(),
       detached: true,
     });
-    this.child.on('message', (reply) => isRecord(reply) && this.receive(reply));
-    this.child.on('error', (error) => this.receive({ crashed: error.message }));
-    this.child.on('close', (code, signal) =>
-      this.receive({ crashed: `its process ended (${signal ?? `exit code ${code}`})` }),
+    this.#child.on('message', (reply) => isRecord(reply) && this.#receive(reply));
+    this.#child.on('error', (error) => this.#receive({ crashed: error.message }));
+    this.#child.on('close', (code, signal) =>
+      this.#receive({ crashed: `its process ended (${signal ?? `exit code ${code}`})` }),
     );
   }
 
   ask(request: object): Promise<Reply> {
     return new Promise((resolve) => {
-      if (this.crash) return resolve(this.crash);
-      this.answer = resolve;
-      this.child.send(request);
+      if (this.#crash) return resolve(this.#crash);
+      this.#answer = resolve;
+      this.#child.send(request);
     });
   }
 
   kill(): void {
-    const { pid } = this.child;
+    const { pid } = this.#child;
     try {
       if (pid !== undefined) process.kill(-pid, 'SIGKILL');
     } catch {
@@ -102,8 +102,8 @@ class Host {
     }
   }
 
-  private receive(reply: Reply): void {
-    if (reply.crashed !== undefined) this.crash ??= reply;
-    this.answer?.(reply);
+  #receive(reply: Reply): void {
+    if (reply.crashed !== undefined) this.#crash ??= reply;
+    this.#answer?.(reply);
   }
 }
