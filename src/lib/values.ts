@@ -1,6 +1,6 @@
 /** Schemas for values as people write them. Each takes the text of a key, or a value from inside JSON. */
 import { z } from 'zod';
-import { parseDuration } from './duration.js';
+import { durationFault, parseDuration } from './duration.js';
 import { messageOf } from './errors.js';
 import { parseJson } from './json.js';
 
@@ -33,13 +33,23 @@ export function parseBoolean(value: unknown): boolean | undefined {
   return TRUE_WORDS.has(word) ? true : FALSE_WORDS.has(word) ? false : undefined;
 }
 
-/** A schema from a function that gives `undefined` for what it cannot read. Errors never quote the value. */
-export function readWith<T>(expected: string, read: (value: string | number | boolean) => T | undefined) {
+type Scalar = string | number | boolean;
+
+/**
+ * A schema from a function that gives `undefined` for what it cannot read. `whyNot` may add the cause.
+ * Errors never quote the value.
+ */
+export function readWith<T>(
+  expected: string,
+  read: (value: Scalar) => T | undefined,
+  whyNot?: (value: Scalar) => string | undefined,
+) {
   const error = `expected ${expected}`;
   return z.union([z.string(), z.number(), z.boolean()], { error }).transform((value, context) => {
     const result = read(value);
-    if (result === undefined) context.addIssue({ code: 'custom', message: error });
-    return result ?? z.NEVER;
+    if (result !== undefined) return result;
+    context.addIssue({ code: 'custom', message: [error, whyNot?.(value)].filter(Boolean).join(': ') });
+    return z.NEVER;
   });
 }
 
@@ -53,8 +63,10 @@ export const wholeNumber = readWith('a whole number, zero or more', (value) =>
 
 /** Milliseconds. A bare number counts in `bareUnitMs`. */
 export function duration(bareUnitMs: number) {
-  return readWith('a number or a duration such as 500ms or 2h45m', (value) =>
-    parseDuration(String(value), bareUnitMs),
+  return readWith(
+    'a number or a duration such as 500ms or 2h45m',
+    (value) => parseDuration(String(value), bareUnitMs),
+    durationFault,
   );
 }
 
