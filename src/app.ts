@@ -7,7 +7,8 @@ import { allRoutes } from './http/routes/index.js';
 import { LiveStream } from './http/routes/stream.js';
 import { startServer } from './http/server.js';
 import type { Check } from './model/check.js';
-import { systemClock, type Clock } from './lib/clock.js';
+import { showTimesOf, systemClock, type Clock } from './lib/clock.js';
+import { SteadyClock } from './lib/steady-clock.js';
 import type { HistoryEvent } from './model/history.js';
 import type { Options } from './model/options.js';
 import { StopStack } from './lib/stop-stack.js';
@@ -20,9 +21,11 @@ import { blacklistEntry } from './routing/mutes.js';
 import { findHomeDatacenter } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
+import { latestChange } from './tracking/observe.js';
 import { Replica } from './state/replica.js';
 import { SilenceStore } from './state/silences.js';
 import { connectRedis } from './redis/connect.js';
+import { Timekeeper } from './redis/timekeeper.js';
 
 interface Surroundings {
   log: Logger;
@@ -39,11 +42,15 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
   return StopStack.start(async (running) => {
     const store = await connectRedis(flags, log);
     running.add({ stop: () => store.close() });
+    showTimesOf(clock);
+    const timekeeper =
+      clock instanceof SteadyClock ? running.add(await Timekeeper.start(store, clock, log)) : undefined;
     const replica = new Replica(store);
     const silences = new SilenceStore(store);
 
     const metrics = new Metrics();
     const onEvents = (events: readonly HistoryEvent[]) => {
+      timekeeper?.noteWrite();
       logEvents(log, events);
       metrics.count(events);
     };
@@ -60,6 +67,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       await startEngine({ replica, config, silences, clock, log, isWorker, onEvents }),
     );
     const { engine } = tracking;
+    timekeeper?.notBefore(latestChange(engine.table.records.values()));
     const homeDatacenter = await findHomeDatacenter({ store, checks: engine.table, options: flags, log });
     const options = { ...flags, homeDatacenter };
     const health = new DestinationHealth(store, clock);

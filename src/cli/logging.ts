@@ -1,4 +1,4 @@
-import { isoTime } from '../lib/clock.js';
+import { isoWallTime } from '../lib/clock.js';
 import { messageOf } from '../lib/errors.js';
 import { LOG_LEVELS, type Logger, type LogLevel } from '../lib/logger.js';
 import { printable } from './print.js';
@@ -39,7 +39,7 @@ function readableLine(level: LogLevel, fields: object, message: string, coloured
 
 function jsonLine(level: LogLevel, fields: object, message: string): string {
   const members = JSON.stringify(fields).slice(1, -1);
-  return `{"level":"${level}","time":"${isoTime(Date.now())}",${members}${members && ','}"msg":${JSON.stringify(message)}}\n`;
+  return `{"level":"${level}","time":"${isoWallTime(Date.now())}",${members}${members && ','}"msg":${JSON.stringify(message)}}\n`;
 }
 
 /**

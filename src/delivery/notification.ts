@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Alert, AlertKind, Notification, NotificationItem } from '../model/alert.js';
 import type { Check, Status } from '../model/check.js';
-import { isoTime } from '../lib/clock.js';
+import { isoTime, toWall } from '../lib/clock.js';
 import { confirmedOutput, type CheckRecord, type Lane, type Notice } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 
@@ -55,7 +55,7 @@ export function notificationOf(
   const { profiles, externalUrl } = policy.config;
   const items = sendables.map(({ record, lane, notice }): NotificationItem => ({
     alert: alertOfNotice(record, notice, policy),
-    at: notice.at,
+    at: toWall(notice.at),
     memo: lane.memo,
     profile: lane.profile === undefined ? undefined : profiles.get(lane.profile)?.summary,
   }));

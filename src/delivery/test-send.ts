@@ -1,6 +1,7 @@
 import type { AlertKind, Notification } from '../model/alert.js';
 import type { Channel, Outcome } from '../model/channel.js';
 import { alertId, type Check } from '../model/check.js';
+import { toWall } from '../lib/clock.js';
 import { uniqueId } from '../lib/ids.js';
 import { alertOf } from './notification.js';
 
@@ -23,7 +24,10 @@ export async function sendTest(channel: Channel, site: Site, now: number, dryRun
   };
   const send = (kind: AlertKind) => {
     const alert = alertOf(alertId(check), check, kind, kind === 'problem' ? 'critical' : 'passing', now);
-    return channel.send({ ...site, items: [{ alert, at: now }], idempotencyKey: uniqueId() }, { dryRun });
+    return channel.send(
+      { ...site, items: [{ alert, at: toWall(now) }], idempotencyKey: uniqueId() },
+      { dryRun },
+    );
   };
   const opened = await send('problem');
   if (!opened.ok || !channel.incident || dryRun) return opened;

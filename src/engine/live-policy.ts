@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import type { Clock } from '../lib/clock.js';
 import { MINUTE } from '../lib/duration.js';
 import { earliest } from '../model/record.js';
 import { isActive, type Silence } from '../model/silence.js';
@@ -12,7 +13,7 @@ export interface ConfigSource {
   onChange(listener: () => void): () => void;
 }
 
-/** The policy of the moment, rebuilt when the configuration or the silences have changed. */
+/** The policy of the moment, rebuilt when the configuration or the silences have changed, or the wall clock is set. */
 export class LivePolicy {
   #policy: Policy;
   #silences: readonly Silence[];
@@ -20,8 +21,10 @@ export class LivePolicy {
   readonly #config: ConfigSource;
   readonly #store: SilenceStore;
   readonly #table: CheckTable;
+  readonly #clock: Clock | undefined;
 
-  constructor(config: ConfigSource, silences: SilenceStore, table: CheckTable) {
+  constructor(config: ConfigSource, silences: SilenceStore, table: CheckTable, clock?: Clock) {
+    this.#clock = clock;
     this.#config = config;
     this.#store = silences;
     this.#table = table;
@@ -34,6 +37,8 @@ export class LivePolicy {
       this.#silences = this.#store.current;
       this.#policy = buildPolicy(this.#config.current, this.#silences, this.#table);
     }
+    const wallOffset = this.#clock?.wallOffset ?? 0;
+    if (wallOffset !== this.#policy.wallOffset) this.#policy = { ...this.#policy, wallOffset };
     return this.#policy;
   }
 
@@ -50,14 +55,18 @@ export class LivePolicy {
 }
 
 /** Differs between two moments exactly when a window or a silence has opened or closed between them. */
-export function timetableState({ config, silences }: Policy, now: number): string {
-  const windows = [...config.windows.values()].map((window) => window.isOpen(now));
-  const active = silences.items.map((silence) => isActive(silence, config.windows, now));
+export function timetableState(policy: Policy, now: number): string {
+  const { config, silences, wallOffset } = policy;
+  const windows = [...config.windows.values()].map((window) => window.isOpen(now + wallOffset));
+  const active = silences.items.map((silence) => isActive(silence, policy, now));
   return [...windows, ...active].map(Number).join('');
 }
 
-export function nextTimetableChange({ config, silences }: Policy, now: number): number | undefined {
-  let next = config.windows.size > 0 ? (Math.floor(now / MINUTE) + 1) * MINUTE : undefined;
+export function nextTimetableChange(
+  { config, silences, wallOffset }: Policy,
+  now: number,
+): number | undefined {
+  let next = config.windows.size > 0 ? now + MINUTE - ((now + wallOffset) % MINUTE) : undefined;
   for (const { startsAt, endsAt } of silences.items) {
     for (const time of [startsAt, endsAt]) if (time !== undefined && time > now) next = earliest(next, time);
   }

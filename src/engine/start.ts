@@ -43,7 +43,7 @@ export async function startEngine({
   isWorker,
   onEvents,
 }: Parts): Promise<RunningEngine> {
-  const livePolicy = new LivePolicy(config, silences, replica.table);
+  const livePolicy = new LivePolicy(config, silences, replica.table, clock);
   const engine = new Engine(replica, livePolicy, clock, onEvents);
   const scheduler = new Scheduler(engine, livePolicy, log);
   const refresh = async () => {

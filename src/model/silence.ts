@@ -1,5 +1,5 @@
 import type { Matcher } from './matcher.js';
-import type { TimeWindow } from './window.js';
+import { isWindowOpen, type Timetable } from './window.js';
 
 export interface Silence {
   id: string;
@@ -19,7 +19,7 @@ export function hasEnded({ endsAt }: Silence, now: number): boolean {
 }
 
 /** A silence whose window is missing hides nothing. */
-export function isActive(silence: Silence, windows: ReadonlyMap<string, TimeWindow>, now: number): boolean {
+export function isActive(silence: Silence, timetable: Timetable, now: number): boolean {
   if (now < silence.startsAt || hasEnded(silence, now)) return false;
-  return silence.during === undefined || windows.get(silence.during)?.isOpen(now) === true;
+  return silence.during === undefined || isWindowOpen(silence.during, timetable, now);
 }

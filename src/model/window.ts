@@ -4,7 +4,19 @@ import { readWith, textList } from '../lib/values.js';
 
 /** A weekly stretch of local time. One that crosses midnight belongs to the day on which it starts. */
 export interface TimeWindow {
-  isOpen(now: number): boolean;
+  isOpen(wallTime: number): boolean;
+}
+
+/** The windows by name, and the wall clock that they go by. A Policy is one. */
+export interface Timetable {
+  config: { windows: ReadonlyMap<string, TimeWindow> };
+  /** How far the wall clock is ahead of the time that waits run on. */
+  wallOffset: number;
+}
+
+/** A window that is missing is never open. */
+export function isWindowOpen(name: string, { config, wallOffset }: Timetable, now: number): boolean {
+  return config.windows.get(name)?.isOpen(now + wallOffset) === true;
 }
 
 const DAYS = ['sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday'];

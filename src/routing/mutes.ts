@@ -57,8 +57,8 @@ const RULES: MuteRule[] = [
     return reason === undefined ? undefined : { type: 'blacklist', reason };
   },
 
-  ({ check }, { config, silences }, now) => {
-    const silence = silences.matching(check).find((match) => isActive(match, config.windows, now));
+  ({ check }, policy, now) => {
+    const silence = policy.silences.matching(check).find((match) => isActive(match, policy, now));
     if (!silence) return undefined;
     const { id, author, comment } = silence;
     const reason = `silence ${id}${author ? ` by ${author}` : ''}${comment ? `: ${comment}` : ''}`;

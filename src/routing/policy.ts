@@ -13,9 +13,11 @@ export interface Subject {
   check: Check;
 }
 
-/** Everything that routing decides from, indexed. A change of configuration or silences makes a new one. */
+/** Everything that routing decides from, indexed. A change of configuration, silences or clock makes a new one. */
 export interface Policy {
   config: Config;
+  /** The clock's, for time windows. */
+  wallOffset: number;
   routes: MatcherIndex<Route>;
   silences: MatcherIndex<Silence>;
   checks: CheckView;
@@ -25,7 +27,12 @@ export interface Policy {
   everyNotifier: Profile;
 }
 
-export function buildPolicy(config: Config, silences: readonly Silence[], checks: CheckView): Policy {
+export function buildPolicy(
+  config: Config,
+  silences: readonly Silence[],
+  checks: CheckView,
+  wallOffset = 0,
+): Policy {
   const nodeRelations = new NodeRelations(checks);
   const inhibitions = new Inhibitions(config.inhibitRules, checks);
   for (const known of checks.all()) {
@@ -34,6 +41,7 @@ export function buildPolicy(config: Config, silences: readonly Silence[], checks
   }
   return {
     config,
+    wallOffset,
     routes: new MatcherIndex(config.routes),
     silences: new MatcherIndex(silences),
     checks,

@@ -1,5 +1,6 @@
 import type { Profile, Selection } from '../config/config.js';
 import type { Check } from '../model/check.js';
+import { isWindowOpen } from '../model/window.js';
 import type { Policy, Subject } from './policy.js';
 
 /** On Tocsin's alert about a failing notifier: the destination that it must not be sent through. */
@@ -66,7 +67,7 @@ function routedAs(check: Check, { nodeRelations, config }: Policy): Check {
 function choose(check: Check, policy: Policy, now: number): Choice[] {
   const choices: Choice[] = [];
   for (const route of policy.routes.matching(check)) {
-    if (route.during !== undefined && !policy.config.windows.get(route.during)?.isOpen(now)) continue;
+    if (route.during !== undefined && !isWindowOpen(route.during, policy, now)) continue;
     const byStatus = 'status' in route.match.spec;
     choices.push(resolve({ name: route.profile, via: `route ${route.name}`, byStatus }, policy));
     if (!route.continue) return choices;

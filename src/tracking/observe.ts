@@ -24,6 +24,13 @@ export function sameObservation(a: Check, b: Check): boolean {
   );
 }
 
+/** When the last of these changed. The present cannot be earlier. */
+export function latestChange(records: Iterable<CheckRecord>): number {
+  let latest = -Infinity;
+  for (const { heldSince } of records) if (heldSince > latest) latest = heldSince;
+  return latest;
+}
+
 /** `previous` is a removed check's record, whose destinations may still be owed something. */
 export function firstSeen(
   { id, origin, check }: { id: string; origin: Origin; check: Check },

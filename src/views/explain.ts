@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Destination } from '../config/config.js';
 import { audienceOf } from '../ledger/announce.js';
 import { checkPath, STATUSES } from '../model/check.js';
+import { toWall } from '../lib/clock.js';
 import { formatDuration } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { CheckRecord } from '../model/record.js';
@@ -86,7 +87,7 @@ function summarize(explanation: Omit<Explanation, 'summary'>, now: number): stri
     return `${present} Once ${status}${held}, it would go to ${who}.`;
   }
   if (alert.state === 'pending' && alert.pending) {
-    const seconds = Math.max(1, Math.ceil((Date.parse(alert.pending.at) - now) / 1000));
+    const seconds = Math.max(1, Math.ceil((Date.parse(alert.pending.at) - toWall(now)) / 1000));
     return `Not yet: if it holds for another ${formatDuration(seconds * 1000)}, it goes to ${who}.`;
   }
   const stuck = deliveries.find(({ error }) => error !== undefined);

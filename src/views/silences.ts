@@ -31,7 +31,7 @@ export function silenceViews(silences: readonly Silence[], { table, policy, cloc
     views.set(silence.id, {
       ...silence,
       match: silence.match.spec,
-      active: isActive(silence, policy.config.windows, now),
+      active: isActive(silence, policy, now),
       createdAt: isoTime(silence.createdAt),
       startsAt: isoTime(silence.startsAt),
       endsAt: isoIfSet(silence.endsAt),

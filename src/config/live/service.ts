@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SECOND } from '../../lib/duration.js';
 import { withholdReferencedVariables } from '../../lib/environment.js';
+import { fromWall } from '../../lib/clock.js';
 import { messageOf, RedisUnavailableError, UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
 import type { Fence } from '../../model/report.js';
@@ -162,7 +163,7 @@ export class ConfigService implements Stoppable {
   async #write(stored: Stored, { edits, changedKeys, entries }: Resolution, fence?: Fence) {
     const outcome = await writeLayers(this.#store, stored.version, edits, fence);
     if (outcome !== 'written' || changedKeys.length === 0) return outcome;
-    const at = Date.now();
+    const at = fromWall(Date.now());
     const details = { local: 'set', consul: "read from Consul's KV", none: 'deleted' };
     const events = changedKeys.map((key): HistoryEvent => ({
       at,

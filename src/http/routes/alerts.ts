@@ -65,7 +65,7 @@ export function alertRoutes(engine: Engine): Route[] {
         const found = searchFor(query.q);
         const [{ policy }, now] = [engine, engine.clock.now()];
         const hidden = policy.silences.items.find(
-          (silence) => silence.id === query.silence && isActive(silence, policy.config.windows, now),
+          (silence) => silence.id === query.silence && isActive(silence, policy, now),
         );
         const matching = [...standings(engine.table.active.values(), policy, now)].filter(
           ({ record, state, status }) =>

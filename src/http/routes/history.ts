@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Clock } from '../../lib/clock.js';
-import { isoTime } from '../../lib/clock.js';
+import { fromWall, isoTime } from '../../lib/clock.js';
 import { parseDuration, SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { EVENT_TYPES, type HistoryEvent } from '../../model/history.js';
@@ -39,7 +39,7 @@ export type EventView = z.output<typeof eventSchema>;
 function readMoment(name: string, text: string | undefined, now: number): number | undefined {
   if (text === undefined) return undefined;
   const ago = parseDuration(text, SECOND);
-  const time = ago === undefined ? Date.parse(text) : now - ago;
+  const time = ago === undefined ? fromWall(Date.parse(text)) : now - ago;
   if (Number.isNaN(time)) throw new UserError(`${name} is neither a time nor a duration such as 2h`);
   return time;
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import type { RunningEngine } from '../../engine/start.js';
+import { fromWall } from '../../lib/clock.js';
 import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
@@ -15,7 +16,7 @@ import { signatureSchema } from '../signature.js';
 
 const time = z.iso
   .datetime({ offset: true, error: 'expected a time such as 2030-01-31T22:00:00Z' })
-  .transform(Date.parse);
+  .transform((text) => fromWall(Date.parse(text)));
 
 const newSilenceSchema = z.strictObject({
   ...signatureSchema.shape,

@@ -2,6 +2,7 @@
 import { MINUTE, SECOND } from '../../lib/duration.js';
 import type { Fence } from '../../model/report.js';
 import type { Store } from '../../redis/store.js';
+import { CLOCK_KEY, steadyNowLua } from '../../redis/timekeeper.js';
 
 export interface SourceHealth {
   /** `consul:<datacenter>`, with a suffix where only part of the datacenter is watched. */
@@ -11,7 +12,7 @@ export interface SourceHealth {
   agentNode?: string;
   /** The source is a local watch, and says nothing of any node but `agentNode`. */
   local?: true;
-  /** When Consul last confirmed the view, by Redis's clock. Until it has, when watching began. */
+  /** When Consul last confirmed the view. Until it has, when watching began. */
   lastReadAt: number;
   stale: boolean;
   /** Also set on a view that is fresh but partial, such as one filtered by ACLs. */
@@ -32,9 +33,8 @@ const STALE_AFTER_MS = 90 * SECOND;
 const FORGET_AFTER_MS = 15 * MINUTE;
 const KEY = 'consul:sources';
 
-const NOW = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
+/** Each script's last key is the clock's. */
+const NOW = steadyNowLua('KEYS[#KEYS]');
 
 const RECORD = `${NOW}
 if redis.call('GET', KEYS[2]) ~= ARGV[1] then return 0 end
@@ -72,7 +72,12 @@ export function noteOwnAgent(store: Store, datacenter: string, node: string | un
  * agent come first. One round trip.
  */
 export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
-  const rows = (await store.script(READ, [store.key(KEY)], [])) as [string, string, number, number][];
+  const rows = (await store.script(READ, [store.key(KEY), store.key(CLOCK_KEY)], [])) as [
+    string,
+    string,
+    number,
+    number,
+  ][];
   const own = ownAgents.get(store);
   const sources = rows.map(([name, text, ageMs, watched]): SourceHealth => {
     const { datacenter, agentNode, local, lastReadAt, stale, error, unseen } = JSON.parse(text) as Stored;
@@ -100,7 +105,7 @@ export async function recordSourceHealth(
   outcome: Pick<SourceHealth, 'stale' | 'error' | 'unseen'>,
 ): Promise<void> {
   const text = JSON.stringify({ datacenter, agentNode, local, ...outcome, lease: fence.key });
-  await store.script(RECORD, [store.key(KEY), fence.key], [fence.value, name, text]);
+  await store.script(RECORD, [store.key(KEY), fence.key, store.key(CLOCK_KEY)], [fence.value, name, text]);
 }
 
 /** An instance that still watches the source records it again at its next read. */
@@ -109,5 +114,5 @@ export async function forgetSource(store: Store, name: string): Promise<void> {
 }
 
 export async function forgetAbandonedSources(store: Store): Promise<void> {
-  await store.script(FORGET_ABANDONED, [store.key(KEY)], []);
+  await store.script(FORGET_ABANDONED, [store.key(KEY), store.key(CLOCK_KEY)], []);
 }
