@@ -9,7 +9,7 @@ const NODE_GLOBALS = [...Object.getOwnPropertyNames(globalThis), 'require', 'mod
 /** Each step of the pipeline may import only from its own row and the rows above. */
 const LAYERS = [
   ['lib'],
-  ['model'],
+  ['model', 'net'],
   ['redis'],
   ['sources', 'notifiers'],
   ['config'],

@@ -1,35 +1,13 @@
-import type * as Undici from 'undici';
-import { messageOf, UserError } from '../../src/lib/errors.js';
+import { messageOf } from '../../src/lib/errors.js';
 import { isRecord } from '../../src/lib/json.js';
 import { percentDecode } from '../../src/lib/secrets.js';
+import { basicAuth, dispatchPooled, openRequest, proxyFor } from '../../src/net/index.js';
 import type { HttpReply, HttpRequest } from '../contract.js';
 import { isSuccess, replyError, SendError } from './errors.js';
-import { lazyPackage } from './lazy.js';
 
 const REPLY_BYTES = 256 * 1024;
-const undici = lazyPackage<typeof Undici>('undici');
-let dispatcher: Undici.Dispatcher | undefined;
 
-/**
- * The shared keep-alive pool. It honours HTTPS_PROXY, HTTP_PROXY and NO_PROXY. It has no cap on connections,
- * so that one that hangs holds up no other, and no timeout on replies: callers bring their own.
- */
-function httpDispatcher(): Undici.Dispatcher {
-  if (dispatcher) return dispatcher;
-  const { Agent, EnvHttpProxyAgent } = undici();
-  const options = { headersTimeout: 0, bodyTimeout: 0 };
-  const [httpProxy, httpsProxy] = [proxyFrom('HTTP_PROXY'), proxyFrom('HTTPS_PROXY')];
-  // Most proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-  const proxied = { ...options, httpProxy, httpsProxy, proxyTunnel: false };
-  return (dispatcher = httpProxy || httpsProxy ? new EnvHttpProxyAgent(proxied) : new Agent(options));
-}
-
-function proxyFrom(variable: string): string {
-  const value = (process.env[variable.toLowerCase()] || process.env[variable] || '').trim();
-  const url = value === '' || value.includes('://') ? value : `http://${value}`;
-  if (url && !URL.canParse(url)) throw new UserError(`${variable} is not a URL`);
-  return url;
-}
+export { basicAuth };
 
 /** What a request needs from the send that it is part of. */
 export interface Exchange {
@@ -62,14 +40,11 @@ function targetOf(url: string): Target {
 /** A plain GET outside any send, with the URL's own login if it has one. Gives the status. */
 export async function requestUrl(url: string, signal: AbortSignal): Promise<number> {
   const { origin, path, authorization } = targetOf(url);
-  const request = { origin, path, method: 'GET', headers: { 'user-agent': 'Tocsin', authorization }, signal };
-  const { statusCode, body } = await httpDispatcher().request(request);
-  await body.dump();
-  return statusCode;
-}
-
-export function basicAuth(username: string, password: string): string {
-  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+  const target = new URL(origin + path);
+  const headers = { 'user-agent': 'Tocsin', ...(authorization && { authorization }) };
+  const reply = await openRequest({ url: target, method: 'GET', headers, proxy: proxyFor(target) }, signal);
+  reply.destroy();
+  return reply.statusCode ?? 0;
 }
 
 /** Joins a base URL and a path, whether or not the base ends in a slash. */
@@ -114,7 +89,7 @@ export function sendRequest(request: HttpRequest, exchange: Exchange): Promise<H
       if (request.anyStatus || isSuccess(reply)) resolve(reply);
       else reject(replyError(reply));
     };
-    httpDispatcher().dispatch(options, {
+    dispatchPooled(options, {
       onRequestStart(controller) {
         try {
           exchange.beginWrite();

@@ -1,0 +1,11 @@
+/**
+ * The one way out to the network. Notifiers, probes, the heartbeat and the Consul client get their connections here,
+ * so they agree on which proxy to use, which certificates to trust, and how to reach a name with several addresses.
+ * HTTP is spoken by undici where requests come in storms, and by Node's own client elsewhere.
+ */
+export { dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
+export { dispatchPooled, type PooledRequest } from './pool.js';
+export { proxyFor } from './proxy.js';
+export { openRequest, type WebRequest } from './request.js';
+export { basicAuth } from './route.js';
+export { tlsOptionsFor, type TlsSettings } from './trust.js';
