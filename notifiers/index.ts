@@ -8,7 +8,7 @@ import { oneLine } from './kit/text.js';
 import { isUnset, type RawSettings } from './runtime/values.js';
 import { loadPlugin, PLUGIN_SETTINGS } from './runtime/plugin.js';
 import { NOTIFIERS } from './registry.js';
-import { judgeSetting, type SettingVerdict } from './runtime/setting-checks.js';
+import { reviewSetting, type SettingVerdict } from './runtime/setting-checks.js';
 
 export { requestUrl } from './kit/http.js';
 
@@ -88,7 +88,7 @@ export function checkSetting(
   if (key === 'type' && typeof value === 'string' && value && !NOTIFIER_TYPES.includes(value.toLowerCase())) {
     return { fault: unknownType(value) };
   }
-  return judgeSetting(setting, value, others, !(key in COMMON_SETTINGS));
+  return reviewSetting(setting, value, others, !(key in COMMON_SETTINGS));
 }
 
 function checkPluginSettings({ settings = {} }: Notifier, raw: RawSettings): Channel['pluginSettings'] {
@@ -96,6 +96,6 @@ function checkPluginSettings({ settings = {} }: Notifier, raw: RawSettings): Cha
   const unknown = { warning: 'not a setting of this plug-in' };
   return own.map((key) => {
     const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
-    return { key, ...(setting ? judgeSetting(setting, raw[key], raw) : unknown) };
+    return { key, ...(setting ? reviewSetting(setting, raw[key], raw) : unknown) };
   });
 }

@@ -5,6 +5,7 @@ import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
 import { formatDuration } from '../../src/lib/duration.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { redactor } from '../../src/lib/secrets.js';
+import { within } from '../../src/lib/within.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
 import { SendAttempt } from './send-attempt.js';
 import { failureOf, SendError } from '../kit/errors.js';
@@ -104,24 +105,17 @@ async function run(
   resolved: Resolved,
   timeoutMs: number,
 ): Promise<Outcome> {
-  let timer: NodeJS.Timeout | undefined;
   let result: SendResult | undefined;
   try {
-    result = await new Promise<SendResult | undefined>((resolve, reject) => {
-      timer = setTimeout(() => {
-        reject(
-          new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain: attempt.inFlight }),
-        );
-        attempt.timeOut();
-      }, timeoutMs);
-      Promise.resolve(action(attempt)).then(resolve, reject);
+    result = await within(timeoutMs, action(attempt), () => {
+      const uncertain = attempt.inFlight;
+      attempt.timeOut();
+      throw new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain });
     });
   } catch (error) {
     if (attempt.previewed === undefined) {
       return failed(error, attempt, resolved);
     }
-  } finally {
-    clearTimeout(timer);
   }
   const { answer = 'sent', memos } = typeof result === 'string' ? { answer: result } : { ...result };
   const { previewed, warnings } = attempt;

@@ -1,6 +1,5 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import {
@@ -13,6 +12,7 @@ import {
   textList,
   wholeNumber,
 } from '../../src/lib/values.js';
+import { within } from '../../src/lib/within.js';
 import type { Notifier, Settings } from '../contract.js';
 import { incidentKey, isClosing, linkTo } from '../kit/alerts.js';
 import { replyError, SendError } from '../kit/errors.js';
@@ -78,10 +78,9 @@ export async function loadPlugin(path: string): Promise<Notifier> {
   if (!stats?.isFile()) throw new Error('there is no such file');
   // Node keeps modules, and their failures, by URL. This way a mended file is read again.
   file.search = `${stats.mtimeMs}-${stats.size}`;
-  const tooSlow = setTimeout(LOAD_TIMEOUT_MS, undefined, { ref: false }).then(() => {
+  const plugin = await within(LOAD_TIMEOUT_MS, instantiate(file), () => {
     throw new Error(`it did not load within ${LOAD_TIMEOUT_MS / 1000}s`);
   });
-  const plugin = await Promise.race([instantiate(file), tooSlow]);
   const checked = pluginShape.safeParse(plugin);
   if (!checked.success) throw new Error(describeIssues(checked.error));
   const notifier = plugin as Notifier;

@@ -36,7 +36,7 @@ const SAMPLE: Notification = {
 };
 
 /** `others` are the notifier's other settings. A secret reference passes where `mayRefer`. */
-export function judgeSetting(
+export function reviewSetting(
   setting: Setting,
   value: unknown,
   others: RawSettings,
@@ -45,11 +45,11 @@ export function judgeSetting(
   if (isUnset(value) || (mayRefer && holdsReference(setting, value))) return {};
   const { value: parsed, error } = parseSetting(setting, value);
   if (error || typeof parsed !== 'string') return { fault: error };
-  const verdict = setting.template ? judgeTemplate(setting, parsed, others['template-language']) : {};
+  const verdict = setting.template ? reviewTemplate(setting, parsed, others['template-language']) : {};
   return { ...verdict, warning: verdict.warning ?? setting.caution?.(parsed) };
 }
 
-function judgeTemplate({ template, goData }: Setting, value: string, language: unknown): SettingVerdict {
+function reviewTemplate({ template, goData }: Setting, value: string, language: unknown): SettingVerdict {
   let source, compiled;
   try {
     source = template === 'file' ? readSettingFile(value) : value;

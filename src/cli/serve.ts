@@ -1,10 +1,10 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
 import { messageOf } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
+import { within } from '../lib/within.js';
 import { startEmbeddedRedis } from '../redis/embedded/server.js';
 import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
@@ -72,14 +72,17 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
   announce(daemon.url, options);
 
   log.info({ signal: await stopping }, 'stopping');
-  const drained = await Promise.race([daemon.stop().then(() => true), sleep(DRAIN_LIMIT_MS, false)]);
+  const drained = await within(
+    DRAIN_LIMIT_MS,
+    daemon.stop().then(() => true),
+  );
   if (drained) log.info({}, 'stopped');
   else log.warn({}, 'stopped with work in flight, which resumes at the next start');
   log.flush();
   const written = [process.stdout, process.stderr].map(
     (stream) => new Promise((done) => stream.write('', done)),
   );
-  await Promise.race([Promise.all(written), sleep(LOG_LIMIT_MS)]);
+  await within(LOG_LIMIT_MS, Promise.all(written));
   // A plug-in may have left a timer or a socket open.
   process.exit(drained ? 0 : 1);
 }

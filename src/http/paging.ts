@@ -28,3 +28,7 @@ export function pageOf<Item>(
   const next = rest.length > limit ? (rest[limit - 1]?.key ?? null) : null;
   return { items: rest.slice(0, limit).map(({ item }) => item), next };
 }
+
+export function pageSchema<Item extends z.ZodType>(item: Item) {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}

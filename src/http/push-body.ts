@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { parseJson } from '../lib/json.js';
 import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../lib/legacy-text.js';
-import { readJsonBody, roomForValues } from './route.js';
+import { readJsonBody, roomForValues } from './json-body.js';
 
 export const receiptSchema = z.object({
   accepted: z.number(),
@@ -12,7 +12,7 @@ export const receiptSchema = z.object({
   warning: z.string().optional(),
 });
 
-/** A script's output in some code page is no reason to lose its status, so that earns only a warning. */
+/** A script's output in some code page is no reason to lose its status, so text that is not UTF-8 only earns a warning. */
 export function readPushBody(bytes: Buffer): { body: unknown; warning?: string } {
   const room = roomForValues(bytes);
   if (!isLegacyText(bytes)) return { body: readJsonBody(bytes) };

@@ -1,11 +1,9 @@
-import { isAscii } from 'node:buffer';
-import { getHeapStatistics } from 'node:v8';
+/** Defines a route: its path, who may call it, and the schemas that check its requests. */
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { UserError } from '../lib/errors.js';
-import { decodeText, parseJson, tooBigForMemory } from '../lib/json.js';
-import { LIMITS } from '../lib/limits.js';
 import { describeIssues, faultLimit } from '../lib/values.js';
+import { readJsonBody } from './json-body.js';
 
 /** `public` is for the dashboard's files, which hold no data. */
 export type Access = 'public' | 'status' | 'ingest' | 'read' | 'admin';
@@ -51,23 +49,6 @@ export interface Route extends Description {
 }
 
 const NO_BYTES = Buffer.alloc(0);
-/** Running out of heap ends the process, so one body may take half of it. */
-const BODY_HEAP_BYTES = getHeapStatistics().heap_size_limit / 2;
-/** A push of real checks at the size limit takes a third of this. One of `{},{},...` would take gigabytes. */
-const MOST_VALUE_BYTES = 4 * LIMITS.checksBodyBytes;
-
-/** The heap that a body's values may take. Refuses a body whose text alone would not fit. */
-export function roomForValues(bytes: Buffer): number {
-  // The text is held twice, whole and in its values, and one wide character doubles all of it.
-  const room = BODY_HEAP_BYTES - bytes.length * (isAscii(bytes) ? 2 : 4);
-  if (room < 0) throw tooBigForMemory('the request body');
-  return Math.min(room, MOST_VALUE_BYTES);
-}
-
-export function readJsonBody(bytes: Buffer): unknown {
-  const room = roomForValues(bytes);
-  return parseJson(decodeText(bytes), 'the request body', room);
-}
 
 function validate<T>(schema: z.ZodType<T>, value: unknown, what: string, size = 0): T {
   const result = schema.safeParse(value, faultLimit(size));
@@ -94,8 +75,4 @@ export function route<Query = undefined, Body = undefined>(definition: Definitio
       });
     },
   };
-}
-
-export function pageSchema<Item extends z.ZodType>(item: Item) {
-  return z.object({ items: z.array(item), next: z.string().nullable() });
 }

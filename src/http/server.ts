@@ -35,7 +35,10 @@ async function readTls({ tlsCert, tlsKey }: Options): Promise<{ cert: Buffer; ke
   return { cert: await readFile(tlsCert), key: await readFile(tlsKey) };
 }
 
-/** Closing on a client that still writes resets the connection, and it never reads why. Node discards the rest. */
+/**
+ * Keeps the connection open while Node discards the rest of a refused body. Closing it on a client that is still
+ * writing would reset it, and the client would never read the error.
+ */
 function outlastBody(reply: FastifyReply): void {
   const request = reply.request.raw;
   if (request.complete) return;
@@ -112,7 +115,7 @@ function addRoute(server: FastifyInstance, route: Route, door: Doorkeeper, { rol
     method: route.method,
     url: route.path,
     bodyLimit: route.bodyLimit,
-    // Before the body is read, so that a stranger cannot make us hold one.
+    // Access is checked before the body is read, so that a stranger cannot make us hold one.
     onRequest({ raw }, _, done) {
       // Every body is read as bytes, and a malformed content type would be refused for no reason.
       if (raw.method !== 'GET') raw.headers['content-type'] &&= 'application/octet-stream';

@@ -5,7 +5,7 @@ export function boundedText(limit: number) {
   return z.string().refine((text) => !exceedsBytes(text, limit), `over the limit of ${describeSize(limit)}`);
 }
 
-/** Who did it and why, as they chose to say. */
+/** The author and comment that a client gives for an action. Neither is verified. */
 export const signatureSchema = z.object({
   author: boundedText(LIMITS.nameBytes).optional(),
   comment: boundedText(LIMITS.nameBytes).optional(),

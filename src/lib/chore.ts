@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { logFailure } from './repeat.js';
+import { logFailure, pause } from './repeat.js';
 import type { Logger } from './logger.js';
 
 const RETRY_MS = 1000;
@@ -9,16 +8,20 @@ export class Chore {
   #wanted = false;
   #working?: Promise<void>;
   readonly #stopping = new AbortController();
+  readonly #what: string;
   readonly #work: () => Promise<void> | void;
   readonly #log: Logger;
   readonly #gatherMs;
 
   constructor(
-    work: () => Promise<void> | void,
+    /** Names the work in the log, as in "storing the results of probes". */
+    what: string,
     log: Logger,
+    work: () => Promise<void> | void,
     /** Requests within this time share one pass. */
     gatherMs = 0,
   ) {
+    this.#what = what;
     this.#work = work;
     this.#log = log;
     this.#gatherMs = gatherMs;
@@ -39,14 +42,14 @@ export class Chore {
     const { signal } = this.#stopping;
     let waitMs = this.#gatherMs;
     while (this.#wanted) {
-      await sleep(waitMs, undefined, { signal }).catch(() => undefined);
+      await pause(waitMs, signal);
       if (signal.aborted) return;
       this.#wanted = false;
       waitMs = this.#gatherMs;
       try {
         await this.#work();
       } catch (error) {
-        logFailure(this.#log, 'storing the state of probes', error);
+        logFailure(this.#log, this.#what, error);
         this.#wanted = true;
         waitMs = RETRY_MS;
       }

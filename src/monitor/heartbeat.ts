@@ -6,6 +6,7 @@ import { repeat } from '../lib/repeat.js';
 import { resolveSecret } from '../lib/secrets.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
+import { within } from '../lib/within.js';
 import { readStatus, type StatusParts, type StatusView } from '../views/status.js';
 
 const LOOK_MS = 500;
@@ -31,19 +32,22 @@ function whatIsBroken({ sources, notifiers, now }: StatusView, config: Config): 
 /** Gives what went wrong, in words that cannot hold the URL. */
 async function ping(reference: string, stopping: AbortSignal): Promise<string | undefined> {
   const call = new AbortController();
-  const abort = () => call.abort();
-  const timer = setTimeout(abort, TIMEOUT_MS);
-  stopping.addEventListener('abort', abort);
+  const giveUp = () => {
+    call.abort();
+    throw new UserError('heartbeat/url did not answer');
+  };
   try {
-    const status = await requestUrl(resolveSecret(reference), call.signal);
+    const status = await within(
+      TIMEOUT_MS,
+      requestUrl(resolveSecret(reference), call.signal),
+      giveUp,
+      stopping,
+    );
     return status < 300 ? undefined : `heartbeat/url answered ${status}`;
   } catch (error) {
     if (error instanceof UserError) return error.message;
     const { code, name } = error as NodeJS.ErrnoException;
-    return call.signal.aborted ? 'heartbeat/url did not answer' : `heartbeat/url failed with ${code ?? name}`;
-  } finally {
-    clearTimeout(timer);
-    stopping.removeEventListener('abort', abort);
+    return `heartbeat/url failed with ${code ?? name}`;
   }
 }
 

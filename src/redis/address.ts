@@ -33,7 +33,7 @@ const ENDPOINT = /^(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,
 const PARAMETERS = ['db', 'sentinel-username', 'sentinel-password'];
 const [REDIS_PORT, SENTINEL_PORT] = [6379, 26379];
 
-/** No part of the URL is quoted, because a misplaced password could be in any. */
+/** No part of the URL is quoted, because a misplaced password could be in any of them. */
 function malformed(cause: string): UserError {
   return new UserError(`bad --redis-url: ${cause}`);
 }

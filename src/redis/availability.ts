@@ -28,7 +28,7 @@ export class Availability {
     if (!(error instanceof Error) || error instanceof UserError) return error;
     const isReply = error.name === 'ReplyError';
     if (isReply && REFUSAL.test(error.message)) return this.#unavailable(error.message);
-    // The original carries the command's arguments, which may hold secrets.
+    // The error from ioredis carries the command's arguments, which may hold secrets.
     if (isReply) return new Error(error.message);
     if (!DISCONNECTED.test(error.message)) return error;
     return this.#unavailable(this.#connectionError ?? 'the connection is lost');

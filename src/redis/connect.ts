@@ -39,7 +39,7 @@ async function evaluate(
 ): Promise<unknown> {
   let hash = hashes.get(lua);
   if (!hash) hashes.set(lua, (hash = createHash('sha1').update(lua).digest('hex')));
-  // One list, because spreading many thousands of arguments into a call overflows the stack.
+  // The arguments go as one list, because spreading many thousands of arguments into a call overflows the stack.
   const send = (command: string, script: string) =>
     redis.call(command, [script, keys.length, ...keys, ...args]);
   try {
@@ -61,7 +61,8 @@ export async function connectRedis(
   const ca = await readCa(redisCa, address);
   const redis = createClient(address, ca, 'fail');
   const patient = createClient(address, ca, 'wait');
-  // Every queue and worker listens to this client. Its outages are the other's, which reports them.
+  // Every BullMQ queue and worker adds listeners to this client. Its errors are dropped, because the client for
+  // short commands meets the same outages and logs them.
   patient.setMaxListeners(0).on('error', () => undefined);
   const availability = new Availability(redis, address.label, log);
   const stopWatchdog = dropSilentConnections([redis, patient]);

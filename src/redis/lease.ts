@@ -42,8 +42,8 @@ export function withLease(
   const stopping = new AbortController();
   let term: AbortController | undefined;
 
-  /** Undefined while Redis is away, which the store reports. */
-  const attempt = (lua: string, { key, value }: Fence) =>
+  /** Runs a lease script. Gives `undefined` while Redis is away; the store logs the outage. */
+  const tryScript = (lua: string, { key, value }: Fence) =>
     store.script(lua, [key], [value, TERM_MS]).then(Boolean, () => undefined);
 
   async function renew(fence: Fence, held: AbortController): Promise<void> {
@@ -54,7 +54,7 @@ export function withLease(
     const expiry = setTimeout(lose, TERM_MS);
     await pause(RENEW_MS, held.signal);
     while (!held.signal.aborted) {
-      const renewed = await attempt(RENEW, fence);
+      const renewed = await tryScript(RENEW, fence);
       if (renewed) expiry.refresh();
       else if (renewed === false) lose();
       await pause(RENEW_MS, held.signal);
@@ -79,9 +79,9 @@ export function withLease(
     const { signal } = stopping;
     while (!signal.aborted) {
       const fence = { key: store.key(`lease:${name}`), value: randomUUID() };
-      while (!signal.aborted && !(await attempt(ACQUIRE, fence))) await pause(CONTEND_MS, signal);
+      while (!signal.aborted && !(await tryScript(ACQUIRE, fence))) await pause(CONTEND_MS, signal);
       if (!signal.aborted) await hold(fence);
-      await attempt(RELEASE, fence);
+      await tryScript(RELEASE, fence);
       await pause(RENEW_MS, signal);
     }
   }

@@ -41,7 +41,7 @@ export function untilReady(client: RedisClient, label: string): Promise<void> {
 /** Refuses a server that Tocsin cannot use, and warns of one that may lose alerts. */
 export async function inspectServer(client: RedisClient, label: string, log: Logger): Promise<void> {
   const server = client instanceof Cluster ? client.nodes('master')[0] : connectionsOf(client)[0];
-  // Hosted servers often disable CONFIG, and some INFO. What cannot be read is not warned of.
+  // Hosted servers often disable CONFIG, and some disable INFO. A setting that cannot be read gets no warning.
   const info = (await server?.info().catch(() => '')) ?? '';
   const field = (name: string) => new RegExp(`^${name}:(.*?)\r?$`, 'm').exec(info)?.[1];
   const refuse = (cause: string) => new UserError(`cannot use Redis at ${label}: ${cause}`);

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Check } from '../model/check.js';
 import type { StopStack } from '../lib/stop-stack.js';
+import { within } from '../lib/within.js';
 import { startAggregation } from './aggregate/index.js';
 import { startAlertmanagerCleanup } from './alertmanager/cleanup.js';
 import { startEventWorker } from './consul/events/worker.js';
@@ -25,7 +25,7 @@ export async function startSources(
   if (watchChecks || watchEvents || consulKv || consulRegister) {
     const { startConsul } = await import('./consul/index.js');
     const { ready } = running.add(startConsul(context, mirrorConfig));
-    await Promise.race([ready, sleep(MIRROR_WAIT_MS, undefined, { ref: false })]);
+    await within(MIRROR_WAIT_MS, ready);
   }
   if (role !== 'ingest') running.add(startEventWorker(context));
   running.add(startAlertmanagerCleanup(context));

@@ -1,6 +1,6 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
-import { SECOND } from '../../lib/duration.js';
+import { formatDuration, SECOND } from '../../lib/duration.js';
 import type { Matcher } from '../../model/matcher.js';
 import { hasReference } from '../../lib/secrets.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../../lib/values.js';
@@ -18,6 +18,7 @@ import {
   serviceRuleSchema,
 } from './schemas.js';
 import { VERIFY_CODES } from './verify-codes.js';
+import { DEFAULT_EVENT_TIMEOUT_MS } from '../../sources/consul/events/queue.js';
 
 export interface Format<T> {
   /** For people and for editors: `boolean`, `duration`, `regex list`, ... */
@@ -234,7 +235,7 @@ export const KEYS = {
   eventTimeout: keyOr(
     'events/timeout',
     DURATION,
-    '5m',
+    formatDuration(DEFAULT_EVENT_TIMEOUT_MS),
     'After this long, a handler and its children are killed.',
   ),
   probe: key(

@@ -12,7 +12,7 @@ import { allFindings, Compiler, withShortKeys, type Compiled } from '../compile/
 import type { Config } from '../config.js';
 import { describeFinding, summarizeFindings, type Finding } from '../finding.js';
 import { review, type Edit, type Review } from './review.js';
-import { Serial } from '../../lib/serial.js';
+import { Slots } from '../../lib/slots.js';
 import { hasEdits, resolve, valuesOf, type Resolution, type Snapshot } from './snapshot.js';
 import { readLayers, writeLayers, type Stored } from './storage.js';
 import { Uploads } from './uploads.js';
@@ -38,8 +38,8 @@ interface State {
 export class ConfigService implements Stoppable {
   readonly uploads: Uploads;
   readonly #listeners = new Set<() => void>();
-  readonly #reads = new Serial();
-  readonly #writes = new Serial();
+  readonly #reads = new Slots(1);
+  readonly #writes = new Slots(1);
   readonly #poller = setInterval(() => void this.#poll(), POLL_MS).unref();
   #nextRefresh?: Promise<void>;
   readonly #store: Store;
@@ -139,12 +139,12 @@ export class ConfigService implements Stoppable {
 
   async stop(): Promise<void> {
     clearInterval(this.#poller);
-    await this.#writes.idle();
-    await this.#reads.idle();
+    await this.#writes.drain();
+    await this.#reads.drain();
   }
 
   async #commit<T>(prepare: (state: State) => Prepared<T> | Promise<Prepared<T>>, fence?: Fence): Promise<T> {
-    // Outside the lane, so that all waiting writers fail together while Redis is away.
+    // Outside the queue of writes, so that all waiting writers fail together while Redis is away.
     await this.refresh();
     return this.#writes.run(async () => {
       for (let attempt = 0; attempt < WRITE_ATTEMPTS; attempt++) {

@@ -17,8 +17,8 @@ import {
 } from '../../views/alerts.js';
 import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
-import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageOf, pageQuery } from '../paging.js';
+import { route, type Route } from '../route.js';
+import { oneOrMore, pageOf, pageQuery, pageSchema } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
 const alertsQuery = pageQuery.extend({

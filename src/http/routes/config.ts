@@ -8,7 +8,9 @@ import type { ConfigService } from '../../config/live/service.js';
 import { SOURCES, valuesOf, type Snapshot } from '../../config/live/snapshot.js';
 import { UserError } from '../../lib/errors.js';
 import { describeIssues, faultLimit, parseBoolean, readWith, wholeNumber } from '../../lib/values.js';
-import { pageSchema, readJsonBody, route, type Route } from '../route.js';
+import { pageSchema } from '../paging.js';
+import { readJsonBody } from '../json-body.js';
+import { route, type Route } from '../route.js';
 
 const itemSchema = z.object({
   key: z.string(),

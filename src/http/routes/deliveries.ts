@@ -16,8 +16,8 @@ import {
   openDeliveries,
   type OpenDelivery,
 } from '../../views/deliveries.js';
-import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageOf, pageQuery } from '../paging.js';
+import { route, type Route } from '../route.js';
+import { oneOrMore, pageOf, pageQuery, pageSchema } from '../paging.js';
 
 /** Marks a cursor that has passed the open deliveries and reached the history. */
 const IN_HISTORY = 'h';
@@ -53,7 +53,7 @@ export function deliveryRoutes(engine: Engine, store: Store): Route[] {
     return { items: [...items, ...past.items.map(deliveredView)], next: past.next && IN_HISTORY + past.next };
   }
 
-  /** Gives how many of them were still there to retry. */
+  /** Retries these deliveries, and returns how many of them still existed. */
   async function retry(ids: readonly string[]): Promise<number> {
     const found = new Set<string>();
     const edits = ids.map((id) => ({

@@ -82,7 +82,7 @@ function imagine(question: Question, homeDatacenter: string): Check {
   return { datacenter, node, serviceId, checkId, ...names, tags, labels, status, output: '', notes: '' };
 }
 
-/** The failure that the check has, or else the one that it might have. */
+/** The check to explain: its present failure, or an imagined one if it is passing. */
 function reimagine(record: CheckRecord, { status, tags, labels }: Question): Check {
   const { check, episode, confirmed } = record;
   const failure = isSeenFailing(record) ? check.status : episode && confirmed?.status;

@@ -8,8 +8,8 @@ import { readHistory } from '../../state/history.js';
 import type { Store } from '../../redis/store.js';
 import { timeSchema } from '../../views/alerts.js';
 import { deliverySchema } from '../../views/deliveries.js';
-import { pageSchema, route, type Route } from '../route.js';
-import { oneOrMore, pageQuery } from '../paging.js';
+import { route, type Route } from '../route.js';
+import { oneOrMore, pageQuery, pageSchema } from '../paging.js';
 
 const moment = z.string().describe('A time in RFC 3339, or a duration ago such as 2h').optional();
 

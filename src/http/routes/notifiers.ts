@@ -6,7 +6,8 @@ import { UserError } from '../../lib/errors.js';
 import { defaultDatacenter } from '../../model/options.js';
 import { flag } from '../../lib/values.js';
 import { notifierSchema, readStatus, type StatusParts } from '../../views/status.js';
-import { pageSchema, route, type Route } from '../route.js';
+import { pageSchema } from '../paging.js';
+import { route, type Route } from '../route.js';
 
 const testSchema = z.object({
   dryRun: flag.describe('Give what would be sent, and send nothing').default(false),

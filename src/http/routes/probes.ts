@@ -4,7 +4,8 @@ import { parseStatus, STATUSES, type Status } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import type { ProbeService } from '../../sources/probes/loader.js';
-import { readJsonBody, route, type Route } from '../route.js';
+import { readJsonBody } from '../json-body.js';
+import { route, type Route } from '../route.js';
 
 const VERBS = { pass: 'passing', warn: 'warning', fail: 'critical' } as const;
 

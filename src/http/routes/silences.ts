@@ -10,8 +10,8 @@ import { hasEnded, type Silence } from '../../model/silence.js';
 import { duration } from '../../lib/values.js';
 import type { SilenceStore } from '../../state/silences.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
-import { pageSchema, route, type Route } from '../route.js';
-import { pageOf, pageQuery } from '../paging.js';
+import { route, type Route } from '../route.js';
+import { pageOf, pageQuery, pageSchema } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
 const time = z.iso

@@ -55,7 +55,7 @@ async function unpackFromApt(work: string, target: string): Promise<void> {
   let updateFault: unknown;
   await apt('update').catch((error: unknown) => (updateFault = error));
   try {
-    // The plan names whichever libraries this machine lacks.
+    // A simulated install names whichever libraries this machine lacks.
     const plan = await apt('install', '--simulate', '--no-install-recommends', 'redis-tools');
     const needed = [...plan.stdout.matchAll(/^Inst (lib\S+) \(/gm)].flatMap(([, name]) => name ?? []);
     await apt('download', 'redis-tools', ...needed);
@@ -65,7 +65,7 @@ async function unpackFromApt(work: string, target: string): Promise<void> {
   for (const file of await readdir(work)) {
     if (file.endsWith('.deb')) await run('dpkg-deb', ['-x', join(work, file), target]);
   }
-  // One program is both checker and server, and chooses by the name it is started under.
+  // Debian's redis-check-rdb is also the server: it chooses its job by the name that it is started under.
   await symlink('usr/bin/redis-check-rdb', join(target, 'redis-server'));
 }
 

@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UserError } from '../../lib/errors.js';
 import type { Logger } from '../../lib/logger.js';
 import type { Stoppable } from '../../lib/stoppable.js';
+import { within } from '../../lib/within.js';
 import { environmentFor } from './binary.js';
 import { provideRedisBinary } from './provide.js';
 import { claimSocketFolder, dial, SOCKET_FOLDER, type SocketFolder } from './sockets.js';
@@ -28,7 +29,7 @@ const SETTINGS = {
   appendonly: 'yes',
   appendfsync: 'always',
   save: '',
-  // Rewrites of the log come in storms, when the core is needed for sending.
+  // Redis rewrites its append-only file during alert storms, when compressing would take CPU from sending.
   rdbcompression: 'no',
   'maxmemory-policy': 'noeviction',
   // Housekeeping ten times a second is most of what an idle Redis costs.
@@ -52,7 +53,7 @@ async function tether(socketPath: string): Promise<Tether | undefined> {
   for (;;) {
     const reply = new Promise((done) => socket.once('data', (data) => done(data.toString())));
     socket.write('PING\r\n');
-    const answer = await Promise.race([reply, closed, sleep(SHUTDOWN_TIMEOUT_MS, 'frozen', { ref: false })]);
+    const answer = await within(SHUTDOWN_TIMEOUT_MS, Promise.race([reply, closed]), () => 'frozen');
     if (answer === 'frozen') {
       socket.destroy();
       throw new UserError(`the Redis that listens on ${socketPath} does not answer; end it and start again`);
@@ -68,11 +69,11 @@ async function launch(dataDir: string, socketPath: string, log: Logger): Promise
   const logPath = join(dataDir, LOG_FILE);
   const output = openSync(logPath, 'a', 0o600);
   const args = Object.entries(SETTINGS).flatMap(([name, value]) => [`--${name}`, value]);
-  // The files hold the configuration's secrets, and the data folder may be one that others can read.
+  // The umask keeps Redis's files private: they hold secrets, and others may be able to read the data folder.
   const child = spawn('/bin/sh', ['-c', 'umask 077 && exec "$0" "$@"', binary.path, ...args], {
     cwd: dataDir,
     env: environmentFor(binary),
-    // In its own process group, Ctrl-C does not reach it before Tocsin has drained.
+    // In its own process group, Ctrl-C does not reach Redis before Tocsin has drained.
     detached: true,
     stdio: ['ignore', output, output],
   });
@@ -142,10 +143,9 @@ export async function startEmbeddedRedis(folder: string, log: Logger): Promise<E
     stopping = true;
     process.off('exit', shutDown);
     shutDown();
-    // A frozen server finds the command when it wakes, and has nothing unwritten.
-    const giveUp = setTimeout(() => server.socket.destroy(), SHUTDOWN_TIMEOUT_MS);
+    // Giving up on a frozen server loses nothing: its data is on disk, and it reads SHUTDOWN when it wakes.
+    await within(SHUTDOWN_TIMEOUT_MS, supervising, () => server.socket.destroy());
     await supervising;
-    clearTimeout(giveUp);
     await sockets.release();
   }
 

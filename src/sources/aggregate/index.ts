@@ -1,6 +1,6 @@
 /** Service-level and node-level alerts, fed to tracking as derived checks. */
 import { EventEmitter, once } from 'node:events';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop, setTimeout as sleep } from 'node:timers/promises';
 import type { Check } from '../../model/check.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import { withLease, type Lease } from '../../redis/lease.js';
@@ -34,7 +34,7 @@ export function startAggregation(
       while (!signal.aborted) {
         if (!mine.hasWork) await once(signals, 'dirty', { signal });
         // Let the rest of a push arrive, so that no half of it is reported.
-        await nextTurn();
+        await yieldToEventLoop();
         const outcome = mine.take();
         if (outcome.checks.length + outcome.gone.length === 0) continue;
         reporting = true;
@@ -84,7 +84,7 @@ export function startAggregation(
     if (!lease) return true;
     if (groups) return !groups.hasWork && !reporting;
     const held = await store.run((redis) => redis.exists(store.key(`lease:${LEASE}`)));
-    await nextTurn();
+    await yieldToEventLoop();
     return held === 1 && !groups;
   }
 

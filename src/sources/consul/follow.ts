@@ -25,7 +25,7 @@ export interface Pace {
   /** Between reads when Consul does not block, and so has to be polled. */
   pollMs: number;
   longestBackoffMs: number;
-  /** How long reads may fail before another instance, whose agent may be well, gets a turn. */
+  /** How long reads may fail before another instance, whose agent may be well, takes the watch over. */
   yieldAfterMs: number;
 }
 
@@ -58,7 +58,7 @@ export interface Query {
 
 /** An unchanged reply is taken again this often, in case Redis lost a write in a failover. */
 const RETAKE_AFTER_MS = 5 * MINUTE;
-const LONGEST_TURN_MS = 5 * MINUTE;
+const LONGEST_YIELD_AFTER_MS = 5 * MINUTE;
 
 export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): number {
   return Math.min(gapMs * 2 ** failures, longestBackoffMs) * (0.75 + Math.random() / 4);
@@ -67,7 +67,7 @@ export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): 
 export function follow(context: ConsulContext, query: Query): Stoppable {
   const { store, log, consul, pace } = context;
   const watch = query.name;
-  let turnMs = pace.yieldAfterMs;
+  let yieldAfterMs = pace.yieldAfterMs;
   let lastFault: string | undefined;
 
   const noteFault = (error: unknown) => {
@@ -92,7 +92,7 @@ export function follow(context: ConsulContext, query: Query): Stoppable {
         await query.onReply(reply, changed, lease);
         if (changed) taken = { digest, at: performance.now() };
         if (lastFault !== undefined) log.info({ watch }, 'a Consul watch works again');
-        [failures, lastFault, turnMs] = [0, undefined, pace.yieldAfterMs];
+        [failures, lastFault, yieldAfterMs] = [0, undefined, pace.yieldAfterMs];
 
         const next = nextIndex(index, reply.headers['x-consul-index'], query.indexIsHash);
         const didNotBlock = !changed && next === index && performance.now() - lastGoodAt < pace.waitMs / 2;
@@ -107,8 +107,8 @@ export function follow(context: ConsulContext, query: Query): Stoppable {
           noteFault(error);
           if (error instanceof ConsulError) await query.onFailure?.(error, fence).catch(noteFault);
         }
-        if (error instanceof ConsulError && performance.now() - lastGoodAt > turnMs) {
-          turnMs = Math.min(turnMs * 2, LONGEST_TURN_MS);
+        if (error instanceof ConsulError && performance.now() - lastGoodAt > yieldAfterMs) {
+          yieldAfterMs = Math.min(yieldAfterMs * 2, LONGEST_YIELD_AFTER_MS);
           throw new Error(`${error.message}; another instance may try`, { cause: error });
         }
         await pause(backoffMs(pace, failures), signal);

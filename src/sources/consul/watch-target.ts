@@ -11,7 +11,7 @@ import { abandonedOwnChecks, ownCheck } from './own-checks.js';
 import { parseIndex, watchName } from './push.js';
 import type { Target } from './targets.js';
 
-interface Verdict {
+interface WatchHealth {
   status: Status;
   output: string;
   unseen?: readonly string[];
@@ -19,7 +19,7 @@ interface Verdict {
 
 /** With more than this many checks out of sight, the whole view counts as stale. */
 const MOST_UNSEEN = 1000;
-const WELL: Verdict = { status: 'passing', output: 'Consul answers with a complete list of checks.' };
+const WELL: WatchHealth = { status: 'passing', output: 'Consul answers with a complete list of checks.' };
 const ACL_ADVICE = 'The ACL token must be able to read every node and service.';
 
 /** Follows one listing, and keeps a check of our own on it. `current` gives the target as last planned. */
@@ -38,12 +38,12 @@ export function watchTarget(
       throw new Error('a newer push or another instance overruled this read');
   }
 
-  async function take(reply: ConsulReply, fence: Fence): Promise<Verdict> {
+  async function take(reply: ConsulReply, fence: Fence): Promise<WatchHealth> {
     const { datacenter, snapshot, keeps } = current();
     const sliced = isLongList(reply.bytes) ? longLists.read(reply.bytes, datacenter) : undefined;
     if (!sliced) longLists.forget(datacenter);
     const listing = sliced ?? parseListing(listOf(reply), () => datacenter);
-    const found = judge(listing, isFilteredByAcls(reply));
+    const found = healthOfListing(listing, isFilteredByAcls(reply));
     if (listing.checks.length === 0) return found;
 
     const scope = snapshot === undefined ? { datacenter } : { datacenter, snapshot };
@@ -57,7 +57,7 @@ export function watchTarget(
     return found === WELL ? found : { ...found, unseen: unseenIn(kept) };
   }
 
-  async function publish({ status, output, unseen = [] }: Verdict, fence: Fence): Promise<void> {
+  async function publish({ status, output, unseen = [] }: WatchHealth, fence: Fence): Promise<void> {
     const target = current();
     const error = status === 'passing' ? undefined : output;
     const stale = status === 'critical' || unseen.length > MOST_UNSEEN;
@@ -113,7 +113,7 @@ export function watchTarget(
   });
 }
 
-function judge({ checks, rejected, rejectedCount }: Listing, filtered: boolean): Verdict {
+function healthOfListing({ checks, rejected, rejectedCount }: Listing, filtered: boolean): WatchHealth {
   const [first] = rejected;
   if (first) {
     const output = `${rejectedCount} of Consul's checks cannot be read. Entry ${first.index}: ${first.error}.`;

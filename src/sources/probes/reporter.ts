@@ -3,6 +3,7 @@ import type { Fence } from '../../model/report.js';
 import { probeKeys } from './records.js';
 import type { SourceContext } from '../source.js';
 import { Chore } from '../../lib/chore.js';
+import { Slots } from '../../lib/slots.js';
 
 const GATHER_MS = 50;
 
@@ -17,14 +18,14 @@ export class Reporter {
   readonly #checks = new Map<string, Check>();
   readonly #progress = new Map<string, string>();
   readonly #chore: Chore;
-  #writing: Promise<void> = Promise.resolve();
+  readonly #writes = new Slots(1);
   readonly #context: SourceContext;
   readonly #fence: Fence;
 
   constructor(context: SourceContext, fence: Fence) {
     this.#context = context;
     this.#fence = fence;
-    this.#chore = new Chore(() => this.flush(), context.log, GATHER_MS);
+    this.#chore = new Chore('storing the results of probes', context.log, () => this.flush(), GATHER_MS);
   }
 
   report(check: Check): void {
@@ -39,8 +40,7 @@ export class Reporter {
 
   /** Resolves once all that was handed in so far is stored, or overruled by the fence. */
   flush(): Promise<void> {
-    const write = () => this.#write();
-    return (this.#writing = this.#writing.then(write, write));
+    return this.#writes.run(() => this.#write());
   }
 
   async stop(): Promise<void> {

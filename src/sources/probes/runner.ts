@@ -2,10 +2,11 @@
 import { formatDuration } from '../../lib/duration.js';
 import { messageOf } from '../../lib/errors.js';
 import { clipBytes } from '../../lib/limits.js';
+import { within } from '../../lib/within.js';
 import type { Options } from '../../model/options.js';
 import type { Kind, Probe } from './definition.js';
 import type { HostSlots } from './host-slots.js';
-import type { Attempt, Checker } from './kinds/kind.js';
+import type { Checker } from './kinds/kind.js';
 import { critical, type Result } from './result.js';
 import { Secrets } from './secrets.js';
 
@@ -29,7 +30,7 @@ export class Runner {
     let result: Result;
     try {
       const checker = (this.#checker ??= await openChecker(this.#probe, this.#options));
-      result = await this.#slots.run(this.#probe, () => this.#attempt(checker, secrets, stop));
+      result = await this.#slots.run(this.#probe, () => this.#checkOnce(checker, secrets, stop));
     } catch (error) {
       result = critical(messageOf(error));
     }
@@ -43,26 +44,19 @@ export class Runner {
     this.#checker?.close?.();
   }
 
-  async #attempt(checker: Checker, secrets: Secrets, stop: AbortSignal): Promise<Result> {
+  async #checkOnce(checker: Checker, secrets: Secrets, stop: AbortSignal): Promise<Result> {
     stop.throwIfAborted();
     const { timeoutMs } = this.#probe;
     const ending = new AbortController();
-    const attempt: Attempt = { signal: ending.signal, secrets };
-    const end = () => ending.abort();
-    const timer = setTimeout(end, timeoutMs + (checker.graceMs ?? 0));
-    stop.addEventListener('abort', end);
+    const giveUp = () => {
+      ending.abort();
+      throw new Error(`timed out after ${formatDuration(timeoutMs)}`);
+    };
     try {
-      return await new Promise<Result>((resolve, reject) => {
-        ending.signal.addEventListener('abort', () =>
-          reject(new Error(`timed out after ${formatDuration(timeoutMs)}`)),
-        );
-        checker.check(attempt).then(resolve, reject);
-      });
+      const checking = checker.check({ signal: ending.signal, secrets });
+      return await within(timeoutMs + (checker.graceMs ?? 0), checking, giveUp, stop);
     } catch (error) {
       return critical(`${checker.subject}: ${messageOf(error)}`);
-    } finally {
-      clearTimeout(timer);
-      stop.removeEventListener('abort', end);
     }
   }
 }

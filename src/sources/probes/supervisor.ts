@@ -58,7 +58,7 @@ export async function supervise(
     }
   }
 
-  const reconciling = new Chore(async () => {
+  const reconciling = new Chore('starting and stopping probes', log, async () => {
     await retire((probe) => enabled(probe.id) === probe);
     // A result that landed after its check was reported gone would bring the check back.
     await reporter.flush();
@@ -66,10 +66,10 @@ export async function supervise(
     const gone = [...checks.all()].filter(isStray).map(({ check }) => check);
     if (gone.length > 0) await context.submit({ origin: 'probe', checks: [], gone, fence });
     await launch();
-  }, log);
+  });
 
   // An instance that has not yet heard of a deletion may still take a heartbeat.
-  const sweeping = new Chore(reconciling.request, log, STRAY_GRACE_MS);
+  const sweeping = new Chore('sweeping deleted probes', log, reconciling.request, STRAY_GRACE_MS);
   const subscriptions = [
     context.settings.onChange(reconciling.request),
     checks.onChange((_before, after) => after && isStray(after) && sweeping.request()),

@@ -11,7 +11,7 @@ const DEFAULT_WAIT_MS = 5 * MINUTE;
 const LONGEST_WAIT_MS = 10 * MINUTE;
 const CLOSING_CHECK_MS = 200;
 
-/** Consul looks only at whether such a parameter is there. */
+/** A query parameter such as `?recurse`, which Consul takes as true whatever its value. */
 export const presence = z
   .unknown()
   .transform(() => true)
@@ -37,7 +37,7 @@ export const readQuery = z.object({
 type ReadQuery = z.output<typeof readQuery>;
 
 export interface Match {
-  /** With or without the prefix, as the request spelt it. */
+  /** The key, with or without the configuration's prefix, as the request spelt it. */
   name: string;
   key: string;
   entry: Entry;
@@ -140,7 +140,7 @@ export async function read(config: ConfigService, path: string, query: ReadQuery
   return sendJson(reply, text);
 }
 
-/** As bytes, so that the content type gets no charset: some clients compare it whole. */
+/** Sends the text as bytes, so that the content type gets no charset: some clients compare it whole. */
 export function sendJson(reply: FastifyReply, text: string): FastifyReply {
   return reply.type('application/json').send(Buffer.from(text));
 }

@@ -10,7 +10,8 @@ import { isLongList, LongListReader } from '../../../sources/consul/long-list.js
 import { abandonedOwnChecks } from '../../../sources/consul/own-checks.js';
 import { reportOfPush } from '../../../sources/consul/push.js';
 import type { SourceContext } from '../../../sources/source.js';
-import { roomForValues, route, type Route } from '../../route.js';
+import { roomForValues } from '../../json-body.js';
+import { route, type Route } from '../../route.js';
 import { readPushBody, receiptSchema } from '../../push-body.js';
 
 const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
@@ -26,7 +27,7 @@ export function processRoutes(context: SourceContext): Route[] {
   const longLists = new LongListReader();
   let sweptAt = -Infinity;
 
-  /** Pushes have taken the place of any watch that nobody runs now. */
+  /** Clears away the watches that no instance runs, since pushes have taken their place. */
   async function sweepAbandonedWatches(): Promise<void> {
     if (performance.now() - sweptAt < MINUTE) return;
     sweptAt = performance.now();
@@ -34,7 +35,7 @@ export function processRoutes(context: SourceContext): Route[] {
     if (gone.length > 0) await context.submit({ origin: 'self', checks: [], gone });
   }
 
-  /** On its own, so that the parsed body is freed before a long storm is stored. */
+  /** A function of its own, so that the parsed body is freed before the slow work of storing a storm. */
   async function readListing(bytes: Buffer, dc: string | undefined) {
     if (isLongList(bytes)) {
       await (dc ? names.refresh() : names.learnFromUnnamed());
@@ -46,7 +47,7 @@ export function processRoutes(context: SourceContext): Route[] {
     const named = namedDatacenter(body);
     if (dc) await names.refresh();
     else if (named) await names.learnFromServicePush(named.name, named.nodes);
-    // An empty list does not show its shape, so it settles nothing.
+    // An empty list does not show whether this Consul names its datacenter, so nothing is learnt from it.
     else await (Array.isArray(body) && body.length === 0 ? names.refresh() : names.learnFromUnnamed());
 
     const listing = parseListing(body, (inPayload) => names.nameOf(dc ?? inPayload));

@@ -4,7 +4,7 @@ import type { CheckView, KnownCheck } from '../../../model/report.js';
 import type { Agent } from '../../../sources/consul/agent.js';
 import type { SourceHealth } from '../../../sources/consul/freshness.js';
 
-/** What is unset is not narrowed. */
+/** The checks that a request covers. A field that is unset matches every check. */
 export interface Scope {
   datacenter?: string;
   node?: string;

@@ -11,7 +11,7 @@ import { readSourceHealth, type SourceHealth } from '../../../sources/consul/fre
 import type { SourceContext } from '../../../sources/source.js';
 import { route, type Route } from '../../route.js';
 import { checksInScope, scopeOf, staleness } from './verify-scope.js';
-import { failure, judge, resultSchema, type Verdict } from './verify-verdict.js';
+import { failure, answerForChecks, resultSchema, type VerifyAnswer } from './verify-answer.js';
 
 const word = z.string().optional();
 const querySchema = z.object({ pretty: word, verbose: word, status: word, node: word, dc: word });
@@ -37,8 +37,8 @@ function sendJson(reply: FastifyReply, code: number, body: object, { pretty }: Q
   return reply.code(code).type('application/json; charset=utf-8').send(text);
 }
 
-/** Freshness keeps only the words of an error, so they must tell a garbled answer from none. */
-function consulFailure(error: string): Verdict {
+/** A source's health stores an error only as text, so its wording tells a garbled reply from no reply. */
+function consulFailure(error: string): VerifyAnswer {
   return failure(
     /^Consul's answer is|checks cannot be read/.test(error) ? 'unprocessable' : 'unavailable',
     error,
@@ -54,7 +54,7 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
     return (reading ??= readSourceHealth(store).finally(() => (reading = undefined)));
   }
 
-  async function verdictOf(query: Query, selection: Selection | undefined): Promise<Verdict> {
+  async function answerTo(query: Query, selection: Selection | undefined): Promise<VerifyAnswer> {
     try {
       const [sources, agent] = await Promise.all([sourceHealth(), askAgent?.()]);
       if (agent && sources.length === 0) return failure('unavailable', NOT_READ_YET);
@@ -67,7 +67,9 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
         ({ stale, unseen }) =>
           !stale && unseen && chosen.some((check) => unseen.includes(checks.find(check)?.id ?? '-')),
       );
-      return partial ? consulFailure(partial.error ?? NOT_READ_YET) : judge(chosen, query, selection.ifNone);
+      return partial
+        ? consulFailure(partial.error ?? NOT_READ_YET)
+        : answerForChecks(chosen, query, selection.ifNone);
     } catch (error) {
       if (error instanceof RedisUnavailableError) return failure('unavailable', error.message);
       if (error instanceof ConsulError) return consulFailure(error.message);
@@ -76,7 +78,7 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
   }
 
   async function answer(query: Query, reply: FastifyReply, selection?: Selection) {
-    const { outcome, result } = await verdictOf(query, selection);
+    const { outcome, result } = await answerTo(query, selection);
     return sendJson(reply, verifyCode(settings.current.values, outcome), result, query);
   }
 

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { SECOND } from '../../../lib/duration.js';
 import { RedisUnavailableError } from '../../../lib/errors.js';
+import { within } from '../../../lib/within.js';
 import type { Store } from '../../../redis/store.js';
 import type { SourceContext } from '../../source.js';
 import type { ConsulEvent } from './event.js';
@@ -8,7 +9,7 @@ import { EVENT_QUEUE, eventHandlers, type EventJob } from './queue.js';
 
 /** An agent keeps its last 256 events, and no list is longer. */
 const IDS_REMEMBERED = 10_000;
-/** A finished job's id turns away an instance that took the same event at the same moment. */
+/** Finished jobs are kept, so that BullMQ drops the copy from an instance that took the same event at the same moment. */
 const JOBS_REMEMBERED = 1000;
 const ENQUEUE_MS = 3 * SECOND;
 
@@ -68,9 +69,8 @@ async function enqueue(store: Store, jobs: readonly EventJob[]): Promise<void> {
     .finally(() => queue.close());
 
   // BullMQ's connection waits out an outage, but a push needs its answer.
-  await new Promise((resolve, reject) => {
-    const fail = (cause: unknown) => reject(new RedisUnavailableError(cause));
-    const timer = setTimeout(fail, ENQUEUE_MS, 'the queue of events does not answer');
-    void adding.then(resolve, fail).finally(() => clearTimeout(timer));
-  });
+  const fail = (cause: unknown) => {
+    throw new RedisUnavailableError(cause);
+  };
+  await within(ENQUEUE_MS, adding.catch(fail), () => fail('the queue of events does not answer'));
 }

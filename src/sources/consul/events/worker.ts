@@ -1,14 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { runCommand } from '../../../lib/command.js';
-import { formatDuration, MINUTE, parseDuration, SECOND } from '../../../lib/duration.js';
+import { formatDuration, parseDuration, SECOND } from '../../../lib/duration.js';
 import { messageOf } from '../../../lib/errors.js';
 import type { Stoppable } from '../../../lib/stoppable.js';
+import { within } from '../../../lib/within.js';
 import type { SourceContext } from '../../source.js';
-import { EVENT_QUEUE, eventHandlers, type EventJob } from './queue.js';
+import { DEFAULT_EVENT_TIMEOUT_MS, EVENT_QUEUE, eventHandlers, type EventJob } from './queue.js';
 
 type Context = Pick<SourceContext, 'store' | 'settings' | 'log'>;
 
-const DEFAULT_TIMEOUT_MS = 5 * MINUTE;
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const LOGGED_OUTPUT_BYTES = 2048;
 /** How long a running handler may take to finish when we stop. */
@@ -57,10 +56,9 @@ async function openWorker(context: Context): Promise<Stoppable> {
     async stop() {
       const closed = worker.close().catch(() => undefined);
       // Closing waits for Redis, which may be away.
-      const closedWithin = (ms: number) => Promise.race([closed, sleep(ms, undefined, { ref: false })]);
-      await closedWithin(GRACE_MS);
+      await within(GRACE_MS, closed);
       interrupt.abort();
-      await closedWithin(SECOND);
+      await within(SECOND, closed);
     },
   };
 }
@@ -73,7 +71,7 @@ async function runHandler({ settings, log }: Context, { handler, event }: EventJ
     return true;
   }
   const configured = parseDuration(settings.current.values.get('events/timeout') ?? '', SECOND);
-  const timeoutMs = Math.min(configured || DEFAULT_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
+  const timeoutMs = Math.min(configured || DEFAULT_EVENT_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
   try {
     const { code, output, ...end } = await runCommand({
       command: handler,

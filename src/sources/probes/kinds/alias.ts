@@ -77,13 +77,13 @@ export function watchAlias(
   reporter: Reporter,
 ): Stoppable {
   let targets = reach(alias, catalog());
-  const mirroring = new Chore(() => {
+  const mirroring = new Chore(`updating alias probe ${alias.id}`, context.log, () => {
     targets = reach(alias, catalog());
     const result = evaluate(alias, context.checks, targets);
     // A target that is a probe yet to report is not missing.
     if (result ?? alias.fields.status ?? !targets.probed)
       reporter.report(checkOf(alias, result ?? unknownTarget(alias)));
-  }, context.log);
+  });
   const matters = (known?: KnownCheck) =>
     known && !targets.skipped.has(known.id) && targets.scopes.some((scope) => covers(scope, known.check));
   const subscriptions = [

@@ -46,7 +46,7 @@ export function httpChecker(probe: Probe<'http'>): Checker {
             !REDIRECTS.has(response.statusCode) ||
             typeof location !== 'string'
           ) {
-            return await judge(probe, subject, response, secrets);
+            return await resultOfResponse(probe, subject, response, secrets);
           }
           response.body.on('error', () => undefined).destroy();
           call = redirected(call, response.statusCode, new URL(location, url));
@@ -105,7 +105,7 @@ function redirected(call: Call, code: number, url: URL): Call {
   return { url, headers, method: call.method === 'HEAD' ? 'HEAD' : 'GET' };
 }
 
-async function judge(
+async function resultOfResponse(
   { fields: { expect: rules } }: Probe<'http'>,
   subject: string,
   { statusCode, body }: Dispatcher.ResponseData,

@@ -1,7 +1,7 @@
 import type { Result } from '../result.js';
 import type { Secrets } from '../secrets.js';
 
-export interface Attempt {
+export interface ProbeRun {
   /** Aborts at the timeout, or when the probe is stopped. Whatever the attempt opened must then be closed. */
   signal: AbortSignal;
   secrets: Secrets;
@@ -13,7 +13,7 @@ export interface Checker {
   subject: string;
   /** Time past the timeout for a checker that keeps the timeout itself, and reports what it had by then. */
   graceMs?: number;
-  check(attempt: Attempt): Promise<Result>;
+  check(run: ProbeRun): Promise<Result>;
   /** Frees what is kept between attempts. */
   close?(): void;
 }

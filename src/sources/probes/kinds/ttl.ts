@@ -57,7 +57,7 @@ export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Stop
   const first = { at: clock.now() + (probe.fields.initial_delay ?? 0) };
   let cancel: (() => void) | undefined;
 
-  const looking: Chore = new Chore(async () => {
+  const looking: Chore = new Chore(`checking the deadline of probe ${probe.id}`, context.log, async () => {
     const now = clock.now();
     const fence = await put(context, probe.id, { at: Math.max(first.at, now) }, 'keep');
     const heartbeat = JSON.parse(fence.value) as Heartbeat;
@@ -70,7 +70,7 @@ export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Stop
       now + Math.min(probe.ttlMs, left > 0 ? left : Math.max(SECOND, -left)),
       looking.request,
     );
-  }, context.log);
+  });
 
   looking.request();
   return {

@@ -12,18 +12,18 @@ export const resultSchema = z.object({
 });
 type Result = z.output<typeof resultSchema>;
 
-export interface Verdict {
+export interface VerifyAnswer {
   outcome: VerifyOutcome;
   result: Result;
 }
 
 const LEVELS = ['passing', 'maintenance', 'warning', 'critical'];
 
-export function failure(outcome: VerifyOutcome, detail: string): Verdict {
+export function failure(outcome: VerifyOutcome, detail: string): VerifyAnswer {
   return { outcome, result: { Status: 'Failed', Detail: detail } };
 }
 
-/** By check ID, as Consulate lists them. Where nodes share an ID, by as much more as tells them apart. */
+/** Keys the checks by ID, as Consulate does. Checks that share an ID get a longer key that tells them apart. */
 function listing(checks: readonly Check[]): Result['Checks'] {
   const names = [({ checkId }: Check) => checkId, checkPath];
   const nameOf =
@@ -37,11 +37,11 @@ function listing(checks: readonly Check[]): Result['Checks'] {
   );
 }
 
-export function judge(
+export function answerForChecks(
   checks: readonly Check[],
   { status = 'passing', verbose }: { status?: string; verbose?: string },
   noneFound: string,
-): Verdict {
+): VerifyAnswer {
   const tolerated = LEVELS.indexOf(status.toLowerCase());
   if (tolerated === -1) return failure('bad-request', `status must be one of ${LEVELS.join(', ')}`);
   if (checks.length === 0)
