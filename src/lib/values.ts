@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { durationFault, parseDuration } from './duration.js';
 import { messageOf } from './errors.js';
-import { parseJson } from './json.js';
+import { isRecord, parseJson } from './json.js';
 
 const TRUE_WORDS = new Set(['true', 't', '1', 'yes', 'y', 'on']);
 const FALSE_WORDS = new Set(['false', 'f', '0', 'no', 'n', 'off']);
@@ -95,6 +95,16 @@ export const textList = z.preprocess(
       : value,
   json(z.array(text)),
 );
+
+/** HCL gives repeated blocks as a list. This makes them one, with a list under each name that they repeat. */
+export function mergeBlocks(value: unknown): unknown {
+  if (!Array.isArray(value) || value.length === 0 || !value.every(isRecord)) return value;
+  const merged = new Map<string, unknown>();
+  for (const [name, field] of value.flatMap((block) => Object.entries(block))) {
+    merged.set(name, merged.has(name) ? [merged.get(name), field].flat() : field);
+  }
+  return Object.fromEntries(merged);
+}
 
 const EVERY_FAULT_UP_TO = 16 * 1024;
 

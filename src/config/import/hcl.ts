@@ -9,6 +9,8 @@ import { faultAt } from './source.js';
 const BLANK = /(?:\s+|#.*|\/\/.*|\/\*[^]*?\*\/)*/y;
 const WORD = /[\p{L}\p{N}_][\p{L}\p{N}_.-]*/uy;
 const STRING = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"/y;
+/** Inside `${...}`, HCL lets quotes stand unescaped. */
+const INTERPOLATED_STRING = /"(?:[^"\\\n$]|\\.|\$\{(?:[^{}\n]|\{[^{}\n]{0,200}\}){0,1000}\}|\$(?!\{))*"/y;
 const NUMBER = /-?(?:0x[\da-f]+|\d+(?:\.\d+)?(?:e[+-]?\d+)?)(?![\w.])/iy;
 const KEYWORD = /(?:true|false|null)\b/iy;
 const HEREDOC = /<<-?\w+[ \t]*\n/y;
@@ -22,6 +24,7 @@ export function parseHcl(text: string): unknown {
 class Parser {
   #at = 0;
   #depth = 0;
+  #isJson = false;
   readonly #text: string;
 
   constructor(text: string) {
@@ -31,6 +34,7 @@ class Parser {
   document(): unknown {
     const first = this.#peek();
     if (first !== '{' && first !== '[') return this.#body(undefined);
+    this.#isJson = true;
     const value = this.#value();
     if (this.#peek() !== undefined) this.#fail('unexpected text after the end of the document');
     return value;
@@ -38,14 +42,21 @@ class Parser {
 
   #body(opened: number | undefined): Record<string, unknown> {
     const fields = new Map<string, unknown>();
+    const repeated = new Map<string, unknown[]>();
     while (opened === undefined ? this.#peek() !== undefined : !this.#closes('}', opened)) {
       const start = this.#at;
       const name = this.#name() ?? this.#fail('expected a name');
       const value = this.#skip('=') || this.#skip(':') ? this.#value() : this.#block(name);
-      const blocks = [fields.get(name), value].flat();
       if (!fields.has(name)) fields.set(name, value);
-      else if (blocks.every(isRecord)) fields.set(name, blocks);
-      else this.#fail(`"${name}" is set twice`, start);
+      else {
+        const known = repeated.get(name);
+        const blocks = known ?? [];
+        for (const block of (known ? [value] : [fields.get(name), value]).flat()) {
+          blocks.push(isRecord(block) ? block : this.#fail(`"${name}" is set twice`, start));
+        }
+        repeated.set(name, blocks);
+        fields.set(name, blocks);
+      }
       this.#skip(',');
     }
     return Object.fromEntries(fields);
@@ -86,7 +97,8 @@ class Parser {
   }
 
   #string(): string {
-    const quoted = this.#take(STRING) ?? this.#fail('the quotes are not closed');
+    const interpolated = this.#isJson ? undefined : this.#take(INTERPOLATED_STRING);
+    const quoted = interpolated ?? this.#take(STRING) ?? this.#fail('the quotes are not closed');
     return quoted.slice(1, -1).replace(ESCAPE, (escape) => {
       if (escape.length > 2) return String.fromCodePoint(parseInt(escape.slice(2), 16));
       const letter = escape.slice(1);

@@ -4,7 +4,8 @@ import { isConsulAlerting, readConsulAlerting } from './consul-alerting.js';
 import { isConsulate, readConsulate } from './consulate.js';
 import { parseDocument, type Document } from './document.js';
 import { isKvDump, readKvDump } from './kv-dump.js';
-import { readNested } from './nested.js';
+import { flagName, readNested } from './nested.js';
+import { isInSection } from './prefix.js';
 import { emptySource, type ConfigSource } from './source.js';
 
 export type { ConfigSource };
@@ -12,7 +13,9 @@ export type { ConfigSource };
 /** Recognises a file's format and translates it. `name` is the file's name, for errors. */
 export async function readConfigSource(bytes: Buffer, name: string): Promise<ConfigSource> {
   try {
-    return await translate(await parseDocument(bytes, name));
+    const document = await parseDocument(bytes, name);
+    const source = await translate(document);
+    return { ...source, warnings: [...(document.warnings ?? []), ...source.warnings] };
   } catch (error) {
     throw error instanceof UserError ? new UserError(`${name}: ${error.message}`) : error;
   }
@@ -20,6 +23,7 @@ export async function readConfigSource(bytes: Buffer, name: string): Promise<Con
 
 async function translate({ syntax, value }: Document): Promise<ConfigSource> {
   if (Array.isArray(value) && isKvDump(value)) return readKvDump(value);
+  if (isRecord(value) && isTocsins(value)) return readNested(value, syntax);
   if ([value].flat().some(holdsDefinitions)) return readDefinitions(value);
   if (!isRecord(value)) {
     throw new UserError(
@@ -28,6 +32,19 @@ async function translate({ syntax, value }: Document): Promise<ConfigSource> {
   }
   if (isConsulAlerting(value)) return readConsulAlerting(value);
   return isConsulate(value) ? readConsulate(value) : readNested(value, syntax);
+}
+
+/** Consul's, consul-alerting's or Consulate's own files may hold these too. */
+const SHARED_FLAGS = new Set(['log-level', 'data-dir', 'namespace', 'node-watch', 'service-watch']);
+
+/** One section or flag that only Tocsin has decides, so that a stray key cannot make the file another tool's. */
+function isTocsins(document: Record<string, unknown>): boolean {
+  return Object.entries(document).some(([key, value]) => {
+    const flag = flagName(key);
+    if (flag) return !SHARED_FLAGS.has(flag);
+    if (key !== 'checks' && key !== 'services') return isInSection(key);
+    return isRecord(value) && Object.keys(value).length > 0 && !isDefinition(value);
+  });
 }
 
 function isDefinition(value: unknown): boolean {

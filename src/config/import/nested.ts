@@ -1,8 +1,10 @@
 /** A tree of keys in YAML, JSON or HCL, perhaps with flags of `tocsin start` at the top. */
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
+import { fold, mergeBlocks } from '../../lib/values.js';
 import type { Options } from '../../model/options.js';
-import { addKeys, relativeKey, type Pair } from './prefix.js';
+import { didYouMean, findName, nearest } from '../keys/names.js';
+import { addKeys, isInSection, relativeKey, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
 const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter'>, string> = {
@@ -38,9 +40,33 @@ const HOLDS_JSON =
 const SELECTION = /^notif-selection\/[^/]+$/;
 const REGEX_SIGNS = /[\^$*+?()[\]{}|\\]/;
 
-function flagName(key: string): string | undefined {
-  const name = key.replace(/^--/, '').replaceAll('_', '-').toLowerCase();
-  return Object.entries(FLAG_NAMES).find(([option, long]) => option === key || long === name)?.[1];
+/** What other tools call these flags, folded. */
+const OTHER_FLAG_NAMES = new Map([
+  ['consuladdress', 'consul-addr'],
+  ['consultoken', 'consul-acl-token'],
+  ['listenaddress', 'alert-addr'],
+  ['listen', 'alert-addr'],
+  ['datacenter', 'consul-dc'],
+  ['redis', 'redis-url'],
+  ['token', 'admin-token'],
+]);
+
+export function flagName(key: string): string | undefined {
+  return findName(key.trim(), Object.values(FLAG_NAMES));
+}
+
+function flagValue(flag: string, value: unknown): string | boolean {
+  if (typeof value === 'boolean') return value;
+  const items = flag === 'consul-dc' ? [value].flat() : [value];
+  if (items.some((item) => typeof item === 'object'))
+    throw new UserError(`${flag} is a flag, and takes text, true or false`);
+  return items.map(valueText).join(',');
+}
+
+/** The flag that a key outside every section is most likely meant for. */
+function meantFlag(key: string, value: unknown): string | undefined {
+  if (isInSection(key) || isRecord(value)) return undefined;
+  return OTHER_FLAG_NAMES.get(fold(key)) ?? nearest(key.replace(/^tocsin_/i, ''), Object.values(FLAG_NAMES));
 }
 
 function* flatten(parent: string, name: string, value: unknown): Generator<Pair> {
@@ -51,7 +77,8 @@ function* flatten(parent: string, name: string, value: unknown): Generator<Pair>
   // Written as a whole key, a selection's map is the regex map, as it is in Consul.
   if (!isFolder || HOLDS_JSON.test(key) || (SELECTION.test(key) && /.\/./.test(name))) {
     // An empty top-level section sets nothing.
-    if (value !== null || key.includes('/')) yield [path, valueText(value)];
+    if (value !== null || key.includes('/'))
+      yield [path, valueText(key.endsWith('/headers') ? mergeBlocks(value) : value)];
     return;
   }
   const children = blocks.flatMap((block) => Object.entries(block));
@@ -68,10 +95,15 @@ export function readNested(document: Record<string, unknown>, syntax: string): C
   const pairs: Pair[][] = [];
   for (const [key, value] of Object.entries(document)) {
     const flag = flagName(key);
-    if (!flag) pairs.push([...flatten('', key, value)]);
-    else if (typeof value === 'boolean') source.flags[flag] = value;
-    else if (typeof value !== 'object') source.flags[flag] = valueText(value);
-    else if (value !== null) throw new UserError(`${key} is a flag, and takes text, true or false`);
+    const meant = flag ? undefined : meantFlag(key, value);
+    if (meant) source.warnings.push(`skipped ${key}: unknown key${didYouMean(meant)}`);
+    else if (!flag) pairs.push([...flatten('', key, value)]);
+    else if (value !== null) {
+      const given = flagValue(flag, value);
+      if ((source.flags[flag] ?? given) !== given)
+        throw new UserError(`${flag} is set twice, to different values`);
+      source.flags[flag] = given;
+    }
   }
   addKeys(source, pairs.flat());
   return source;

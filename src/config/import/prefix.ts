@@ -16,6 +16,10 @@ export function relativeKey(key: string): string {
   return key.replace(/^\/*(?:(?:consul-alerts\/)?config(?:\/|$))?/, '');
 }
 
+export function isInSection(key: string): boolean {
+  return key.startsWith(ROOT) || SECTIONS.has(relativeKey(key).split('/')[0]);
+}
+
 function summary(what: string, keys: readonly string[]): string[] {
   if (keys.length === 0) return [];
   const sample = keys.slice(0, 3).join(', ') + (keys.length > 3 ? ', ...' : '');
