@@ -33,8 +33,8 @@ test('no probe code is loaded until a probe is configured, and then "probe run" 
   expect((await put('/v1/kv/consul-alerts/config/checks/change-threshold', '600')).status).toBe(200);
   expect((await put('/v1/agent/check/pass/disk')).status).toBe(500);
   expect((await fetch(`${daemon.url}/v1/probes/disk/run`, { method: 'POST' })).status).toBe(404);
-  expect(loaded()).toContain('/sources/probe-loader.js');
-  expect(loaded()).not.toContain('/sources/probes/');
+  expect(loaded()).toContain('/sources/probes/loader.js');
+  expect(loaded()).not.toMatch(/\/sources\/probes\/(?!loader|records)/);
 
   const probe = { script: 'echo 91% full; exit 1', interval: '1h' };
   expect((await put('/v1/kv/consul-alerts/config/probes/disk/root', JSON.stringify(probe))).status).toBe(200);
