@@ -71,6 +71,7 @@ export interface Config {
   maintenance: 'mute' | 'alert';
   /** `checks/flap-notice` */
   flapNotice?: FlapRule;
+  crashLoops: boolean;
   /** `single` is keyed by a check's path. */
   blacklist: Readonly<Record<'nodes' | 'services' | 'checks' | 'status' | 'single', Blacklist>>;
   selection: Readonly<Record<'services' | 'checks' | 'hosts' | 'status', Selection>>;

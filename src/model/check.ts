@@ -20,6 +20,14 @@ export interface Check extends CheckIdentity {
   notes: string;
   tags: readonly string[];
   labels: Readonly<Record<string, string>>;
+  /** Of a failing service-level or node-level check: all that a mute must cover to hide it. */
+  causes?: readonly Cause[];
+}
+
+/** A failing member. With none, it stands for instances with these tags that are missing or too many to list. */
+export interface Cause {
+  tags: readonly string[];
+  member?: { id: string } & Pick<Check, 'node' | 'serviceId' | 'checkId' | 'check' | 'status' | 'labels'>;
 }
 
 export const NODE_HEALTH_CHECK = 'serfHealth';

@@ -16,6 +16,8 @@ export interface CheckRecord {
   failingSince?: number;
   /** Changes in a row, none of which held for the threshold. */
   bounces?: { count: number; since: number };
+  /** Recent failures, since the last status that held for the threshold. Oldest first. */
+  spells?: readonly Spell[];
   confirmed?: Confirmed;
   /** The check is gone. The record stays until its lanes are empty. */
   removed?: true;
@@ -29,12 +31,22 @@ export interface CheckRecord {
   wakeAt?: number;
 }
 
+/** A stretch of time, with how many of its milliseconds were failing, and how many of those critical. */
+export interface Spell {
+  from: number;
+  to: number;
+  failing: number;
+  critical: number;
+}
+
 export interface Confirmed {
   status: Status;
   since: number;
   /** Kept once the latest observation has another status, and so another story. */
   output?: string;
   flapping?: true;
+  /** The flapping is a crash loop, which counts as the failure itself and not as a notice of one to come. */
+  looping?: true;
 }
 
 /** One open alert, from its confirmed failure to its recovery. */
@@ -127,6 +139,7 @@ export function draftOf(record: CheckRecord): Spelled<CheckRecord> {
     heldSince: record.heldSince,
     failingSince: record.failingSince,
     bounces: record.bounces,
+    spells: record.spells,
     confirmed: record.confirmed,
     removed: record.removed,
     snapshots: record.snapshots,

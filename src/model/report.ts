@@ -36,7 +36,7 @@ export interface KnownCheck {
   /** Missing from the last complete listing, and waiting to be removed. */
   readonly absent?: true;
   /** The status that has held for its threshold. `output` is set once the latest output no longer fits it. */
-  readonly confirmed?: { readonly status: Status; readonly since: number; readonly output?: string };
+  readonly confirmed?: Readonly<{ status: Status; since: number; output?: string; looping?: true }>;
 }
 
 /** This instance's copy of all checks, at most a moment behind Redis. Removed checks are not in it. */

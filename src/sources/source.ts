@@ -7,7 +7,11 @@ import type { Store } from '../redis/store.js';
 
 /** The part of the configuration that sources may read. */
 export interface SourceSettings {
-  readonly current: { values: ReadonlyMap<string, string>; aggregation: Aggregation };
+  readonly current: {
+    values: ReadonlyMap<string, string>;
+    aggregation: Aggregation;
+    maintenance?: 'mute' | 'alert';
+  };
   /** Returns a function that unsubscribes. */
   onChange(listener: () => void): () => void;
 }

@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import type { Status } from '../model/check.js';
 import { note } from '../model/history.js';
 import { isConfirmedFailing, isSeenFailing, type CheckRecord } from '../model/record.js';
+import { crashLoop } from './crash-loop.js';
 import type { Moment } from './observe.js';
 import { thresholdFor } from './threshold.js';
 
@@ -12,14 +13,15 @@ export interface PendingChange {
   at: number;
   status: Status;
   since: number;
-  cause: 'held' | 'absent' | 'alternating' | 'flapping';
+  cause: 'held' | 'absent' | 'alternating' | 'flapping' | 'looping';
 }
 
 /** The change that will be confirmed next if nothing else is observed. */
 export function pendingChange(record: CheckRecord, config: Config): PendingChange | undefined {
   const { check, confirmed, heldSince, failingSince, bounces } = record;
   if (record.removed) return undefined;
-  if (!record.absent && confirmed?.status === check.status && !confirmed.flapping) return undefined;
+  const onlyNoticed = confirmed?.flapping && !confirmed.looping;
+  if (!record.absent && confirmed?.status === check.status && !onlyNoticed) return undefined;
 
   const { ms } = thresholdFor(check, config);
   if (record.absent) return { at: heldSince + ms, status: 'passing', since: heldSince, cause: 'absent' };
@@ -27,11 +29,13 @@ export function pendingChange(record: CheckRecord, config: Config): PendingChang
   if (!isSeenFailing(record)) return next;
 
   const open = isConfirmedFailing(record);
-  if (failingSince !== undefined && (confirmed?.status !== 'critical' || confirmed.flapping)) {
+  if (failingSince !== undefined && (confirmed?.status !== 'critical' || onlyNoticed)) {
     const at = failingSince + ALTERNATING_THRESHOLDS * ms;
     // It has been critical part of the time, and the worse status is the one that pages.
     if (at < next.at) next = { at, status: 'critical', since: failingSince, cause: 'alternating' };
   }
+  const loop = config.crashLoops ? crashLoop(record, ms) : undefined;
+  if (loop && loop.at < next.at) next = { ...loop, cause: 'looping' };
   if (!open && bounces && config.flapNotice && bounces.count >= config.flapNotice.changes) {
     const at = Math.max(heldSince, bounces.since + config.flapNotice.forMs);
     if (at < next.at) next = { at, status: check.status, since: bounces.since, cause: 'flapping' };
@@ -43,11 +47,13 @@ const DETAILS = {
   held: undefined,
   alternating: 'it alternates between warning and critical',
   flapping: 'it keeps bouncing below its threshold',
+  looping: 'it fails most of the time, though never for a whole threshold',
 };
 
 export function confirm(record: CheckRecord, { status, since, cause }: PendingChange, moment: Moment): void {
   const wasFailing = isConfirmedFailing(record);
-  record.confirmed = cause === 'flapping' ? { status, since, flapping: true } : { status, since };
+  if (cause === 'looping') record.confirmed = { status, since, flapping: true, looping: true };
+  else record.confirmed = cause === 'flapping' ? { status, since, flapping: true } : { status, since };
   if (cause === 'absent') {
     record.removed = true;
     note(moment, record, 'removed');

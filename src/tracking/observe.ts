@@ -1,10 +1,11 @@
 /** Takes observations into a record. Nothing here confirms or announces. */
 import type { Config } from '../config/config.js';
-import type { Check } from '../model/check.js';
+import { worstStatus, type Check, type Status } from '../model/check.js';
 import { formatDuration } from '../lib/duration.js';
 import { note, type Journal } from '../model/history.js';
 import { draftOf, isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
 import type { Origin } from '../model/report.js';
+import { withSpell } from './crash-loop.js';
 import { thresholdFor } from './threshold.js';
 
 export interface Moment extends Journal {
@@ -20,7 +21,8 @@ export function sameObservation(a: Check, b: Check): boolean {
     a.service === b.service &&
     a.notes === b.notes &&
     sameData(a.tags, b.tags) &&
-    sameData(a.labels, b.labels)
+    sameData(a.labels, b.labels) &&
+    sameData(a.causes, b.causes)
   );
 }
 
@@ -58,22 +60,29 @@ export function observe(record: CheckRecord, check: Check, moment: Moment): void
       since: confirmed.since,
       output,
       flapping: confirmed.flapping,
+      looping: confirmed.looping,
     };
   }
+  // An absence that did not hold is not health: next to a failure, it is part of it.
+  const ended = record.absent ? worstStatus([before.status, check.status]) : before.status;
   record.absent = undefined;
-  restartHold(record, moment);
+  restartHold(record, ended, moment);
 }
 
 export function observeAbsence(record: CheckRecord, moment: Moment): void {
   if (record.absent) return;
   record.absent = true;
-  restartHold(record, moment);
+  restartHold(record, record.check.status, moment);
 }
 
-function restartHold(record: CheckRecord, moment: Moment): void {
+/** `ended` is the status of the stretch that is over. */
+function restartHold(record: CheckRecord, ended: Status, moment: Moment): void {
   const { now, config } = moment;
   const { bounces } = record;
-  const hadHeld = now - record.heldSince >= thresholdFor(record.check, config).ms;
+  const { ms } = thresholdFor(record.check, config);
+  const hadHeld = now - record.heldSince >= ms;
+  const stretch = { from: record.heldSince, to: now, status: ended };
+  record.spells = config.crashLoops && !hadHeld ? withSpell(record.spells, stretch, ms) : undefined;
   const stillBouncing = bounces && !hadHeld;
   record.bounces =
     config.flapNotice &&

@@ -17,11 +17,15 @@ const timelines = fc.array(
 );
 
 /** Whether the seconds before `now` earn an announcement of `announced`. */
-function hasHeld(timeline: string[], announced: string, now: number): boolean {
+function hasHeld(timeline: string[], announced: string, now: number, flapping = false): boolean {
   const last = (seconds: number) =>
     Array.from({ length: seconds }, (_, back) => timeline[Math.min(now - 1 - back, timeline.length - 1)]);
   const neverPassing = last(3 * THRESHOLD_S).every((word) => word === 'warning' || word === 'critical');
-  return last(THRESHOLD_S).every((word) => word === announced) || (announced === 'critical' && neverPassing);
+  const recent = last(Math.min(now, 5 * THRESHOLD_S));
+  const failed = recent.filter((word) => word !== 'passing').length;
+  const loops = announced !== 'passing' && recent.includes(announced) && failed > (2 / 3) * 5 * THRESHOLD_S;
+  const alternates = announced === 'critical' && neverPassing;
+  return last(THRESHOLD_S).every((word) => word === announced) || alternates || (flapping && loops);
 }
 
 describe.concurrent('for random input', () => {
@@ -38,10 +42,11 @@ describe.concurrent('for random input', () => {
         );
         if (input.length > 0) await tocsin.call('POST', '/v1/webhooks/check', input);
         await tocsin.advance('1s');
-        for (const { to, checkId, status } of tocsin.alerts()) {
-          expect(hasHeld(checks[checkId], status, second + 1), `${checkId} ${status} at ${second}`).toBe(
-            true,
-          );
+        for (const { to, checkId, status, flapping } of tocsin.alerts()) {
+          expect(
+            hasHeld(checks[checkId], status, second + 1, flapping),
+            `${checkId} ${status} at ${second}`,
+          ).toBe(true);
           expect(status).not.toBe(believed.get(`${to}/${checkId}`) ?? 'passing');
           believed.set(`${to}/${checkId}`, status);
         }

@@ -93,6 +93,7 @@ function settingsOf(reading: Reading): Omit<Config, 'profiles' | 'notifiers' | '
     thresholds: thresholdsOf(reading),
     maintenance: reading.value(KEYS.maintenance),
     flapNotice: reading.value(KEYS.flapNotice) || undefined,
+    crashLoops: reading.value(KEYS.crashLoops),
     blacklist: {
       nodes: blacklist('nodes'),
       services: blacklist('services'),

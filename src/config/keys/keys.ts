@@ -139,6 +139,12 @@ export const KEYS = {
     'false',
     'Announces a check that keeps bouncing below its threshold: after 5 changes (`true`), after that many changes (a number), or after at least 3 changes over that long (a duration).',
   ),
+  crashLoops: keyOr(
+    'checks/crash-loops',
+    BOOLEAN,
+    'true',
+    'Announces, as flapping, a check that failed for more than two thirds of the last five thresholds.',
+  ),
   aggregateNodes: keyOr(
     'checks/aggregate-nodes',
     BOOLEAN,
