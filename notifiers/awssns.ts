@@ -9,8 +9,10 @@ import { receipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
 const MESSAGE_BYTES = 262_144;
-/** These come with status 400, and pass. */
-const TRANSIENT = /Throttl|ExpiredToken|RequestExpired/;
+const HARMLESS_SKEW_MS = 4 * MINUTE;
+/** These come with status 400 or 403, and pass. */
+const THROTTLED = /Throttl/;
+const TRANSIENT = /ExpiredToken|RequestExpired|RequestTimeTooSkewed|Signature (expired|not yet current)/;
 
 const settings = {
   'topic-arn': {
@@ -43,6 +45,9 @@ const sdk = lazyPackage<typeof Sns>('@aws-sdk/client-sns');
 /** A role's credentials take a request to fetch, so they outlive the client of one send. */
 let roleCredentials: Awaited<ReturnType<Sns.SNSClient['config']['credentials']>> | undefined;
 
+/** How far each endpoint's clock is from this host's. AWS refuses a signature that is minutes off. */
+const clockOffsets = new Map<string | undefined, number>();
+
 export const awssns = defineNotifier({
   description: 'Publishes to an Amazon SNS topic, standard or FIFO.',
   settings,
@@ -55,29 +60,38 @@ export const awssns = defineNotifier({
     context.preview(() => JSON.stringify(input, null, 2));
     const transport = new Transport(context);
     const client = await connect(context, transport);
-    const result = await client.send(new (sdk().PublishCommand)(input)).catch((error: unknown) => {
-      if (!transport.reply) throw error;
-      return undefined;
-    });
-    const { reply } = transport;
-    if (!reply) throw new SendError('the AWS SDK sent no request');
-    if (isSuccess(reply)) return receipt(reply, result?.MessageId, `message ${result?.MessageId}`);
-    throw replyError(reply, TRANSIENT.test(reply.text) ? { permanent: false } : {});
+    const signedWith = client.config.systemClockOffset;
+    let { reply, id } = await publish(client, transport, input);
+    // The SDK has learnt from the refusal how far off this host's clock is.
+    if (!isSuccess(reply) && Math.abs(client.config.systemClockOffset - signedWith) > HARMLESS_SKEW_MS)
+      ({ reply, id } = await publish(client, transport, input));
+    clockOffsets.set(context.settings['api-url'], client.config.systemClockOffset);
+    if (isSuccess(reply)) return receipt(reply, id, `message ${id}`);
+    if (THROTTLED.test(reply.text)) throw replyError(reply, { permanent: false, throttled: true });
+    throw replyError(reply, TRANSIENT.test(reply.text) ? { permanent: false, denied: false } : {});
   },
 });
 
+async function publish(client: Sns.SNSClient, transport: Transport, input: Sns.PublishCommandInput) {
+  transport.forgetReply();
+  const result = await client.send(new (sdk().PublishCommand)(input)).catch((error: unknown) => {
+    if (!transport.reply) throw error;
+    return undefined;
+  });
+  if (!transport.reply) throw new SendError('the AWS SDK sent no request');
+  return { reply: transport.reply, id: result?.MessageId };
+}
+
 function publishInput(context: Context): Sns.PublishCommandInput {
   const { settings, notification } = context;
-  // The SDK throws on half of a surrogate pair.
-  const wellFormed = (words: string) => Buffer.from(words).toString();
   const subject = context.subject({ limit: 99 });
   // SMS and queue subscribers may never see the subject, so the built-in body repeats it.
   const heading = (settings['body-template'] ?? settings.template) ? '' : `${context.subject()}\n\n`;
   const body = context.body({ limit: MESSAGE_BYTES - Buffer.byteLength(heading), unit: 'bytes' });
   return {
     TopicArn: settings['topic-arn'],
-    Subject: wellFormed(subject),
-    Message: wellFormed(heading + body),
+    Subject: subject,
+    Message: heading + body,
     ...(settings['topic-arn'].endsWith('.fifo') && {
       MessageGroupId: settings['message-group-id'],
       MessageDeduplicationId: hash('sha256', notification.idempotencyKey, 'hex'),
@@ -88,16 +102,17 @@ function publishInput(context: Context): Sns.PublishCommandInput {
 async function connect({ settings }: Context, requestHandler: Transport): Promise<Sns.SNSClient> {
   const { 'access-key-id': accessKeyId, 'secret-access-key': secretAccessKey } = settings;
   const own = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey } : undefined;
-  const fresh = Number(roleCredentials?.expiration) - Date.now() > 5 * MINUTE;
+  const systemClockOffset = clockOffsets.get(settings['api-url']) ?? 0;
+  const fresh = Number(roleCredentials?.expiration) - (Date.now() + systemClockOffset) > 5 * MINUTE;
   const client = new (sdk().SNSClient)({
     region: settings.region ?? settings['topic-arn'].split(':')[3],
     endpoint: settings['api-url'],
     credentials: own ?? (fresh ? roleCredentials : undefined),
     maxAttempts: 1,
+    systemClockOffset,
     requestHandler,
   });
   if (!own) roleCredentials = await client.config.credentials();
-  requestHandler.reply = undefined;
   return client;
 }
 
@@ -118,6 +133,10 @@ class Transport {
 
   constructor(context: Context) {
     this.#context = context;
+  }
+
+  forgetReply(): void {
+    this.reply = undefined;
   }
 
   async handle({ method, protocol, hostname, port, path, headers, body }: SignedRequest) {

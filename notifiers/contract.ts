@@ -1,7 +1,7 @@
 /** What a notifier implements, whether it is built in or a plug-in. Queues and retries are not its concern. */
 import type { z } from 'zod';
 import type { Notification, NotificationItem } from '../src/model/alert.js';
-import type { Channel } from '../src/model/channel.js';
+import type { Channel, Quota } from '../src/model/channel.js';
 
 export type { Alert, Notification, NotificationItem } from '../src/model/alert.js';
 
@@ -93,6 +93,8 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   readonly preview: (describe: () => string) => void;
   /** Call it right before bytes leave by other means. Throws if they no longer may. */
   readonly beginWrite: () => void;
+  /** Allows this long from now, even past the timeout, for a step at which giving up would repeat the message. */
+  readonly extendTimeout: (ms: number) => void;
   /** Notes what has gone through, so that a retry can leave it out. */
   readonly saveProgress: (progress: string) => void;
 
@@ -119,6 +121,8 @@ export interface Failure {
   permanent?: boolean;
   /** The credentials were refused, so a change of settings retries the dead letter. */
   denied?: boolean;
+  /** The provider's quota is used up. That slows the sends, and costs no retry. */
+  throttled?: boolean;
   retryAfterMs?: number;
   /** The provider may have acted on the request. */
   uncertain?: boolean;
@@ -133,6 +137,8 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   passive?: boolean;
   /** What shares one send of a message notifier; `all` if left out. */
   grouping?(settings: V): Channel['grouping'];
+  /** How the provider counts requests. Left out, each destination is counted alone, and paced once it refuses. */
+  quota?(settings: V): Quota;
   /** For rules between settings: why it cannot send yet. */
   notReady?(settings: V): string | undefined;
   send(context: SendContext<V>): SendResult | Promise<SendResult>;

@@ -1,11 +1,18 @@
 import { SECOND } from '../src/lib/duration.js';
 import { httpUrl } from '../src/lib/values.js';
+import { VERSION } from '../src/lib/version.js';
 import { defineNotifier } from './contract.js';
 import { overallStatus, STATUS_COLORS } from './kit/alerts.js';
 import { escapeMarkdown } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';
-import { receipt } from './kit/receipt.js';
+import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
+import { truncate } from './kit/text.js';
+
+/** Discord may block a client whose agent has another form. */
+const USER_AGENT = `DiscordBot (tocsin, ${VERSION})`;
+/** The error codes for a thread that is gone, archived or locked. */
+const CLOSED_THREAD: readonly unknown[] = [10_003, 50_083, 160_005];
 
 export const discord = defineNotifier({
   description: 'Posts to a Discord channel through a webhook.',
@@ -28,12 +35,19 @@ export const discord = defineNotifier({
       content: context.subject({ escape: escapeMarkdown }),
       embeds: [embed],
       allowed_mentions: { parse: [] },
-      username: settings.username,
+      username: settings.username && truncate(settings.username, 80),
       avatar_url: settings['icon-url'],
     };
-    const reply = await context.http({ url: url.href, json, anyStatus: true });
+    const post = () =>
+      context.http({ url: url.href, headers: { 'user-agent': USER_AGENT }, json, anyStatus: true });
+    let reply = await post();
+    if (url.searchParams.has('thread_id') && CLOSED_THREAD.includes(reply.json().code)) {
+      context.warn(`posted outside the thread, which refused: ${reply.summary}`);
+      url.searchParams.delete('thread_id');
+      reply = await post();
+    }
     const { id, retry_after: wait } = reply.json();
-    if (isSuccess(reply)) return receipt(reply, id, `message ${String(id)}`);
+    if (isSuccess(reply)) return typeof id === 'string' ? `message ${id}` : statusReceipt(reply);
     throw replyError(reply, typeof wait === 'number' ? { retryAfterMs: Math.ceil(wait * SECOND) } : {});
   },
 });

@@ -1,15 +1,19 @@
 import { hash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { z } from 'zod';
+import { HOUR, SECOND } from '../src/lib/duration.js';
 import { readSettingFile } from '../src/lib/setting-file.js';
-import { flag, readWith, textList, wholeNumber } from '../src/lib/values.js';
+import { duration, flag, httpUrl, readWith, textList, wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
-import { SendError } from './kit/errors.js';
+import { failureOf, SendError } from './kit/errors.js';
+import { AccessTokens, type OAuthClient } from './kit/oauth.js';
 import { MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
-import { sendMail, type SmtpServer } from './kit/smtp.js';
+import { defaultGreeting, greetingName } from './kit/smtp-greeting.js';
+import { sendMail, type SmtpResult, type SmtpServer } from './kit/smtp.js';
 import { oneLine } from './kit/text.js';
 
 const PART_BYTES = 1024 * 1024;
+const MICROSOFT_SCOPE = 'https://outlook.office365.com/.default';
 
 const smtpHost = readWith('a host name, with a port if you like', (value) => {
   const text = String(value);
@@ -35,8 +39,28 @@ const settings = {
     schema: wholeNumber.refine((port) => port <= 65535, 'expected a port, up to 65535'),
     description: "The server's port. Unset, it is 25, or 465 with implicit TLS.",
   },
-  username: { description: 'The name to log in with. Unset, there is no login.' },
+  hello: {
+    schema: greetingName,
+    description:
+      "The name to greet the server with. Unset, the host's full name, or else the sender's domain.",
+  },
+  username: {
+    description: 'The name to log in with. Unset, there is no login, or with OAuth it is sender-email.',
+  },
   password: { secret: true, description: 'The password to log in with.' },
+  'oauth-token-url': {
+    schema: httpUrl,
+    description: 'The OAuth 2 token endpoint. Setting it makes the login XOAUTH2, in place of a password.',
+  },
+  'oauth-client-id': { description: "The OAuth application's ID." },
+  'oauth-client-secret': { secret: true, description: "That application's secret." },
+  'oauth-refresh-token': {
+    secret: true,
+    description: "A user's refresh token. Unset, the application logs in with its own credentials.",
+  },
+  'oauth-scope': {
+    description: "The scope to ask for. Unset, Exchange Online's for an application at Microsoft.",
+  },
   'sender-alias': { default: 'Consul Alerts', description: "The sender's name." },
   'sender-email': { schema: mailbox, required: true, description: "The sender's address." },
   receivers: {
@@ -66,6 +90,12 @@ const settings = {
     default: false,
     description: 'Send the password to another machine even without TLS.',
   },
+  'accept-timeout': {
+    schema: duration(SECOND).refine((ms) => ms > 0 && ms <= HOUR, 'expected more than 0, up to 1h'),
+    default: '10m',
+    description:
+      'How long the server may take to accept a mail that it has in whole. timeout covers the steps before.',
+  },
   ...MESSAGE_TEMPLATES,
   'text-template': {
     template: 'inline',
@@ -84,9 +114,49 @@ function serverOf(values: Values<typeof settings>): SmtpServer {
     tls,
     ca: caFile && readSettingFile(caFile),
     verify: !values['tls-skip-verify'],
+    hello: values.hello ?? defaultGreeting(values['sender-email'].address),
+    acceptTimeoutMs: values['accept-timeout'],
     login: username ? { user: username, pass: password } : undefined,
     allowInsecureAuth: values['allow-insecure-auth'],
   };
+}
+
+function oauthClientOf(values: Values<typeof settings>): OAuthClient | undefined {
+  const { 'oauth-token-url': tokenUrl, 'oauth-client-id': id, 'oauth-refresh-token': refreshToken } = values;
+  if (!tokenUrl || !id) return undefined;
+  const needsScope = !refreshToken && new URL(tokenUrl).hostname === 'login.microsoftonline.com';
+  const scope = values['oauth-scope'] ?? (needsScope ? MICROSOFT_SCOPE : undefined);
+  return { tokenUrl, id, secret: values['oauth-client-secret'], refreshToken, scope };
+}
+
+function whyNoLogin(values: Values<typeof settings>): string | undefined {
+  const hasGrant = values['oauth-client-secret'] ?? values['oauth-refresh-token'];
+  if (!values['oauth-token-url']) {
+    if (values['oauth-client-id'] ?? hasGrant) return 'oauth-token-url is not set';
+    return values.username && !values.password ? 'password is not set' : undefined;
+  }
+  if (!values['oauth-client-id']) return 'oauth-client-id is not set';
+  return hasGrant ? undefined : 'set oauth-client-secret, oauth-refresh-token or both';
+}
+
+/** Sends with the password, or with an access token. One that was revoked before its time is replaced. */
+async function withLogin(
+  context: Context,
+  server: SmtpServer,
+  send: (server: SmtpServer) => Promise<SmtpResult>,
+): Promise<SmtpResult> {
+  const client = oauthClientOf(context.settings);
+  if (!client) return send(server);
+  const user = context.settings.username ?? context.settings['sender-email'].address;
+  const sendWith = (pass: string) => send({ ...server, login: { user, pass, method: 'XOAUTH2' } });
+  const tokens = AccessTokens.of(client);
+  const { held } = tokens;
+  try {
+    if (held) return await sendWith(held);
+  } catch (error) {
+    if (!failureOf(error).denied) throw error;
+  }
+  return sendWith(await tokens.renew(context));
 }
 
 function mailOf(context: Context) {
@@ -119,10 +189,7 @@ export const email = defineNotifier({
   description: 'Sends mail through an SMTP server, with an HTML and a text part.',
   settings,
   grouping: (values) => (values['one-per-alert'] ? 'alert' : values['one-per-node'] ? 'node' : 'all'),
-  notReady({ receivers, username, password }) {
-    if (receivers.length === 0) return 'receivers is empty';
-    return username && !password ? 'password is not set' : undefined;
-  },
+  notReady: (values) => (values.receivers.length === 0 ? 'receivers is empty' : whyNoLogin(values)),
   async send(context) {
     const server = serverOf(context.settings);
     const mail = mailOf(context);
@@ -143,12 +210,8 @@ export const email = defineNotifier({
     const reached = (JSON.parse(context.progress ?? '{}') as Record<string, string[]>)[mail.messageId] ?? [];
     const to = everyone.filter((address) => !reached.includes(address));
     if (to.length === 0) return 'every receiver has it already';
-    const result = await sendMail(
-      server,
-      { from: from || mail.from.address, to },
-      await composed.build(),
-      context,
-    );
+    const [envelope, message] = [{ from: from || mail.from.address, to }, await composed.build()];
+    const result = await withLogin(context, server, (ready) => sendMail(ready, envelope, message, context));
 
     reached.push(...result.accepted);
     if (reached.length > 0) context.saveProgress(JSON.stringify({ [mail.messageId]: reached }));

@@ -1,7 +1,7 @@
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { isSuccess, replyError } from './kit/errors.js';
-import { receipt } from './kit/receipt.js';
+import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 import { channelName, postText } from './mattermost.js';
 
@@ -27,6 +27,6 @@ export const mattermostWebhook = defineNotifier({
     const reply = await context.http({ url, json, anyStatus: true });
     if (!isSuccess(reply))
       throw replyError(reply, reply.status === WEBHOOKS_DISABLED ? { permanent: true } : {});
-    return receipt(reply, reply.text.trim() === 'ok');
+    return statusReceipt(reply);
   },
 });

@@ -6,6 +6,7 @@ import type { ContextOf, HttpReply, NotificationItem, SendResult, Settings } fro
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { isWebPage } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { worstFirst } from './kit/template-data.js';
 import { escapeAngles } from './kit/text.js';
@@ -14,8 +15,13 @@ import { escapeAngles } from './kit/text.js';
 const BODY_LIMIT = 3700;
 const ATTACHMENT_BYTES = 7000;
 const MOST_ATTACHMENTS = 20;
-const DENIED = /^(invalid_auth|not_authed|account_inactive|token_expired|token_revoked)$/;
-const TRANSIENT = /^(rate_?limited|request_timeout|service_unavailable|(fatal|internal|rollup)_error)$/;
+const DENIED = /^(invalid_auth|not_authed|account_inactive|token_expired|token_revoked|missing_scope)$/;
+const THROTTLED = /^rate_?limited$/;
+/** The last two last while a workspace is being moved to an organization. */
+const TRANSIENT =
+  /^(request_timeout|service_unavailable|(fatal|internal|rollup)_error|org_login_required|team_added_to_org)$/;
+const CLOSED_THREAD = /thread|^cannot_reply_to_message$|^message_not_found$/;
+const OWN_IDENTITY = { username: undefined, icon_url: undefined, icon_emoji: undefined };
 
 const settings = {
   url: { schema: httpUrl, secret: true, description: 'The address of an incoming webhook.' },
@@ -25,7 +31,9 @@ const settings = {
       "A bot token with chat:write, in place of url. Later news of an alert goes into its problem's thread.",
   },
   channel: { description: "Where to post. A token needs it; an app's webhook ignores it." },
-  username: { description: 'The name to post under.' },
+  username: {
+    description: 'The name to post under. For this and the icons, a token needs chat:write.customize.',
+  },
   'icon-url': { description: 'The address of an image to post with.' },
   'icon-emoji': { description: 'An emoji to post with, such as :ghost:.' },
   detailed: { schema: flag, default: false, description: 'Show each alert as a coloured attachment.' },
@@ -79,9 +87,15 @@ function attachmentsOf(context: Context, all: Items) {
 
 /** For a refusal that came as a 200. A web page is from something in between, which may yet give way. */
 function refusal(reply: HttpReply, code: unknown): Error {
-  const permanent = !TRANSIENT.test(String(code)) && !reply.text.trimStart().startsWith('<');
+  const throttled = THROTTLED.test(String(code));
+  const permanent = !throttled && !TRANSIENT.test(String(code)) && !isWebPage(reply);
   const uncertain = code === 'fatal_error' || code === 'internal_error';
-  return replyError(reply, { permanent, uncertain, ...(DENIED.test(String(code)) && { denied: true }) });
+  return replyError(reply, {
+    permanent,
+    uncertain,
+    throttled,
+    ...(DENIED.test(String(code)) && { denied: true }),
+  });
 }
 
 async function postToWebhook(context: Context, url: string): Promise<string> {
@@ -112,8 +126,29 @@ function byThread(items: Items, channel: string): Map<string, NotificationItem[]
   return new Map([...threads].filter(([, members]) => members.length > 0));
 }
 
+/** Gives the thread that the message is in, or begins. A closed thread or a missing scope does not cost the page. */
+async function postMessage(context: Context, token: string, items: Items, thread: string): Promise<string> {
+  // A change shows in the channel too; a reminder stays in its thread.
+  const reply_broadcast = items.some(({ alert }) => alert.kind !== 'reminder');
+  let message = messageOf(context, items);
+  for (;;) {
+    const reply = await context.http({
+      url: joinUrl(context.settings['api-url'], 'chat.postMessage'),
+      headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json; charset=utf-8' },
+      json: { ...message, ...(thread && { thread_ts: thread, reply_broadcast }) },
+    });
+    const { ok, error, ts } = reply.json();
+    if (ok === true) return thread || (typeof ts === 'string' ? ts : '');
+    if (thread && CLOSED_THREAD.test(String(error))) thread = '';
+    else if (error === 'missing_scope' && (message.username ?? message.icon_url ?? message.icon_emoji)) {
+      context.warn("posted under the bot's own name and icon: others need the scope chat:write.customize");
+      message = { ...message, ...OWN_IDENTITY };
+    } else throw refusal(reply, error);
+  }
+}
+
 async function postAsBot(context: Context, token: string): Promise<SendResult> {
-  const { channel = '', 'api-url': base } = context.settings;
+  const { channel = '' } = context.settings;
   const posted = JSON.parse(context.progress ?? '{}') as Record<string, string>;
   const memos: Record<string, string> = {};
   for (const [thread, items] of byThread(context.notification.items, channel)) {
@@ -122,19 +157,10 @@ async function postAsBot(context: Context, token: string): Promise<SendResult> {
       16,
     );
     if (posted[part] === undefined) {
-      // A change shows in the channel too; a reminder stays in its thread.
-      const reply_broadcast = items.some(({ alert }) => alert.kind !== 'reminder');
-      const reply = await context.http({
-        url: joinUrl(base, 'chat.postMessage'),
-        headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json; charset=utf-8' },
-        json: { ...messageOf(context, items), ...(thread && { thread_ts: thread, reply_broadcast }) },
-      });
-      const { ok, error, ts } = reply.json();
-      if (ok !== true) throw refusal(reply, error);
-      posted[part] = typeof ts === 'string' ? ts : '';
+      posted[part] = await postMessage(context, token, items, thread);
       context.saveProgress(JSON.stringify(posted));
     }
-    const root = thread || posted[part];
+    const root = posted[part];
     for (const { alert } of items) if (root && !isClosing(alert)) memos[alert.id] = `${root} ${channel}`;
   }
   return { answer: `posted in ${channel} as ${Object.values(posted).join(', ')}`, memos };

@@ -1,6 +1,7 @@
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier, type SendContext } from './contract.js';
 import { linkTo, overallStatus } from './kit/alerts.js';
+import { replyError } from './kit/errors.js';
 import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
@@ -27,7 +28,10 @@ export const teams = defineNotifier({
       body = JSON.stringify(message(context, context.body({ limit, unit: 'bytes' })));
       if (Buffer.byteLength(body) <= REQUEST_BYTES) break;
     }
-    return statusReceipt(await context.http({ url: context.settings.url, body }));
+    const reply = await context.http({ url: context.settings.url, body });
+    // A connector's webhook answers 200 whatever happened, and tells of a failure in words.
+    if (!/delivery failed|returned HTTP error/i.test(reply.text)) return statusReceipt(reply);
+    throw replyError({ ...reply, status: Number(/HTTP error (\d{3})/i.exec(reply.text)?.[1] ?? 500) });
   },
 });
 

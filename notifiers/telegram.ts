@@ -8,6 +8,8 @@ import { joinUrl } from './kit/http.js';
 import { receipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 
+const CLOSED_TOPIC = /thread not found|TOPIC_(CLOSED|DELETED)/i;
+
 export const telegram = defineNotifier({
   description: 'Sends plain text to a Telegram chat, as a bot.',
   settings: {
@@ -21,18 +23,24 @@ export const telegram = defineNotifier({
     const { settings } = context;
     const url = joinUrl(settings['api-url'], `bot${settings.token}/sendMessage`);
     const message = {
+      chat_id: settings['chat-id'] as string | number,
       text: headedText(context, { limit: 4096, escape: disarmMentions }),
       message_thread_id: settings['thread-id'],
       link_preview_options: { is_disabled: true },
     };
-    const sendTo = (chat: string | number) =>
-      context.http({ url, json: { chat_id: chat, ...message }, anyStatus: true });
+    const post = () => context.http({ url, json: message, anyStatus: true });
 
-    let reply = await sendTo(settings['chat-id']);
+    let reply = await post();
     const movedTo = parameter(reply, 'migrate_to_chat_id');
     if (movedTo !== undefined) {
       context.warn(`the group has become a supergroup: set chat-id to ${movedTo}`);
-      reply = await sendTo(movedTo);
+      message.chat_id = movedTo;
+      reply = await post();
+    }
+    if (message.message_thread_id !== undefined && CLOSED_TOPIC.test(String(reply.json().description))) {
+      context.warn(`posted outside the topic, which refused: ${reply.summary}`);
+      message.message_thread_id = undefined;
+      reply = await post();
     }
     const { ok, error_code: code } = reply.json();
     if (isSuccess(reply) && ok !== false) return receipt(reply, ok, `HTTP ${reply.status}`);

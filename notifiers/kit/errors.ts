@@ -12,10 +12,11 @@ export class SendError extends Error {
 /** Reads by shape, so that a plug-in can throw any error with these properties. */
 export function failureOf(error: unknown): Failure {
   if (!isRecord(error)) return {};
-  const { permanent, denied, retryAfterMs, uncertain } = error;
+  const { permanent, denied, throttled, retryAfterMs, uncertain } = error;
   return {
     ...(permanent === true && { permanent }),
     ...(denied === true && { denied }),
+    ...(throttled === true && { throttled }),
     ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
     ...(typeof uncertain === 'boolean' && { uncertain }),
   };
@@ -28,7 +29,8 @@ export function replyError(reply: HttpReply, overrides: Failure = {}): SendError
   return new SendError(redirect ? `HTTP ${status}: redirects are not followed; set the final URL` : summary, {
     permanent: status < 500 && status !== 408 && status !== 429,
     denied: status === 401 || status === 403,
-    retryAfterMs: parseRetryAfter(headers['retry-after']),
+    throttled: status === 429,
+    retryAfterMs: parseRetryAfter(headers),
     // A gateway that gave up cannot say what the server behind it did.
     uncertain: status === 502 || status === 504,
     ...overrides,
@@ -39,9 +41,11 @@ export function isSuccess({ status }: HttpReply): boolean {
   return status >= 200 && status < 300;
 }
 
-function parseRetryAfter(header: string | string[] | undefined): number | undefined {
+/** A date is read against the server's own clock where the reply shows it, since this host's may be off. */
+function parseRetryAfter({ 'retry-after': header, date }: HttpReply['headers']): number | undefined {
   const text = (Array.isArray(header) ? header[0] : header)?.trim();
   if (!text) return undefined;
-  const ms = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
+  const now = Date.parse(String(date)) || Date.now();
+  const ms = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - now;
   return Number.isFinite(ms) ? Math.max(0, Math.ceil(ms)) : undefined;
 }

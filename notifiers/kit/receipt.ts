@@ -10,7 +10,13 @@ export function receipt(reply: HttpReply, accepted: unknown, answer = reply.summ
   throw new SendError(`the reply does not confirm delivery: ${reply.summary}`, { uncertain: true });
 }
 
-/** For a provider whose sign of success is a 202 or a 204. */
+/** For a provider that promises only a status: any 2xx will do, unless it is a web page or says that it failed. */
 export function statusReceipt(reply: HttpReply): string {
-  return receipt(reply, reply.status !== 200 || reply.text === '');
+  const { ok, success } = reply.json();
+  return receipt(reply, !isWebPage(reply) && ok !== false && success !== false);
+}
+
+/** The body decides, since many servers label a bare `ok` as HTML. */
+export function isWebPage({ text }: HttpReply): boolean {
+  return /^\s*<(?!\?xml)|^[^{["]*<(!doctype html|html)\b/i.test(text);
 }

@@ -1,10 +1,22 @@
-import { BlockList, isIPv6 } from 'node:net';
+import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { SMTPConnectionSendInfo, SMTPError } from 'nodemailer/lib/smtp-connection';
+import type {
+  SMTPConnectionCustomAuthContext,
+  SMTPConnectionSendInfo,
+  SMTPError,
+} from 'nodemailer/lib/smtp-connection';
 import { HOUR } from '../../src/lib/duration.js';
 import { messageOf } from '../../src/lib/errors.js';
+import { dial, isLoopback, tlsOptionsFor } from '../../src/net/index.js';
 import type { SendContext } from '../contract.js';
 import { SendError } from './errors.js';
+import { asGreeting } from './smtp-greeting.js';
+
+/** RFC 821 gave this code for too many recipients, so RFC 5321 (4.5.3.1.10) has clients read it as 452. */
+const OLD_TOO_MANY_RECIPIENTS = 552;
+const LOGIN_REQUIRED = 530;
+/** Longer than any of the notifier's own timeouts, which the signal carries. */
+const NO_TIMEOUT = 2 * HOUR;
 
 export interface SmtpServer {
   host: string;
@@ -13,7 +25,12 @@ export interface SmtpServer {
   /** Certificates to trust in place of the system's, as PEM. */
   ca?: string;
   verify: boolean;
-  login?: { user: string; pass: string };
+  /** The name to greet with. */
+  hello?: string;
+  /** `pass` is a password, or with XOAUTH2 an access token. */
+  login?: { user: string; pass: string; method?: 'XOAUTH2' };
+  /** How long the server may take to accept a message that it has in whole. */
+  acceptTimeoutMs: number;
   allowInsecureAuth: boolean;
 }
 
@@ -24,17 +41,12 @@ export interface SmtpResult {
   refused: readonly { recipient: string; response: string; permanent: boolean }[];
 }
 
-const LOOPBACK = new BlockList();
-LOOPBACK.addSubnet('127.0.0.0', 8);
-LOOPBACK.addAddress('::1', 'ipv6');
-
 /** Whether a password would cross a network unencrypted without the operator's leave. */
 export function exposesPassword({
   host,
   allowInsecureAuth,
 }: Pick<SmtpServer, 'host' | 'allowInsecureAuth'>): boolean {
-  const local = host.toLowerCase() === 'localhost' || LOOPBACK.check(host, isIPv6(host) ? 'ipv6' : 'ipv4');
-  return !local && !allowInsecureAuth;
+  return !isLoopback(host) && !allowInsecureAuth;
 }
 
 /** Drives nodemailer's connection itself: its transport can neither be cancelled nor asked before it sends. */
@@ -42,22 +54,27 @@ export async function sendMail(
   server: SmtpServer,
   envelope: { from: string; to: string[] },
   message: Buffer,
-  context: Pick<SendContext, 'signal' | 'beginWrite' | 'warn' | 'hide'>,
+  context: Pick<SendContext, 'signal' | 'beginWrite' | 'extendTimeout' | 'warn' | 'hide'>,
 ): Promise<SmtpResult> {
   const { default: SMTPConnection } = await import('nodemailer/lib/smtp-connection');
   const { host, port, tls, login } = server;
+  const socket = await dial({ host, port }, context.signal).catch((error: unknown) => {
+    throw new SendError(`SMTP server ${host}:${port}: ${messageOf(error)}`);
+  });
   const connection = new SMTPConnection({
     host,
     port,
+    connection: socket,
+    // With no name to give, the client's address is what RFC 5321 asks for.
+    name: server.hello ?? asGreeting(socket.localAddress ?? ''),
+    customAuth: login?.method && { XOAUTH2: logInWithToken },
     secure: tls === 'implicit' || (tls === 'auto' && port === 465),
     requireTLS: tls === 'starttls',
     ignoreTLS: tls === 'none',
-    tls: { ca: server.ca, rejectUnauthorized: server.verify },
-    allowInternalNetworkInterfaces: true,
-    // The signal carries the notifier's timeout.
-    ...{ connectionTimeout: HOUR, greetingTimeout: HOUR, socketTimeout: HOUR },
+    tls: tlsOptionsFor(host, { ca: server.ca || undefined, verify: server.verify }),
+    ...{ connectionTimeout: NO_TIMEOUT, greetingTimeout: NO_TIMEOUT, socketTimeout: NO_TIMEOUT },
   });
-  let sending = false;
+  let sent = false;
   const broken = new Promise<never>((_, reject) => {
     connection.on('error', reject).once('end', () => reject(new Error('the server closed the connection')));
     context.signal.addEventListener('abort', () => reject(new Error('timed out')));
@@ -69,16 +86,22 @@ export async function sendMail(
     );
     if (login && !connection.secure && exposesPassword(server)) {
       throw new SendError(
-        `${host} offers no TLS, so the password was not sent; allow-insecure-auth overrides this`,
+        `${host} offers no TLS, so the ${login.method ? 'token' : 'password'} was not sent; allow-insecure-auth overrides this`,
       );
     }
     if (login && connection.allowsAuth) {
       context.hide(Buffer.from(`\0${login.user}\0${login.pass}`).toString('base64'));
+      context.hide(login.pass);
+      context.hide(tokenResponse(login));
       await promisify(connection.login.bind(connection))({ ...login });
     } else if (login) context.warn(`${host} offers no login, so the mail was sent without one`);
     context.beginWrite();
-    sending = true;
-    return promisify(connection.send.bind(connection))({ ...envelope, size: message.length }, message);
+    // A server filters a message before it answers the final dot. To give up then is to send it twice.
+    const data = Readable.from([message]).once('end', () => {
+      sent = true;
+      context.extendTimeout(server.acceptTimeoutMs);
+    });
+    return promisify(connection.send.bind(connection))({ ...envelope, size: message.length }, data);
   };
   try {
     const { response, accepted, rejectedErrors = [] } = await Promise.race([broken, converse()]);
@@ -91,14 +114,27 @@ export async function sendMail(
     const tooLarge = code === 'EMESSAGE' && responseCode === 0;
     throw new SendError(`SMTP server ${host}:${port}: ${messageOf(caught)}`, {
       permanent: responseCode >= 500 || tooLarge,
-      denied: code === 'EAUTH',
-      uncertain: sending && responseCode === 0 && !tooLarge,
+      denied: code === 'EAUTH' || responseCode === LOGIN_REQUIRED,
+      uncertain: sent && responseCode === 0 && !tooLarge,
     });
   } finally {
     connection.close();
+    if (context.signal.aborted) socket.destroy();
   }
 }
 
 function toRefusal({ recipient = '', response = '', responseCode = 0 }: SMTPError) {
-  return { recipient, response, permanent: responseCode >= 500 };
+  return { recipient, response, permanent: responseCode >= 500 && responseCode !== OLD_TOO_MANY_RECIPIENTS };
+}
+
+function tokenResponse({ user, pass }: { user?: string; pass?: string }): string {
+  return Buffer.from(`user=${user}\x01auth=Bearer ${pass}\x01\x01`).toString('base64');
+}
+
+/** nodemailer's own XOAUTH2 fetches tokens past the proxy and the timeout, and by refresh token only. */
+async function logInWithToken({ auth, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
+  let reply = await sendCommand(`AUTH XOAUTH2 ${tokenResponse(auth.credentials ?? {})}`);
+  // Google explains a refusal in a challenge, and gives its verdict after an empty line.
+  if (reply.status === 334) reply = await sendCommand('');
+  if (!reply.response.startsWith('235')) throw new Error('the OAuth token was refused');
 }

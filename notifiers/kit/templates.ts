@@ -84,7 +84,7 @@ export function renderTemplate(
     let data: unknown;
     if (template.language === 'handlebars') data = templateData(prepared, cluster, listed);
     else data = goData === 'message' && first ? goMessage(first) : goTemplateData(prepared, cluster);
-    const text = template.render(data, escape === 'html' ? 'html' : 'text');
+    const text = template.render(data, escape === 'html' ? 'html' : 'text').toWellFormed();
     return template.mayOmit ? text.trim() : text;
   };
   let listed = sorted.items.length;

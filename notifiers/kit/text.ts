@@ -1,3 +1,4 @@
+import { isRecord } from '../../src/lib/json.js';
 import { clipBytes } from '../../src/lib/limits.js';
 
 /** Cuts text to `limit` UTF-16 units (or bytes) on a character boundary, saying how much was left out. */
@@ -25,4 +26,24 @@ const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;
 /** Enough for Slack, and for HTML outside attributes. */
 export function escapeAngles(text: string): string {
   return text.replace(/[&<>]/g, (character) => ENTITIES[character] ?? character);
+}
+
+/** The value with U+FFFD for each half of a character in it, at any depth. One with none is not copied. */
+export function wellFormed<T>(value: T): T {
+  return isWellFormed(value) ? value : (mend(value) as T);
+}
+
+function isWellFormed(value: unknown): boolean {
+  if (typeof value === 'string') return value.isWellFormed();
+  if (Array.isArray(value)) return value.every(isWellFormed);
+  if (!isRecord(value)) return true;
+  for (const key in value) if (!key.isWellFormed() || !isWellFormed(value[key])) return false;
+  return true;
+}
+
+function mend(value: unknown): unknown {
+  if (typeof value === 'string') return value.toWellFormed();
+  if (Array.isArray(value)) return value.map(mend);
+  if (!isRecord(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key.toWellFormed(), mend(item)]));
 }

@@ -1,11 +1,9 @@
-/** Makes a channel of a notifier and its settings. The timeout, and the wording of outcomes, exist only here. */
+/** Makes a channel of a notifier and its settings. The wording of outcomes exists only here. */
 import { hash } from 'node:crypto';
 import type { Notification } from '../../src/model/alert.js';
 import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
-import { formatDuration } from '../../src/lib/duration.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { redactor } from '../../src/lib/secrets.js';
-import { within } from '../../src/lib/within.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
 import { SendAttempt } from './send-attempt.js';
 import { failureOf, SendError } from '../kit/errors.js';
@@ -79,12 +77,14 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
       }
     };
   const incident = notifier.incident === true;
+  const quota = notReady ? undefined : notifier.quota?.(known);
   return {
     ...policy,
     ...(notReady && { notReady }),
     incident,
     passive: notifier.passive === true,
     grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
+    ...(quota && { quota: { ...quota, account: hash('sha256', `${type} ${quota.account}`).slice(0, 16) } }),
     send: sender(notifier.send.bind(notifier)),
     ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
   };
@@ -107,11 +107,7 @@ async function run(
 ): Promise<Outcome> {
   let result: SendResult | undefined;
   try {
-    result = await within(timeoutMs, action(attempt), () => {
-      const uncertain = attempt.inFlight;
-      attempt.timeOut();
-      throw new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain });
-    });
+    result = await attempt.inTime(timeoutMs, action(attempt));
   } catch (error) {
     if (attempt.previewed === undefined) {
       return failed(error, attempt, resolved);
@@ -131,13 +127,20 @@ async function run(
 }
 
 function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outcome {
-  const { permanent = false, denied, uncertain = attempt.inFlight, retryAfterMs } = failureOf(error);
+  const {
+    permanent = false,
+    denied,
+    throttled,
+    uncertain = attempt.inFlight,
+    retryAfterMs,
+  } = failureOf(error);
   const { progress } = attempt;
   return {
     ok: false,
     error: brief(messageOf(error), attempt, resolved),
     permanent,
     ...(denied && { denied }),
+    ...(throttled && { throttled }),
     ...(retryAfterMs !== undefined && { retryAfterMs }),
     ...(uncertain && { uncertain }),
     ...(progress !== undefined && { progress }),

@@ -1,18 +1,22 @@
 import type { Notification, NotificationItem } from '../../src/model/alert.js';
 import type { SendOptions } from '../../src/model/channel.js';
+import { formatDuration } from '../../src/lib/duration.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { readSettingFile } from '../../src/lib/setting-file.js';
+import { within } from '../../src/lib/within.js';
 import type { HttpReply, HttpRequest, RenderOptions, SendContext, Settings } from '../contract.js';
 import { SendError } from '../kit/errors.js';
 import { describeRequest, sendRequest, type Exchange } from '../kit/http.js';
 import { builtIn, compileTemplate, renderTemplate, type Compiled } from '../kit/templates.js';
-import { oneLine, truncate } from '../kit/text.js';
+import { oneLine, truncate, wellFormed } from '../kit/text.js';
 import type { RawSettings } from './values.js';
 
 const SUBJECT_LIMIT = 250;
 
 /** One try at one send: the context that a notifier gets, and what the channel needs to know afterwards. */
 export class SendAttempt implements SendContext, Exchange {
+  /** With no half characters in it, for which some providers refuse a whole message. */
+  readonly notification: Notification;
   readonly warnings: string[] = [];
   readonly secrets: string[] = [];
   /** Bytes have left, and no answer has come. */
@@ -20,6 +24,7 @@ export class SendAttempt implements SendContext, Exchange {
   /** What a dry run would have sent. */
   previewed?: string;
   progress: string | undefined;
+  #extension?: { ms: number; until: number };
   #timedOut = false;
   readonly #cancels: (() => void)[] = [];
   #controller?: AbortController;
@@ -30,9 +35,10 @@ export class SendAttempt implements SendContext, Exchange {
     readonly name: string,
     declared: Settings,
     readonly settings: RawSettings,
-    readonly notification: Notification,
+    notification: Notification,
     options: SendOptions,
   ) {
+    this.notification = wellFormed(notification);
     this.#declared = declared;
     this.#options = options;
     this.progress = options.progress;
@@ -53,6 +59,18 @@ export class SendAttempt implements SendContext, Exchange {
     this.#controller ??= new AbortController();
     if (this.#timedOut) this.#controller.abort();
     return this.#controller.signal;
+  }
+
+  /** The result of the send, or an error once the timeout, and any extension of it, has passed. */
+  inTime<T>(timeoutMs: number, work: T | Promise<T>, leftMs = timeoutMs): Promise<T> {
+    return within(leftMs, work, () => {
+      const extension = this.#extension;
+      this.#extension = undefined;
+      if (extension) return this.inTime(extension.ms, work, Math.max(0, extension.until - performance.now()));
+      const uncertain = this.inFlight;
+      this.timeOut();
+      throw new SendError(`no answer within ${formatDuration(timeoutMs)}`, { uncertain });
+    }) as Promise<T>;
   }
 
   timeOut(): void {
@@ -89,6 +107,10 @@ export class SendAttempt implements SendContext, Exchange {
       throw new SendError('not sent: another instance may have taken this delivery over');
     }
     this.inFlight = true;
+  };
+
+  readonly extendTimeout = (ms: number): void => {
+    this.#extension = { ms, until: performance.now() + ms };
   };
 
   readonly saveProgress = (progress: string): void => {

@@ -17,6 +17,8 @@ export type Outcome =
       permanent: boolean;
       /** The provider refused the credentials. */
       denied?: boolean;
+      /** The provider's quota is used up. */
+      throttled?: boolean;
       retryAfterMs?: number;
       /** The provider may have acted on it, as after a timeout or a broken connection. */
       uncertain?: boolean;
@@ -30,6 +32,18 @@ export interface SendOptions {
   progress?: string;
   /** Send nothing, and give what would be sent as the answer. */
   dryRun?: boolean;
+}
+
+export interface Rate {
+  sends: number;
+  perMs: number;
+}
+
+export interface Quota {
+  /** What the provider counts requests by, such as a key. Destinations that agree in it share one quota. */
+  account: string;
+  /** What the provider documents. Its refusals correct it. */
+  rate?: Rate;
 }
 
 /** A notifier with its settings applied: all that routing and delivery know of a provider. */
@@ -49,10 +63,12 @@ export interface Channel {
   grouping: 'all' | 'node' | 'alert';
   maxRetry?: number;
   retryBaseMs?: number;
-  rateLimit?: { sends: number; perMs: number };
+  rateLimit?: Rate;
+  /** Its account is a hash. */
+  quota?: Quota;
   /** What is amiss with each of a plug-in's own settings, which are known only once it is loaded. */
   pluginSettings?: readonly { key: string; fault?: string; warning?: string }[];
-  /** Never rejects, and ends within the notifier's timeout. */
+  /** Never rejects, and ends within the notifier's timeouts. */
   send(notification: Notification, options?: SendOptions): Promise<Outcome>;
   /** Present where the provider can be told of an acknowledgement. Ends as `send` does. */
   acknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;

@@ -83,17 +83,23 @@ describe.concurrent.each(named)('%s', (_, entry) => {
     });
   }
 
+  const setTimeouts = (timeout) =>
+    tocsin.configure({
+      'notifiers/it/timeout': timeout,
+      ...(entry.type === 'email' && { 'notifiers/it/accept-timeout': timeout }),
+    });
+
   /** Reports a problem while the receiver fails, heals it, and gives `check` the delivery as the fault left it. */
   function mustSurvive(faultName, name, check, timeout = PATIENT) {
     if (entry.faults[faultName].impossible) return;
     must(name, async (expect) => {
-      await tocsin.configure({ 'notifiers/it/timeout': timeout });
+      await setTimeouts(timeout);
       receiver.failAlways(entry.faults[faultName].fault);
       await report(`node-${faultName}`);
       const [delivery, ...others] = await undelivered();
       expect([delivery, others, posts()]).toMatchObject([{ attempts: 1 }, [], []]);
       receiver.heal();
-      await tocsin.configure({ 'notifiers/it/timeout': PATIENT });
+      await setTimeouts(PATIENT);
       await check(expect, delivery);
       expect(posts().filter((post) => post.shown.includes(`node-${faultName}`))).toHaveLength(1);
     });
@@ -180,6 +186,19 @@ describe.concurrent.each(named)('%s', (_, entry) => {
     });
     expect(shown()).toContain('<!channel> @all <script>alert(1)</script>');
     expect(posts().flatMap(({ live }) => live)).toEqual([]);
+  });
+
+  must('keeps links whole, and mends half a character', async (expect) => {
+    const links = ['https://example.com/@ops/disk_full_now#a~b', 'http://example.com/d?a=$1&b=*|c'];
+    const output = `<${links[0]}>\n${links[1]} https://example.com/@all \0 cut \ud83d`;
+    await report('node-links', 'critical', { check: 'Disk \ud83d', output });
+    expect(shown()).not.toMatch(/\p{Cs}|\\ud83d/u);
+    expect(posts().flatMap(({ live }) => live)).toEqual([]);
+    const texts = posts()
+      .map((post) => post.shown.replaceAll('&amp;', '&'))
+      .join();
+    if (!entry.omitsOutput) for (const link of links) expect(texts).toContain(link);
+    if (!entry.omitsOutput) expect(texts).not.toContain(`${links[0]}\\`);
   });
 
   must('sends nothing in a dry run, and shows no secret', async (expect) => {

@@ -105,7 +105,9 @@ describe.concurrent('email', () => {
     );
     expect(smtp.attempts).toEqual([]);
     smtp.failNext('hang');
-    expect(await send('email', { ...smtp.settings, timeout: '2s' })).toMatchObject({ uncertain: true });
+    expect(await send('email', { ...smtp.settings, timeout: '2s', 'accept-timeout': '1s' })).toMatchObject({
+      uncertain: true,
+    });
   });
 
   test.for(['auto', 'starttls', 'implicit'])(
@@ -206,7 +208,7 @@ describe('Slack', () => {
   });
 
   test.each([
-    ['settings', { status: 429, retryAfter: 3 }, { permanent: false, retryAfterMs: 3000 }],
+    ['settings', { status: 429, retryAfter: 3 }, { permanent: false, throttled: true, retryAfterMs: 3000 }],
     ['settings', { status: 200, body: '<html>Sign in</html>' }, { permanent: false }],
     ['settings', { status: 410, body: 'channel_is_archived' }, { permanent: true }],
     ['botSettings', 'hidden', { permanent: true }],

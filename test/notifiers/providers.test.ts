@@ -1,24 +1,14 @@
 /** What is particular to a provider. What all notifiers have in common is in contract.test.ts. */
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkSetting, openChannel } from '../../notifiers/index.js';
-import { itemOf, notificationOf } from '../support/notifications.js';
+import { notificationOf } from '../support/notifications.js';
 import * as chat from '../support/providers/chat.js';
 import { startIlert, startOpsgenie, startVictorOps } from '../support/providers/incidents.js';
 import { freePort } from '../support/process.js';
 import { startInfluxdb } from '../support/providers/influxdb.js';
 import { startServer } from '../support/providers/server.js';
 import { SNS_TOPIC, snsError, startSns } from '../support/providers/sns.js';
-
-async function open(type, starting, more = {}) {
-  const provider = await starting;
-  onTestFinished(provider.stop);
-  const channel = await openChannel(type, { ...provider.settings, ...more });
-  const send = (fields = {}, rest = {}, options = {}) =>
-    channel.send(notificationOf([itemOf(fields, rest)]), options);
-  return { provider, channel, send };
-}
-
-const memoOf = (outcome) => ({ memo: Object.values(outcome.memos)[0] });
+import { memoOf, open } from './open.js';
 
 describe('awssns', () => {
   it("signs with the SDK's own credentials when none are set", async () => {

@@ -5,9 +5,12 @@ export const CHAT_SECRET = 'chatSecret0123456789abcdef';
 
 function mattermostPost(text: string): Post {
   demandText('the message', text, 16_383);
+  demand(!text.includes('\0'), 'unable to save the post', 500);
   const { shown, live } = markdownPost(text);
   // Slack's notation is translated first, whatever backslashes stand before it.
-  return { shown, live: [...live, ...(text.match(/<[!@][^>]*>|<[^<|>]+\|[^|>]+>/g) ?? [])] };
+  const translated = text.match(/<[!@][^>]*>|<[^<|>]+\|[^|>]+>/g) ?? [];
+  // Mentions are looked for in links too.
+  return { shown, live: [...live, ...translated, ...(text.match(/\/@(all|channel|here)\b/g) ?? [])] };
 }
 
 export async function startMattermost() {
@@ -75,6 +78,9 @@ export async function startDiscord() {
   const path = `/api/webhooks/1/${CHAT_SECRET}`;
   const server = await startRuled((request, posts) => {
     const { content, embeds = [], allowed_mentions: allowed } = demandJson(request, path);
+    demand(/^DiscordBot \(.+, .+\)/.test(request.headers['user-agent'] ?? ''), 'blocked agent', 403);
+    if (request.query.has('thread_id'))
+      return { status: 403, body: { message: 'Thread is locked', code: 160005 } };
     const descriptions: string[] = embeds.map(({ description }) => description);
     demandText('content', content, 2000, embeds.length > 0);
     for (const text of descriptions) demandText('description', text, 4096);
@@ -93,9 +99,19 @@ export async function startTelegram() {
   const token = `123456:${CHAT_SECRET}`;
   const server = await startRuled(
     (request, posts) => {
-      const { chat_id: chat, text, parse_mode: mode } = demandJson(request, `/bot${token}/sendMessage`);
+      const {
+        chat_id: chat,
+        text,
+        parse_mode: mode,
+        message_thread_id: topic,
+      } = demandJson(request, `/bot${token}/sendMessage`);
       demand(/^-?\d+$/.test(chat), 'chat not found');
       demandText('text', text, 4096);
+      if (topic > 1)
+        return {
+          status: 400,
+          body: { ok: false, error_code: 400, description: 'Bad Request: TOPIC_CLOSED' },
+        };
       posts.push({ shown: text, live: [...mentionsIn(text), ...(mode ? [mode] : [])] });
       return { status: 200, body: { ok: true, result: { message_id: posts.length } } };
     },
@@ -123,7 +139,7 @@ export async function startTeams() {
       });
       return { status: 202 };
     },
-    { status: 200, body: 'Webhook message delivery failed with error: HTTP error 429' },
+    { status: 200, body: 'Webhook message delivery failed with error: HTTP error 413' },
   );
   return {
     ...server,

@@ -57,11 +57,16 @@ export async function startRuled(
   return { ...server, posts };
 }
 
-export const mentionsIn = (text: string): string[] => text.match(/(?<![a-z\d])@\w+/gi) ?? [];
+/** A bare link runs to the next space or `<`, and nothing in it is markup or an escape. */
+const LINK = /https?:\/\/[^\s<]+/g;
+
+export const mentionsIn = (text: string): string[] =>
+  text.replace(LINK, '').match(/(?<![a-z\d])@\w+/gi) ?? [];
 
 export function markdownPost(source: string): Post {
   const unescaped = source.replace(/\\[^\w\s]|\\_/g, '');
   const markup = unescaped.match(/<[!@#/\w][^>]*>|\[[^\]]*\]\([^)]*\)|`/g) ?? [];
-  const shown = source.replace(/\\([^\w\s]|_)/g, '$1').replaceAll('&lt;', '<');
+  const escapeOrLink = new RegExp(`\\\\([^\\w\\s]|_)|${LINK.source}`, 'g');
+  const shown = source.replace(escapeOrLink, (link, escaped) => escaped ?? link).replaceAll('&lt;', '<');
   return { shown, live: [...mentionsIn(source), ...markup] };
 }

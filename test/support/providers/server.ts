@@ -52,7 +52,9 @@ export async function startServer(provider: Provider = { handle: () => ({ status
       return send(response, provider.hiddenFailure ?? { status: 500, body: 'no hidden failure' });
     if (fault?.retryAfter !== undefined) response.setHeader('retry-after', fault.retryAfter);
     if (fault) return send(response, fault);
-    const reply = provider.handle(received);
+    const reply = hasHalfCharacter(received)
+      ? { status: 400, body: 'strings must be encoded in UTF-8' }
+      : provider.handle(received);
     if (reply.status < 300 && !reply.refused) accepted.push(received);
     else violations.push(`${reply.status} ${JSON.stringify(reply.body)}`);
     send(response, reply);
@@ -96,6 +98,11 @@ function send(response: ServerResponse, { status, body = '', headers }: Reply) {
   const isText = typeof body === 'string';
   response.writeHead(status, { 'content-type': isText ? 'text/plain' : 'application/json', ...headers });
   response.end(isText ? body : JSON.stringify(body));
+}
+
+/** JSON can spell half of a surrogate pair, which strict parsers refuse wherever it stands. */
+function hasHalfCharacter({ json }: Received): boolean {
+  return /\\ud[89a-f]/.test(JSON.stringify(json ?? '').replaceAll('\\\\', ''));
 }
 
 function parseOrUndefined(text: string) {

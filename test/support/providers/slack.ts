@@ -29,7 +29,9 @@ function faultIn({ method, headers, json }: Received): string | undefined {
   return attachments.some(tooLong) ? 'invalid_attachments' : undefined;
 }
 
-export async function startSlack() {
+export async function startSlack({ scopes = ['chat:write', 'chat:write.customize'] } = {}) {
+  /** The error that a reply gets, by thread. */
+  const closedThreads = new Map<string, string>();
   const messages: SlackMessage[] = [];
 
   function post({ json }: Received): string {
@@ -47,7 +49,10 @@ export async function startSlack() {
   function webApi(request: Received): Reply {
     const refuse = (error: string) => ({ status: 200, body: { ok: false, error }, refused: true });
     if (request.headers.authorization !== `Bearer ${TOKEN}`) return refuse('invalid_auth');
-    const fault = faultIn(request) ?? (request.json.channel ? undefined : 'channel_not_found');
+    const { channel, thread_ts, username, icon_url, icon_emoji } = request.json ?? {};
+    if ((username ?? icon_url ?? icon_emoji) && !scopes.includes('chat:write.customize'))
+      return refuse('missing_scope');
+    const fault = faultIn(request) ?? (channel ? closedThreads.get(thread_ts) : 'channel_not_found');
     return fault
       ? refuse(fault)
       : { status: 200, body: { ok: true, channel: 'C0000000', ts: post(request) } };
@@ -67,6 +72,7 @@ export async function startSlack() {
   return {
     ...server,
     messages,
+    closedThreads,
     /** The notifier's settings for the incoming webhook. */
     settings: { url: server.url + HOOK_PATH },
     botSettings: { 'api-url': `${server.url}/api`, 'api-token': TOKEN, channel: '#alerts' },

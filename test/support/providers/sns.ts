@@ -6,6 +6,8 @@ import type { Received, Reply } from './server.js';
 export const SNS_SECRET = 'snsSecretAccessKey0123456789';
 export const SNS_TOPIC = 'arn:aws:sns:eu-west-1:123456789012:alerts';
 
+const SIGNATURE_LIFE_MS = 15 * 60_000;
+
 const xml = (status: number, body: string): Reply => ({
   status,
   body,
@@ -33,10 +35,15 @@ function checkSignature({ method, path, headers, text }: Received, secret: strin
   demand(signature === expected.toString('hex'), 'the signature does not match', 403);
 }
 
-export async function startSns({ topic = SNS_TOPIC, secret = SNS_SECRET } = {}) {
+export async function startSns({ topic = SNS_TOPIC, secret = SNS_SECRET, aheadMs = 0 } = {}) {
   const seen = new Set<string>();
   const server = await startRuled((request, posts) => {
     checkSignature(request, secret);
+    const now = new Date(Date.now() + aheadMs);
+    const dated = (reply: Reply) => ({ ...reply, headers: { ...reply.headers, date: now.toUTCString() } });
+    const signedAt = String(request.headers['x-amz-date']).replace(/(....)(..)(..T..)(..)/, '$1-$2-$3:$4:');
+    if (Math.abs(Date.parse(signedAt) - now.getTime()) > SIGNATURE_LIFE_MS)
+      return dated(snsError(403, 'SignatureDoesNotMatch', 'Signature expired'));
     const form = Object.fromEntries(new URLSearchParams(request.text));
     const { Subject: subject, Message: message, MessageDeduplicationId: id } = form;
     demand(form.Action === 'Publish' && form.TopicArn === topic, 'no such topic', 404);
@@ -52,7 +59,7 @@ export async function startSns({ topic = SNS_TOPIC, secret = SNS_SECRET } = {}) 
     if (!seen.has(id)) posts.push({ shown: message, live: [] });
     if (id) seen.add(id);
     const result = `<PublishResult><MessageId>message-${posts.length}</MessageId></PublishResult>`;
-    return xml(200, `<PublishResponse>${result}</PublishResponse>`);
+    return dated(xml(200, `<PublishResponse>${result}</PublishResponse>`));
   });
   const settings = {
     'api-url': server.url,
