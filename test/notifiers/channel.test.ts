@@ -87,7 +87,7 @@ describe('HTTP', () => {
   test.each([
     [
       { status: 429, retryAfter: 7 },
-      { permanent: false, retryAfterMs: 7000 },
+      { permanent: false, throttled: true, retryAfterMs: 7000 },
     ],
     [
       { status: 503, retryAfter: 'Thu, 01 Jan 2015 00:00:00 GMT' },
