@@ -32,6 +32,7 @@ interface Opened {
  */
 export class Queues implements Stoppable {
   readonly #opened = new Map<string, Opened>();
+  #warnedAt = -Infinity;
   readonly #store: Store;
   readonly #log: Logger;
   readonly #process: ((run: Run) => Promise<void>) | undefined;
@@ -132,8 +133,11 @@ export class Queues implements Stoppable {
     return worker;
   }
 
-  /** These are lost connections and lost locks, which mend themselves and which the store reports. */
+  /** Lost connections and locks mend themselves. A refusal by Redis may not, and comes again many times a second. */
   #logError(queue: string, error: Error): void {
-    this.#log.debug({ queue }, messageOf(error));
+    const isNews = error.name === 'ReplyError' && performance.now() - this.#warnedAt > MINUTE;
+    if (!isNews) return this.#log.debug({ queue }, messageOf(error));
+    this.#warnedAt = performance.now();
+    this.#log.warn({ queue }, `Redis refuses a delivery queue: ${messageOf(error)}`);
   }
 }

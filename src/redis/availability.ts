@@ -4,7 +4,7 @@ import type { RedisClient } from './store.js';
 
 /** Replies by which a running server says that it cannot serve now. Scripts wrap them in other text. */
 const REFUSAL =
-  /\b(LOADING|READONLY|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|BUSY|OOM|MISCONF|NOREPLICAS|NOAUTH|NOPERM|WRONGPASS)\b/;
+  /\b(LOADING|READONLY|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|BUSY|OOM|MISCONF|NOREPLICAS|NOAUTH|NOPERM|WRONGPASS)\b|user executing the script|ACL failure in script/;
 const DISCONNECTED =
   /Stream isn't writeable|Connection is closed|max retries per request|connection close|Cluster isn't ready|Too many Cluster redirections|None of startup nodes|Failed to refresh slots/i;
 

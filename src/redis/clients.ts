@@ -1,6 +1,6 @@
-import { isIP, type Socket } from 'node:net';
-import { AbstractConnector, Cluster, Redis, type RedisOptions } from 'ioredis';
+import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import type { RedisAddress } from './address.js';
+import { serverName } from './ioredis-patches.js';
 import type { RedisClient } from './store.js';
 
 /** What a command does while Redis is away. */
@@ -12,14 +12,12 @@ const SLOT_REFRESH_MS = 2000;
 
 const retryDelay = (attempt: number) => Math.min(attempt * 100, 500);
 
-// ioredis listens for one error on a socket. One that is closed during its TLS handshake can raise two, and the
-// second would end the process. Only the connector sees the sockets of Sentinels and Cluster nodes too.
-const connector = AbstractConnector.prototype as unknown as { stream?: Socket; disconnect: () => void };
-const { disconnect } = connector;
-connector.disconnect = function () {
-  this.stream?.on('error', () => undefined);
-  disconnect.call(this);
-};
+/** What this gives for the master's `host:port` is passed on to `tls.connect`. */
+function withServerName(endpoint: string) {
+  const colon = endpoint.lastIndexOf(':');
+  const host = endpoint.slice(0, colon);
+  return { host, port: Number(endpoint.slice(colon + 1)), servername: serverName(host) };
+}
 
 export function createClient(address: RedisAddress, ca: string | undefined, patience: Patience): RedisClient {
   const waits = patience === 'wait';
@@ -60,10 +58,8 @@ export function createClient(address: RedisAddress, ca: string | undefined, pati
   switch (address.kind) {
     case 'socket':
       return new Redis({ ...options, path: address.path });
-    case 'server': {
-      const servername = isIP(address.server.host) ? undefined : address.server.host;
-      return new Redis({ ...options, ...address.server, tls: tls && { ...tls, servername } });
-    }
+    case 'server':
+      return new Redis({ ...options, ...address.server });
     case 'sentinel':
       return new Redis({
         ...options,
@@ -73,6 +69,7 @@ export function createClient(address: RedisAddress, ca: string | undefined, pati
         sentinelPassword: address.sentinelPassword,
         sentinelTLS: tls,
         enableTLSForSentinelMode: address.tls,
+        natMap: tls && withServerName,
         sentinelCommandTimeout: SENTINEL_TIMEOUT_MS,
         sentinelRetryStrategy: retryDelay,
         sentinelReconnectStrategy: () => SENTINEL_TIMEOUT_MS,

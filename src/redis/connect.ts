@@ -5,7 +5,8 @@ import type { Logger } from '../lib/logger.js';
 import { parseRedisUrl, type RedisAddress } from './address.js';
 import { Availability } from './availability.js';
 import { createClient } from './clients.js';
-import { claimFormat, inspectServer, untilReady } from './preflight.js';
+import { claimFormat, inspectServer, tryConnection, untilReady } from './preflight.js';
+import { PROVE_USABLE } from './proof.js';
 import type { RedisClient, Store } from './store.js';
 import { dropSilentConnections } from './watchdog.js';
 
@@ -17,7 +18,6 @@ export interface StoreOptions {
 
 const NAMESPACE = /^[\w.-]{1,64}$/;
 const HEARTBEAT_MS = 1000;
-const PROVE_WRITABLE = `return redis.call('PERSIST', KEYS[1])`;
 
 async function readCa(path: string | undefined, address: RedisAddress): Promise<string | undefined> {
   if (!path) return undefined;
@@ -66,6 +66,7 @@ export async function connectRedis(
   patient.setMaxListeners(0).on('error', () => undefined);
   const availability = new Availability(redis, address.label, log);
   const stopWatchdog = dropSilentConnections([redis, patient]);
+  let opened = false;
 
   const store: Store = {
     redis,
@@ -78,6 +79,12 @@ export async function connectRedis(
       }
     },
     script: (lua, keys, args) => store.run(() => evaluate(redis, lua, keys, args)),
+    async proveUsable() {
+      const isMarked = await store.script(PROVE_USABLE, [store.key('proof'), store.key('format')], []);
+      // An emptied Redis has lost the mark, and what is written from here on is in this format.
+      if (!isMarked && opened) await claimFormat(store, namespace);
+    },
+    proveConnectable: () => tryConnection(createClient(address, ca, 'fail'), address.label),
     bull: { connection: patient, prefix: `{${namespace}}:queue` },
     async close() {
       clearInterval(heartbeat);
@@ -90,9 +97,9 @@ export async function connectRedis(
     },
   };
 
-  // Notices an outage, and its end, while nothing else is sent. The script is a write that changes nothing.
+  // Notices an outage, and its end, while nothing else is sent.
   const heartbeat = setInterval(() => {
-    store.script(PROVE_WRITABLE, [store.key('format')], []).then(
+    store.proveUsable().then(
       () => availability.confirm(),
       () => undefined,
     );
@@ -107,6 +114,7 @@ export async function connectRedis(
     throw error;
   }
 
+  opened = true;
   availability.startLogging();
   return store;
 }

@@ -38,6 +38,12 @@ export function untilReady(client: RedisClient, label: string): Promise<void> {
   });
 }
 
+/** Connects and hangs up again. Throws if the server takes no new client, though it may still serve its old ones. */
+export async function tryConnection(client: RedisClient, label: string): Promise<void> {
+  client.on('error', () => undefined);
+  await untilReady(client, label).finally(() => client.disconnect());
+}
+
 /** Refuses a server that Tocsin cannot use, and warns of one that may lose alerts. */
 export async function inspectServer(client: RedisClient, label: string, log: Logger): Promise<void> {
   const server = client instanceof Cluster ? client.nodes('master')[0] : connectionsOf(client)[0];
@@ -46,7 +52,9 @@ export async function inspectServer(client: RedisClient, label: string, log: Log
   const field = (name: string) => new RegExp(`^${name}:(.*?)\r?$`, 'm').exec(info)?.[1];
   const refuse = (cause: string) => new UserError(`cannot use Redis at ${label}: ${cause}`);
 
-  if (field('redis_mode') === 'sentinel') throw refuse('it is a Sentinel; use redis+sentinel://');
+  // Valkey has its own name for the field.
+  const mode = field('redis_mode') ?? field('server_mode');
+  if (mode === 'sentinel') throw refuse('it is a Sentinel; use redis+sentinel://');
   if (!(client instanceof Cluster)) {
     if (field('cluster_enabled') === '1') throw refuse('it is a Cluster node; use redis+cluster://');
     if (field('role') === 'slave') throw refuse('it is a replica; name its master');

@@ -12,6 +12,10 @@ export interface Store {
   run<T>(commands: (redis: RedisClient) => Promise<T>): Promise<T>;
   /** Runs a Lua script by its hash, loading it where needed. Fails as `run` does. */
   script(lua: string, keys: readonly string[], args: readonly (string | number)[]): Promise<unknown>;
+  /** Throws a RedisUnavailableError unless Redis would take a change and its deliveries now. */
+  proveUsable(): Promise<void>;
+  /** Throws unless Redis takes a new connection, which a destination's worker needs for its first send. */
+  proveConnectable(): Promise<void>;
   /** For BullMQ's queues and workers: one shared client that waits out an outage, and their key prefix. */
   bull: { connection: RedisClient; prefix: string };
   close(): Promise<void>;

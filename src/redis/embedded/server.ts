@@ -1,14 +1,16 @@
 import { spawn } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
-import { mkdir, readFile } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UserError } from '../../lib/errors.js';
 import type { Logger } from '../../lib/logger.js';
+import { pause } from '../../lib/repeat.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import { within } from '../../lib/within.js';
 import { environmentFor } from './binary.js';
+import { causeOfEnd, LOG_FILE } from './cause.js';
 import { provideRedisBinary } from './provide.js';
 import { claimSocketFolder, dial, SOCKET_FOLDER, type SocketFolder } from './sockets.js';
 
@@ -18,9 +20,11 @@ export interface EmbeddedRedis extends Stoppable {
 }
 
 const SOCKET_NAME = 'redis.sock';
-const LOG_FILE = 'redis.log';
 const POLL_MS = 10;
-const RESTART_PAUSE_MS = 1000;
+const FIRST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 8000;
+/** A server that ends after running this long has met a new fault, and is started again at once. */
+const STEADY_MS = 30_000;
 const SHUTDOWN_TIMEOUT_MS = 10_000;
 const SETTINGS = {
   port: '0',
@@ -66,8 +70,7 @@ async function tether(socketPath: string): Promise<Tether | undefined> {
 
 async function launch(dataDir: string, socketPath: string, log: Logger): Promise<Tether> {
   const binary = await provideRedisBinary(log);
-  const logPath = join(dataDir, LOG_FILE);
-  const output = openSync(logPath, 'a', 0o600);
+  const output = openSync(join(dataDir, LOG_FILE), 'a', 0o600);
   const args = Object.entries(SETTINGS).flatMap(([name, value]) => [`--${name}`, value]);
   // The umask keeps Redis's files private: they hold secrets, and others may be able to read the data folder.
   const child = spawn('/bin/sh', ['-c', 'umask 077 && exec "$0" "$@"', binary.path, ...args], {
@@ -88,8 +91,7 @@ async function launch(dataDir: string, socketPath: string, log: Logger): Promise
     if (server) return server;
     await sleep(POLL_MS);
   }
-  const lastWords = (await readFile(logPath, 'utf8')).trim().split('\n').at(-1);
-  throw new UserError(`the embedded Redis did not start: ${failure}; ${logPath} ends with: ${lastWords}`);
+  throw new UserError(`the embedded Redis did not start: ${failure}; ${await causeOfEnd(dataDir)}`);
 }
 
 async function claim(dataDir: string): Promise<SocketFolder> {
@@ -119,28 +121,42 @@ export async function startEmbeddedRedis(folder: string, log: Logger): Promise<E
     await sockets.release();
     throw error;
   });
-  let stopping = false;
+  const stopping = new AbortController();
+  const { signal } = stopping;
   const shutDown = () => server.socket.write('SHUTDOWN\r\n');
   process.once('exit', shutDown);
 
-  async function supervise(): Promise<void> {
-    let lastCause: string | undefined;
-    for (await server.closed; !stopping; await server.closed) {
-      if (!lastCause) log.error({ dataDir }, 'the embedded Redis has stopped; starting it again');
+  /** Tries until a server runs. Gives the pause that is due before the next start. */
+  async function restart(firstPauseMs: number): Promise<number> {
+    let [pauseMs, lastFailure] = [firstPauseMs, ''];
+    for (;;) {
+      await pause(pauseMs, signal);
+      pauseMs = Math.min(Math.max(2 * pauseMs, FIRST_PAUSE_MS), LONGEST_PAUSE_MS);
+      if (signal.aborted) return pauseMs;
       try {
         server = await adoptOrLaunch();
-        lastCause = undefined;
-        if (stopping) shutDown();
+        if (signal.aborted) shutDown();
+        return pauseMs;
       } catch (error) {
-        if (lastCause === undefined) log.error({}, (lastCause = messageOf(error)));
-        await sleep(RESTART_PAUSE_MS);
+        if (!lastFailure) log.error({}, (lastFailure = messageOf(error)));
       }
+    }
+  }
+
+  async function supervise(): Promise<void> {
+    for (let pauseMs = 0; ; ) {
+      const startedAt = performance.now();
+      await server.closed;
+      if (signal.aborted) return;
+      const cause = await causeOfEnd(dataDir);
+      log.error({ dataDir, cause }, 'the embedded Redis has stopped; starting it again');
+      pauseMs = await restart(performance.now() - startedAt > STEADY_MS ? 0 : pauseMs);
     }
   }
 
   const supervising = supervise();
   async function stop(): Promise<void> {
-    stopping = true;
+    stopping.abort();
     process.off('exit', shutDown);
     shutDown();
     // Giving up on a frozen server loses nothing: its data is on disk, and it reads SHUTDOWN when it wakes.
