@@ -17,6 +17,7 @@ import { logEvents } from './monitor/activity.js';
 import { startHeartbeat } from './monitor/heartbeat.js';
 import { Metrics } from './monitor/metrics.js';
 import { watchNotifiers } from './monitor/notifier-alerts.js';
+import { SelfCheck } from './monitor/self-check.js';
 import { blacklistEntry } from './routing/mutes.js';
 import { findHomeDatacenter } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
@@ -85,7 +86,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     const isBlacklisted = (check: Check) => blacklistEntry(check, config.current) !== undefined;
     const sources = await startSources(running, context, isBlacklisted, config.mirrorConsul.bind(config));
 
-    const status = { engine, store, health, options };
+    const fileKeys = initialConfig?.keys() ?? [];
+    const selfCheck = running.add(await SelfCheck.start({ engine, store, config, options, fileKeys, log }));
+    const status = { engine, store, health, selfCheck, options };
     running.add(watchNotifiers(context, engine, health));
     if (options.role !== 'ingest') running.add(startHeartbeat(status, log));
 
@@ -104,6 +107,6 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     };
     const { url } = running.add(await startServer(allRoutes(parts), options, log));
     running.add(stream);
-    return { url, config, tracking, delivery, sources };
+    return { url, config, tracking, delivery, sources, selfCheck };
   });
 }

@@ -1,3 +1,4 @@
+import { format } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
@@ -6,8 +7,8 @@ import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import { within } from '../lib/within.js';
 import { startEmbeddedRedis } from '../redis/embedded/server.js';
-import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
+import { greet } from './start-up.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 const DRAIN_LIMIT_MS = 25_000;
@@ -35,23 +36,18 @@ export async function startDaemon(options: Options, log: Logger, initialConfig?:
     : await startEmbeddedRedis(options.dataDir, log);
   try {
     const app = await startApp({ ...options, redisUrl: redis.url }, { log, initialConfig });
-    return { url: app.url, stop: () => app.stop().finally(() => redis.stop()) };
+    return { url: app.url, config: app.config, stop: () => app.stop().finally(() => redis.stop()) };
   } catch (error) {
     await redis.stop();
     throw error;
   }
 }
 
-/** Prints at every log level, because whoever starts the daemon needs its address. */
-function announce(url: string, options: Options): void {
-  const log = createLog('info');
-  const { role, namespace, redisUrl, dataDir, adminToken, ingestToken, readToken } = options;
-  log.info({ url, role, namespace, ...(!redisUrl && { dataDir }) }, `Tocsin is listening on ${url}`);
-  if (role === 'worker') return;
-  const login = adminToken || ingestToken || readToken ? ` -H "Authorization: Bearer $TOKEN"` : '';
-  const body = JSON.stringify({ node: 'web-1', check: 'disk', status: 'critical' });
-  log.info({}, `Report a failure: curl${login} ${daemonUrl(url).origin}/v1/webhooks/check -d '${body}'`);
-  log.info({}, 'A failure is announced once it has held for the change threshold, 60 s by default');
+/** Libraries warn in plain text, which would break a log of JSON lines. Plug-ins' stray errors come this way too. */
+function logWarnings(log: Logger): void {
+  process.removeAllListeners('warning');
+  process.on('warning', ({ message }) => log.warn({}, message.replace(/\s+/g, ' ')));
+  console.warn = (...words: unknown[]) => log.warn({}, format(...words));
 }
 
 /** Runs the daemon until it is told to stop, then ends the process. */
@@ -66,10 +62,12 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
     log.error({ stack: error instanceof Error ? error.stack : undefined }, `crashed: ${messageOf(error)}`);
     process.exit(1);
   });
+  logWarnings(log);
   for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
   const stopping = stopRequested();
   const daemon = await startDaemon(options, log, file?.entries).finally(() => log.flush());
-  announce(daemon.url, options);
+  // At every log level, because whoever starts the daemon needs its address.
+  greet(createLog('info'), daemon.url, options, daemon.config.current);
 
   log.info({ signal: await stopping }, 'stopping');
   const drained = await within(
@@ -83,6 +81,6 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
     (stream) => new Promise((done) => stream.write('', done)),
   );
   await within(LOG_LIMIT_MS, Promise.all(written));
-  // A plug-in may have left a timer or a socket open.
+  // A library may have left a timer or a socket open.
   process.exit(drained ? 0 : 1);
 }

@@ -1,33 +1,17 @@
 import { requestUrl } from '../../notifiers/index.js';
-import type { Config } from '../config/config.js';
-import { MINUTE, SECOND } from '../lib/duration.js';
+import { SECOND } from '../lib/duration.js';
 import { UserError } from '../lib/errors.js';
 import { repeat } from '../lib/repeat.js';
 import { resolveSecret } from '../lib/secrets.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { within } from '../lib/within.js';
-import { readStatus, type StatusParts, type StatusView } from '../views/status.js';
+import { readStatus, type StatusParts } from '../views/status.js';
 
 const LOOK_MS = 500;
 const TIMEOUT_MS = 10 * SECOND;
-const STUCK_AFTER_MS = 5 * MINUTE;
 /** A missed beat is made up soon, so that a passing fault does not outlast the watcher's grace. */
 const RETRY_MS = 5 * SECOND;
-
-function whatIsBroken({ sources, notifiers, now }: StatusView, config: Config): string | undefined {
-  const source = sources.find(({ stale, error }) => stale || error);
-  if (source) return `${source.name} cannot be read`;
-  const lasted = (since: string | undefined, ms: number) =>
-    since !== undefined && Date.parse(now) - Date.parse(since) >= ms;
-  const notifier = notifiers.find(
-    ({ state, failingSince, oldestWaitingAt }) =>
-      state !== 'disabled' &&
-      (lasted(failingSince, config.notifierFailingAfterMs) ||
-        lasted(oldestWaitingAt, config.batchWindowMs + STUCK_AFTER_MS)),
-  );
-  return notifier && `${notifier.name} is not delivering`;
-}
 
 /** Gives what went wrong, in words that cannot hold the URL. */
 async function ping(reference: string, stopping: AbortSignal): Promise<string | undefined> {
@@ -53,7 +37,7 @@ async function ping(reference: string, stopping: AbortSignal): Promise<string | 
 
 /** Pings `heartbeat/url` while the whole pipeline works, so that something outside notices when it does not. */
 export function startHeartbeat(parts: StatusParts, log: Logger): Stoppable {
-  const { engine, store } = parts;
+  const { engine } = parts;
   const stopping = new AbortController();
   let last = { at: -Infinity, sent: false };
   let lastProblem: string | undefined;
@@ -64,9 +48,7 @@ export function startHeartbeat(parts: StatusParts, log: Logger): Stoppable {
     const now = engine.clock.now();
     if (now - last.at < (last.sent ? intervalMs : Math.min(intervalMs, RETRY_MS))) return;
     last = { at: now, sent: false };
-    // A write, since a Redis that only reads is no pipeline.
-    await store.run((redis) => redis.set(store.key('heartbeat'), now));
-    const broken = whatIsBroken(await readStatus(parts), config);
+    const broken = (await readStatus(parts)).problems[0]?.message;
     if (stopping.signal.aborted) return;
     const problem = broken ?? (await ping(url, stopping.signal));
     if (problem && problem !== lastProblem) log.warn({}, `no heartbeat was sent: ${problem}`);

@@ -21,6 +21,13 @@ const GAUGES: [name: string, label: string, help: string, read: (status: StatusV
   ['checks', 'status', 'Checks by their last observed status', ({ checks }) => by('status', checks)],
   ['alerts', 'state', 'Failing checks by state', ({ alerts }) => by('state', alerts)],
   [
+    'unreached_alerts',
+    '',
+    'Confirmed, unmuted failures that have reached no person in time',
+    (all) => [[{}, all.unreached]],
+  ],
+  ['senders', '', 'Running instances that can send', (all) => [[{}, all.senders]]],
+  [
     'queue_depth',
     'notifier',
     'Deliveries that wait or retry',
@@ -36,8 +43,9 @@ const GAUGES: [name: string, label: string, help: string, read: (status: StatusV
   [
     'notifier_up',
     'notifier',
-    'Zero while an enabled notifier fails or lacks a setting',
-    (all) => perNotifier(all, ({ state }) => Number(state === 'ok' || state === 'disabled')),
+    'Zero while a notifier fails, lacks a setting, or is disabled with deliveries waiting',
+    (all) =>
+      perNotifier(all, ({ state, error }) => Number(state === 'ok' || (state === 'disabled' && !error))),
   ],
   [
     'source_up',
@@ -68,10 +76,11 @@ export class Metrics {
     buckets: [0.01, 0.05, 0.25, 1, 2, 5, 15, 60, 300, 3600],
     registers: [this.#registry],
   });
-  readonly #redisUp = this.#gauge('redis_up', 'Whether Redis answered this scrape');
+  readonly #redisUp = this.#gauge('redis_up', 'Whether Redis would take work at this scrape');
+  readonly #canPage = this.#gauge('can_page', 'Zero while anything keeps a page from going out');
   readonly #memory = this.#gauge('resident_memory_bytes', "This instance's resident memory");
   readonly #gauges = GAUGES.map(([name, label, help, read]) => ({
-    gauge: this.#gauge(name, help, [label]),
+    gauge: this.#gauge(name, help, label ? [label] : []),
     read,
   }));
 
@@ -89,7 +98,8 @@ export class Metrics {
 
   /** With no status, Redis is away, and no old figure is passed off as current. */
   render(status: StatusView | undefined): Promise<string> {
-    this.#redisUp.set(status ? 1 : 0);
+    this.#redisUp.set(Number(status?.problems.every(({ kind }) => kind !== 'redis') ?? false));
+    this.#canPage.set(Number(status?.problems.length === 0));
     this.#memory.set(process.memoryUsage.rss());
     // Prometheus sees no increase in a series that begins at 1, and would miss the first failure.
     for (const { name: notifier } of status?.notifiers ?? []) {
@@ -97,6 +107,8 @@ export class Metrics {
     }
     for (const { gauge, read } of this.#gauges) {
       gauge.reset();
+      // A reset leaves a gauge without labels at zero.
+      gauge.remove({});
       for (const [labels, value] of status ? read(status) : []) gauge.set(labels, value);
     }
     return this.#registry.metrics();

@@ -8,6 +8,16 @@ import { readSourceHealth } from '../sources/consul/freshness.js';
 import type { Store } from '../redis/store.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
+import {
+  NOBODY_IS_PAGED,
+  notifierProblems,
+  pagesSomebody,
+  problemSchema,
+  sourceProblems,
+  unreachedProblems,
+  type Problem,
+  type Unreached,
+} from './problems.js';
 
 const backlogSchema = z.object({ waiting: z.number(), retrying: z.number(), dead: z.number() });
 
@@ -43,10 +53,34 @@ export const statusSchema = z.object({
   silences: z.number(),
   sources: z.array(sourceSchema),
   notifiers: z.array(notifierSchema),
+  senders: z.number().describe('Running instances that can send'),
+  unreached: z
+    .number()
+    .describe('Confirmed, unmuted failures that have reached no person for `delivery/failing-after`'),
+  problems: z
+    .array(problemSchema)
+    .describe('What keeps a page from going out. Any of them stops the heartbeat'),
+  hints: z.array(z.string()).describe('What is worth knowing, and no fault now'),
 });
 export type StatusView = z.output<typeof statusSchema>;
 
+export interface Findings {
+  problems: Problem[];
+  unreached: Unreached[];
+  senders: number;
+  /** A recent loss of data in Redis. */
+  loss?: string;
+}
+
+/** What an instance finds when it checks itself. */
+export interface SelfChecking {
+  findings(): Promise<Findings>;
+  /** Why this instance could not carry a change through to a notifier. Throws if Redis is the cause. */
+  whyNotReady(): Promise<string | undefined>;
+}
+
 export interface StatusParts {
+  selfCheck: SelfChecking;
   engine: Engine;
   store: Store;
   health: DestinationHealth;
@@ -63,6 +97,12 @@ export async function sourceViews(store: Store): Promise<StatusView['sources']> 
   }));
 }
 
+function strandedError(count: number, isConfigured: boolean): string | undefined {
+  if (count === 0) return undefined;
+  const waiting = count === 1 ? '1 delivery waits' : `${count} deliveries wait`;
+  return `${waiting} until it is ${isConfigured ? 'enabled' : 'configured'} again; see \`tocsin deliveries\``;
+}
+
 function notifierViews({ table, policy }: Engine, healths: readonly Health[]): NotifierView[] {
   const newBacklog = () => ({ waiting: 0, retrying: 0, dead: 0, oldest: Infinity });
   const backlogs = new Map([...policy.config.notifiers.keys()].map((name) => [name, newBacklog()]));
@@ -77,11 +117,12 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
     const own = healths.filter(({ notifier }) => notifier === name);
     const failing = own.find(({ failingSince }) => failingSince !== undefined);
     const successes = own.flatMap(({ lastSuccessAt }) => lastSuccessAt ?? []);
+    const stranded = channel?.passive ? 0 : counts.waiting + counts.retrying;
     return {
       name,
       type: channel?.type ?? 'unknown',
       state: !channel?.enabled ? 'disabled' : failing ? 'failing' : channel.notReady ? 'incomplete' : 'ok',
-      error: failing?.lastError ?? (channel?.enabled ? channel.notReady : undefined),
+      error: channel?.enabled ? (failing?.lastError ?? channel.notReady) : strandedError(stranded, !!channel),
       failingSince: isoIfSet(failing?.failingSince),
       lastSuccessAt: successes.length > 0 ? isoTime(Math.max(...successes)) : undefined,
       oldestWaitingAt: oldest === Infinity ? undefined : isoTime(oldest),
@@ -90,8 +131,10 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
   });
 }
 
-export async function readStatus({ engine, store, health, options }: StatusParts): Promise<StatusView> {
+export async function readStatus(parts: StatusParts): Promise<StatusView> {
+  const { engine, store, health, selfCheck, options } = parts;
   const [sources, healths] = await Promise.all([sourceViews(store), health.read(), engine.sync()]);
+  const { problems, unreached, senders, loss } = await selfCheck.findings();
   const { table, policy, clock } = engine;
   const checks = { passing: 0, warning: 0, critical: 0 };
   for (const { check } of table.all()) checks[check.status]++;
@@ -111,5 +154,14 @@ export async function readStatus({ engine, store, health, options }: StatusParts
     silences: policy.silences.items.filter(({ endsAt = Infinity }) => endsAt > clock.now()).length,
     sources,
     notifiers,
+    senders,
+    unreached: unreached.length,
+    problems: [
+      ...sourceProblems(sources),
+      ...notifierProblems(notifiers, policy.config, clock.now()),
+      ...problems,
+      ...unreachedProblems(unreached, policy.config),
+    ],
+    hints: [...(loss ? [loss] : []), ...(pagesSomebody(policy.config) ? [] : [NOBODY_IS_PAGED])],
   };
 }

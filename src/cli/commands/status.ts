@@ -9,22 +9,30 @@ const counts = (byName: Record<string, number>) =>
     .flatMap(([name, count]) => (count > 0 ? `${count} ${name}` : []))
     .join(', ');
 
+const firstWord = (text: string) => text.split(' ', 1)[0];
+
 /** What keeps alerts from arriving. */
 export function troubles(
-  { sources, notifiers }: StatusView,
+  { sources, notifiers, problems = [] }: StatusView,
   matters: (notifier: string) => boolean = () => true,
 ): string[] {
   const blind = sources
     .filter(({ stale, error }) => stale || error)
     .map(({ name, error = 'its view is stale' }) => `${name} cannot be read in full: ${error}`);
-  const enabled = notifiers.filter(({ state }) => state !== 'disabled');
-  const broken = enabled
-    .filter(({ name, state }) => state !== 'ok' && matters(name))
+  const broken = notifiers
+    .filter(({ name, state, error }) => state !== 'ok' && error !== undefined && matters(name))
     .map(({ name, state, error }) => `${name} is ${state}: ${error}`);
-  return [...blind, ...(enabled.length === 0 ? ['no notifier is enabled'] : broken)];
+  const none = notifiers.every(({ state }) => state === 'disabled') ? ['no notifier is enabled'] : [];
+  // The lines above say more of a source or a notifier than its problem does.
+  const isSaid = (message: string) =>
+    [...blind, ...broken].some((line) => firstWord(line) === firstWord(message));
+  const others = problems.map(({ message }) => message);
+  return [...blind, ...broken, ...none, ...others.filter((message) => !isSaid(message))];
 }
 
 function print(status: StatusView): void {
+  // A daemon of an older version gives no hints, and no problems.
+  const { hints = [] } = status;
   printLine(`Tocsin ${status.version}, role ${status.role}, namespace ${status.namespace}`);
   printLine();
   printRow('Checks', counts(status.checks) || 'none yet');
@@ -34,6 +42,7 @@ function print(status: StatusView): void {
   for (const { name, lastReadAt } of status.sources)
     printRow('Source', `${name}, read ${age(lastReadAt)} ago`);
   for (const trouble of troubles(status)) printRow('WARNING', trouble);
+  for (const hint of hints) printRow('Note', hint);
   printLine();
   printColumns(
     {

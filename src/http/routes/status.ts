@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { RedisUnavailableError } from '../../lib/errors.js';
+import { RedisUnavailableError, UserError } from '../../lib/errors.js';
 import type { Metrics } from '../../monitor/metrics.js';
 import { readStatus, statusSchema, type StatusParts } from '../../views/status.js';
 import { route, type Route } from '../route.js';
@@ -10,10 +10,11 @@ export function statusRoutes(parts: StatusParts, metrics: Metrics): Route[] {
       method: 'GET',
       path: '/ready',
       access: 'status',
-      summary: '200 while Redis answers and the configuration is loaded',
+      summary: '200 while this instance could carry a change from input to a notifier',
       response: z.object({ ready: z.literal(true) }),
       async handle() {
-        await parts.store.run((redis) => redis.exists(parts.store.key('format')));
+        const fault = await parts.selfCheck.whyNotReady();
+        if (fault) throw new UserError(fault, 503);
         return { ready: true };
       },
     }),

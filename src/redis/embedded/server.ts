@@ -144,7 +144,7 @@ export async function startEmbeddedRedis(folder: string, log: Logger): Promise<E
   }
 
   async function supervise(): Promise<void> {
-    for (let pauseMs = 0; ; ) {
+    for (let pauseMs = 0; ;) {
       const startedAt = performance.now();
       await server.closed;
       if (signal.aborted) return;
