@@ -1,4 +1,4 @@
-import { isMaintenance, serviceOf } from './check.js';
+import { isMaintenance, serviceOf, type Check, type Status } from './check.js';
 import type { KnownCheck } from './report.js';
 
 /** Stands in the node's place on a service-level alert. */
@@ -33,4 +33,16 @@ export function isAggregated(
   if (origin === 'derived' || origin === 'self' || isMaintenance(check)) return false;
   const service = serviceOf(check);
   return service ? aggregatingRule(aggregation, service) !== undefined : aggregation.nodes;
+}
+
+/** A key for the service in its datacenter or, for a check of no service, for the node. */
+export function groupKeyOf(check: Pick<Check, 'datacenter' | 'node' | 'service' | 'serviceId'>): string {
+  const service = serviceOf(check);
+  return JSON.stringify(service ? [check.datacenter, service] : [check.datacenter, '', check.node]);
+}
+
+/** What a check adds to its group at present. One in a crash loop also fails while it is away. */
+export function memberStatus({ check, absent, confirmed }: KnownCheck): Status {
+  if (!absent) return check.status;
+  return confirmed?.looping ? confirmed.status : 'passing';
 }

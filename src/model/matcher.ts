@@ -67,13 +67,15 @@ function valueTest(field: string, condition: Condition): (value: string) => bool
   return (value) => pattern.test(value);
 }
 
+export function isInverted(condition: Condition): boolean {
+  if (typeof condition !== 'object' || Array.isArray(condition)) return false;
+  return (condition.invert === true) !== (condition.present === false);
+}
+
 function fieldTest(field: string, condition: Condition): (check: Check) => boolean {
   const read = fieldReader(field);
   const test = valueTest(field, condition);
-  const inverted =
-    typeof condition === 'object' &&
-    !Array.isArray(condition) &&
-    (condition.invert === true) !== (condition.present === false);
+  const inverted = isInverted(condition);
   return (check) => {
     const value = read(check);
     return (typeof value === 'string' ? test(value) : value.some(test)) !== inverted;

@@ -1,5 +1,6 @@
-import { ALL_NODES, isAggregated } from '../model/aggregation.js';
-import { serviceOf } from '../model/check.js';
+import { ALL_NODES, isAggregated, memberStatus } from '../model/aggregation.js';
+import { serviceOf, type Cause, type Check } from '../model/check.js';
+import { compileMatcher, isInverted, type Matcher } from '../model/matcher.js';
 import type { KnownCheck } from '../model/report.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -25,4 +26,32 @@ export function aggregatesOver(member: Subject, policy: Policy): KnownCheck[] {
   return [...policy.checks.onNode(member.check.datacenter, placeOf(member))]
     .filter((known) => speaksFor(known, member, policy))
     .sort((a, b) => sharesTag(b) - sharesTag(a));
+}
+
+/** The failing member as the single check that it is. Unset if there is none, or it has just stopped failing. */
+export function memberOf(
+  { check }: Subject,
+  { tags, member }: Cause,
+  { checks }: Policy,
+): Subject | undefined {
+  const known = member && checks.get(member.id);
+  if (!member || !known || memberStatus(known) === 'passing') return undefined;
+  const { id, ...fields } = member;
+  const { datacenter, service } = check;
+  return { id, origin: known.origin, check: { datacenter, service, tags, output: '', notes: '', ...fields } };
+}
+
+const exclusions = new WeakMap<Matcher, Matcher>();
+
+/**
+ * Whether a matcher leaves the member out in so many words. "Every node but db-1" matches `all-nodes`, and
+ * must not hide db-1 for that.
+ */
+export function excludes(matcher: Matcher, member: Check): boolean {
+  let inverted = exclusions.get(matcher);
+  if (!inverted) {
+    const conditions = Object.entries(matcher.spec).filter(([, condition]) => isInverted(condition));
+    exclusions.set(matcher, (inverted = compileMatcher(Object.fromEntries(conditions))));
+  }
+  return !inverted.test(member);
 }

@@ -1,6 +1,5 @@
 /** Checks that keep each other quiet would page nobody, so an inhibition that closes a circle does not count. */
-import { aggregatesOver, speaksFor } from './aggregates.js';
-import { isParentOf } from './node-relations.js';
+import { aggregatesOver, memberOf, speaksFor } from './aggregates.js';
 import type { Policy, Subject } from './policy.js';
 
 /** A search through more checks is taken for a circle, which errs on the side of paging. */
@@ -13,7 +12,7 @@ function canMute({ origin, check }: Subject, { inhibitions, nodeRelations }: Pol
 function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean {
   return (
     policy.inhibitions.inhibits(muter.check, muted.check) ||
-    isParentOf(muter.check, muted.check) ||
+    policy.nodeRelations.failingParents(muted.check).some(({ id }) => id === muter.id) ||
     speaksFor(muter, muted, policy)
   );
 }
@@ -21,8 +20,12 @@ function mutesDirectly(muter: Subject, muted: Subject, policy: Policy): boolean 
 function* mutersOf(subject: Subject, policy: Policy): Iterable<Subject> {
   const { check } = subject;
   for (const { source } of policy.inhibitions.over(check)) yield source;
-  const parent = policy.nodeRelations.failingParent(check);
-  if (parent) yield parent;
+  yield* policy.nodeRelations.failingParents(check);
+  // What keeps its members quiet keeps an aggregate quiet.
+  for (const cause of check.causes ?? []) {
+    const member = memberOf(subject, cause, policy);
+    if (member) for (const { source } of policy.inhibitions.over(member.check)) yield source;
+  }
   yield* aggregatesOver(subject, policy);
 }
 
@@ -33,7 +36,7 @@ export function defersTo(source: Subject, target: Subject, policy: Policy): bool
   for (const subject of reached.values()) {
     if (mutesDirectly(target, subject, policy)) return true;
     for (const muter of mutersOf(subject, policy)) {
-      if (reached.set(muter.id, muter).size > LONGEST_SEARCH) return true;
+      if (muter.id === target.id || reached.set(muter.id, muter).size > LONGEST_SEARCH) return true;
     }
   }
   return false;

@@ -56,13 +56,13 @@ export class Inhibitions {
   }
 
   /** Each failing source whose rule covers the target, with its confirmed status. */
-  *over(target: Check): Iterable<{ rule: string; source: KnownCheck }> {
+  *over(target: Check): Iterable<{ rule: InhibitRule; source: KnownCheck }> {
     for (const rule of this.#rules) {
       if (!rule.target.test(target)) continue;
       for (const id of rule.sources.get(rule.keyOf(target))) {
         const known = this.#checks.get(id);
         const check = confirmedFailure(known);
-        if (known && check) yield { rule: rule.name, source: { id, origin: known.origin, check } };
+        if (known && check) yield { rule, source: { id, origin: known.origin, check } };
       }
     }
   }

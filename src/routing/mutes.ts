@@ -1,7 +1,10 @@
 import type { Blacklist, Config } from '../config/config.js';
 import { isAggregated } from '../model/aggregation.js';
-import { checkPath, isMaintenance, type Check } from '../model/check.js';
+import { checkPath, worstStatus, type Cause, type Check } from '../model/check.js';
+import type { Matcher } from '../model/matcher.js';
+import { withStatus } from '../model/record.js';
 import { isActive } from '../model/silence.js';
+import { excludes, memberOf } from './aggregates.js';
 import { defersTo } from './inhibition-cycles.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -46,60 +49,105 @@ export function blacklistEntry(check: Check, config: Config): string | undefined
   );
 }
 
-type MuteRule = (subject: Subject, policy: Policy, now: number) => Mute | undefined;
+/** A failure to judge. */
+interface Case extends Subject {
+  /** Set where an aggregate is judged for one of its members, which a matcher must then not exclude. */
+  member?: Subject;
+  /** Set where a member is judged for its aggregate. */
+  aggregate?: Subject;
+}
 
-const RULES: MuteRule[] = [
-  (_, { config }) =>
-    config.checksEnabled ? undefined : { type: 'disabled', reason: 'checks/enabled is false' },
+type MuteRule = (subject: Case, policy: Policy, now: number) => Mute | undefined;
 
-  ({ check }, { config }) => {
-    const reason = blacklistEntry(check, config);
-    return reason === undefined ? undefined : { type: 'blacklist', reason };
-  },
+const spares = (matcher: Matcher, { member }: Case) =>
+  member !== undefined && excludes(matcher, member.check);
 
-  ({ check }, policy, now) => {
-    const silence = policy.silences.matching(check).find((match) => isActive(match, policy, now));
-    if (!silence) return undefined;
-    const { id, author, comment } = silence;
-    const reason = `silence ${id}${author ? ` by ${author}` : ''}${comment ? `: ${comment}` : ''}`;
-    return { type: 'silence', reason, silenceId: id };
-  },
+const disabled: MuteRule = (_, { config }) =>
+  config.checksEnabled ? undefined : { type: 'disabled', reason: 'checks/enabled is false' };
 
-  ({ check }, { config, nodeRelations }) => {
-    if (config.maintenance === 'alert') return undefined;
-    if (isMaintenance(check)) return { type: 'maintenance', reason: 'maintenance pages nobody' };
-    const scope = nodeRelations.maintenanceOver(check);
-    return scope && { type: 'maintenance', reason: `its ${scope} is in maintenance` };
-  },
+const blacklisted: MuteRule = ({ check }, { config }) => {
+  const reason = blacklistEntry(check, config);
+  return reason === undefined ? undefined : { type: 'blacklist', reason };
+};
 
-  (subject, policy) => {
-    if (policy.config.inhibitRules.length === 0) return undefined;
-    for (const { rule, source } of policy.inhibitions.over(subject.check)) {
-      if (defersTo(source, subject, policy)) continue;
-      return { type: 'inhibition', reason: `inhibit/${rule}: ${checkPath(source.check)} fails` };
-    }
-    return undefined;
-  },
+const silenced: MuteRule = (subject, policy, now) => {
+  const silence = policy.silences
+    .matching(subject.check)
+    .find((one) => isActive(one, policy, now) && !spares(one.match, subject));
+  if (!silence) return undefined;
+  const { id, author, comment } = silence;
+  const reason = `silence ${id}${author ? ` by ${author}` : ''}${comment ? `: ${comment}` : ''}`;
+  return { type: 'silence', reason, silenceId: id };
+};
 
-  ({ check }, { nodeRelations }) => {
-    const parent = nodeRelations.failingParent(check);
-    return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
-  },
+const inMaintenance: MuteRule = ({ check }, { config, nodeRelations }) => {
+  const reason = nodeRelations.maintenance.excuse(check, config.maintenance);
+  return reason === undefined ? undefined : { type: 'maintenance', reason };
+};
 
-  (subject, { config }) =>
-    isAggregated(config.aggregation, subject)
-      ? {
-          type: 'aggregation',
-          reason: `one alert speaks for its ${subject.check.serviceId ? 'service' : 'node'}`,
-        }
-      : undefined,
-];
+const inhibited: MuteRule = (subject, policy) => {
+  if (policy.config.inhibitRules.length === 0) return undefined;
+  const { aggregate } = subject;
+  for (const { rule, source } of policy.inhibitions.over(subject.check)) {
+    if (spares(rule.target, subject) || defersTo(source, subject, policy)) continue;
+    if (aggregate && defersTo(source, aggregate, policy)) continue;
+    return { type: 'inhibition', reason: `inhibit/${rule.name}: ${checkPath(source.check)} fails` };
+  }
+  return undefined;
+};
 
-/** The first thing that keeps this failure from being announced. Every mute goes through here. */
-export function findMute(subject: Subject, policy: Policy, now: number): Mute | undefined {
+/** A parent's check that is muted tells nobody, so it speaks for the sidecar only if the whole service is muted. */
+const behindParent: MuteRule = (subject, policy, now) => {
+  // The members of two aggregates need not share a node, so each member is asked about its own parent.
+  if (subject.member) return undefined;
+  const isHushed = (check: Check) =>
+    (blacklisted({ ...subject, check }, policy, now) ?? silenced({ ...subject, check }, policy, now)) !==
+    undefined;
+  const { checkId, check: name, status } = subject.check;
+  const parent = policy.nodeRelations.failingParents(subject.check).find(({ check, confirmed }) => {
+    const failure = withStatus(check, worstStatus([check.status, confirmed?.status ?? status]));
+    return !isHushed(failure) || isHushed({ ...check, checkId, check: name, status });
+  });
+  return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
+};
+
+const RULES = [disabled, blacklisted, silenced, inMaintenance, inhibited, behindParent];
+
+function firstMute(subject: Case, policy: Policy, now: number): Mute | undefined {
   for (const rule of RULES) {
     const mute = rule(subject, policy, now);
     if (mute) return mute;
   }
   return undefined;
+}
+
+/** An aggregate is hidden only if each cause is: by a mute on the aggregate, or by one on that member. */
+function muteOfAll(
+  aggregate: Subject,
+  causes: readonly Cause[],
+  policy: Policy,
+  now: number,
+): Mute | undefined {
+  let found: Mute | undefined;
+  for (const cause of causes) {
+    const member = memberOf(aggregate, cause, policy);
+    // The aggregate is a moment behind its members, and a mute that lifts in that moment must not page.
+    if (cause.member && !member) continue;
+    const check = { ...aggregate.check, tags: cause.tags };
+    const mute =
+      firstMute({ ...aggregate, check, member }, policy, now) ??
+      (member && firstMute({ ...member, aggregate }, policy, now));
+    if (!mute) return undefined;
+    found ??= mute;
+  }
+  return found ?? { type: 'aggregation', reason: 'what failed has just recovered' };
+}
+
+/** The first thing that keeps this failure from being announced. Every mute goes through here. */
+export function findMute(subject: Subject, policy: Policy, now: number): Mute | undefined {
+  const { causes, serviceId } = subject.check;
+  if (causes) return muteOfAll(subject, causes, policy, now);
+  const mute = firstMute(subject, policy, now);
+  if (mute || !isAggregated(policy.config.aggregation, subject)) return mute;
+  return { type: 'aggregation', reason: `one alert speaks for its ${serviceId ? 'service' : 'node'}` };
 }

@@ -1,33 +1,27 @@
-import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../model/check.js';
 import { Multimap } from '../lib/multimap.js';
-import { isConfirmedFailing, isSeenFailing } from '../model/record.js';
+import { groupKeyOf, memberStatus } from '../model/aggregation.js';
+import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, severity, type Check } from '../model/check.js';
+import { Maintenance } from '../model/maintenance.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
+import { parentServiceId, placeOf } from '../model/sidecar.js';
 
-const SIDECAR_SUFFIX = '-sidecar-proxy';
-
-export function isSidecar({ serviceId }: Check): boolean {
-  return serviceId.endsWith(SIDECAR_SUFFIX);
+export function isSidecar(check: Check): boolean {
+  return parentServiceId(check) !== undefined;
 }
 
-const placeOf = ({ datacenter, node }: Check, serviceId: string) =>
-  JSON.stringify([datacenter, node, serviceId]);
-
-const maintainedPlace = (check: Check) =>
-  placeOf(check, check.checkId.slice(check.checkId.indexOf(':') + 1).replace(/^_node_maintenance$/, ''));
-
-const parentId = ({ serviceId }: Check) => serviceId.slice(0, -SIDECAR_SUFFIX.length);
-
-export function isParentOf(parent: Check, check: Check): boolean {
-  return isSidecar(check) && placeOf(parent, parent.serviceId) === placeOf(check, parentId(check));
+/** The worse of what is seen and what is confirmed. */
+function gravity(known: KnownCheck | undefined): number {
+  return known ? Math.max(severity(memberStatus(known)), severity(known.confirmed?.status ?? 'passing')) : 0;
 }
 
-const fails = (known: KnownCheck | undefined) =>
-  known !== undefined && (isSeenFailing(known) || isConfirmedFailing(known));
+const seenStatus = (known: KnownCheck | undefined) => (known ? memberStatus(known) : 'passing');
 
 /** What the other checks on a node mean for one of them. */
 export class NodeRelations {
-  readonly #maintenance = new Multimap<string>();
+  readonly maintenance = new Maintenance();
   readonly #sidecars = new Multimap<string>();
+  /** Service-level and node-level checks, by the group that they speak for. */
+  readonly #aggregates = new Multimap<string>();
   readonly #checks: CheckView;
 
   constructor(checks: CheckView) {
@@ -39,54 +33,62 @@ export class NodeRelations {
     const known = after ?? before;
     if (!known) return [];
     const { id, check } = known;
-    if (isMaintenance(check)) {
-      const place = maintainedPlace(check);
-      const was = this.#maintenance.has(place);
-      if (after && isSeenFailing(after)) this.#maintenance.add(place, id);
-      else this.#maintenance.delete(place, id);
-      if (was !== this.#maintenance.has(place)) return this.#idsOnNode(check);
+    const parent = parentServiceId(check);
+    if (parent !== undefined) {
+      if (after) this.#sidecars.add(placeOf(check, parent), id);
+      else this.#sidecars.delete(placeOf(check, parent), id);
     }
-    if (isSidecar(check)) {
-      if (after) this.#sidecars.add(placeOf(check, parentId(check)), id);
-      else this.#sidecars.delete(placeOf(check, parentId(check)), id);
-    }
-    const mayAffectSidecars = this.#sidecars.size > 0 && fails(before) !== fails(after);
-    return mayAffectSidecars ? this.#sidecars.get(placeOf(check, check.serviceId)) : [];
-  }
+    if (before?.origin === 'derived') this.#aggregates.delete(groupKeyOf(before.check), id);
+    if (after?.origin === 'derived') this.#aggregates.add(groupKeyOf(check), id);
+    if (this.maintenance.update(before, after)) return this.#withAggregates(this.#onNode(check));
 
-  maintenanceOver(check: Check): 'node' | 'service' | undefined {
-    if (this.#maintenance.size === 0) return undefined;
-    if (this.#maintenance.has(placeOf(check, ''))) return 'node';
-    return this.#maintenance.has(placeOf(check, check.serviceId)) ? 'service' : undefined;
+    const [was, is] = [gravity(before), gravity(after)];
+    if (was + is === 0 || this.#sidecars.size + this.#aggregates.size === 0) return [];
+    const sidecars = [...this.#sidecars.get(placeOf(check, check.serviceId))];
+    const affected = sidecars.flatMap((sidecar) => this.#checks.get(sidecar) ?? []);
+    if (seenStatus(before) === seenStatus(after)) return this.#withAggregates(affected);
+    const takesNodeDown = check.checkId === NODE_HEALTH_CHECK && this.#aggregates.size > 0;
+    return this.#withAggregates([known, ...(takesNodeDown ? this.#onNode(check) : affected)], id);
   }
 
   /** The checks of the service that this sidecar proxy stands in front of. */
   parentChecks(check: Check): KnownCheck[] {
-    if (!isSidecar(check)) return [];
-    const serviceId = parentId(check);
-    const onNode = [...this.#checks.onNode(check.datacenter, check.node)];
-    return onNode.filter((known) => serviceId !== '' && known.check.serviceId === serviceId);
+    const serviceId = parentServiceId(check);
+    if (serviceId === undefined) return [];
+    return [...this.#onNode(check)].filter((known) => known.check.serviceId === serviceId);
   }
 
   hasSidecar(check: Check): boolean {
     return this.#sidecars.has(placeOf(check, check.serviceId));
   }
 
-  failingParent(check: Check): KnownCheck | undefined {
-    return this.parentChecks(check).find((known) => fails(known) && !isMaintenance(known.check));
+  /** Those of the parent's checks that fail at least as severely as this one. A dead node fails them all. */
+  failingParents(check: Check): KnownCheck[] {
+    const needed = check.checkId === NODE_HEALTH_CHECK ? 0 : Math.max(1, severity(check.status));
+    return this.parentChecks(check).filter(
+      (known) => gravity(known) >= needed && !isMaintenance(known.check),
+    );
   }
 
   /** Consul leaves a dead node's service checks as they were, so the node's own alert names them. */
   servicesTakenDown(check: Check): string[] | undefined {
     if (check.checkId !== NODE_HEALTH_CHECK) return undefined;
     const names = new Set<string>();
-    for (const known of this.#checks.onNode(check.datacenter, check.node)) {
+    for (const known of this.#onNode(check)) {
       if (known.check.serviceId && !known.absent) names.add(serviceOf(known.check));
     }
     return names.size > 0 ? [...names].sort() : undefined;
   }
 
-  *#idsOnNode({ datacenter, node }: Check): Iterable<string> {
-    for (const { id } of this.#checks.onNode(datacenter, node)) yield id;
+  #onNode({ datacenter, node }: Check): Iterable<KnownCheck> {
+    return this.#checks.onNode(datacenter, node);
+  }
+
+  /** An aggregate's mute follows those of its members. `changed` needs no second look itself. */
+  *#withAggregates(checks: Iterable<KnownCheck>, changed?: string): Iterable<string> {
+    for (const { id, origin, check } of checks) {
+      if (id !== changed) yield id;
+      if (origin !== 'derived' && this.#aggregates.size > 0) yield* this.#aggregates.get(groupKeyOf(check));
+    }
   }
 }

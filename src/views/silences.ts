@@ -39,7 +39,10 @@ export function silenceViews(silences: readonly Silence[], { table, policy, cloc
     });
   }
   for (const { record, status, mute } of standings(table.active.values(), policy, now)) {
-    for (const { id } of mute ? policy.silences.matching(withStatus(record.check, status)) : []) {
+    if (!mute) continue;
+    const matching = policy.silences.matching(withStatus(record.check, status));
+    // A silence can hide a service-level alert through its members, without matching the alert.
+    for (const id of new Set([mute.silenceId ?? '', ...matching.map((silence) => silence.id)])) {
       const view = views.get(id);
       if (!view?.active) continue;
       if (view.hides.count++ < EXAMPLES)

@@ -297,14 +297,14 @@ describe.concurrent('a circle of mutes still pages', () => {
 
   it("through a sidecar's parent", async () => {
     await using tocsin = await start({
-      'inhibit/worse': inhibit({ status: 'critical' }, { status: 'warning' }),
+      'inhibit/proxy-down': inhibit({ checkId: 'proxy' }, { checkId: 'http' }),
       'checks/service/web-a-sidecar-proxy/change-threshold': 0,
       'checks/change-threshold': 5,
     });
     await report(
       tocsin,
       { check: 'http', status: 'warning', ...WEB },
-      { check: 'proxy', serviceId: 'web-a-sidecar-proxy' },
+      { check: 'proxy', status: 'warning', serviceId: 'web-a-sidecar-proxy' },
     );
     await tocsin.advance('5s');
     expect(tocsin.sent()).toEqual(['hook: problem warning web-1/web-a/http']);

@@ -68,13 +68,15 @@ export function alertRoutes(engine: Engine): Route[] {
           (silence) => silence.id === query.silence && isActive(silence, policy, now),
         );
         const matching = [...standings(engine.table.active.values(), policy, now)].filter(
-          ({ record, state, status }) =>
+          ({ record, state, status, mute }) =>
             (query.state?.includes(state) ?? true) &&
             (query.status?.includes(status) ?? true) &&
             (['datacenter', 'node', 'service'] as const).every(
               (field) => (query[field] ?? record.check[field]) === record.check[field],
             ) &&
-            (query.silence === undefined || hidden?.match.test({ ...record.check, status })) &&
+            (query.silence === undefined ||
+              query.silence === mute?.silenceId ||
+              (mute && hidden?.match.test({ ...record.check, status }))) &&
             found(record),
         );
         const { items, next } = pageOf(matching, urgencyKey, query);

@@ -1,8 +1,9 @@
 /** What a service's or a node's checks add up to. Pure functions. */
 import { ALL_NODES, type ServiceRule } from '../../model/aggregation.js';
-import { isMaintenance, NODE_HEALTH_CHECK, worstStatus, type Check, type Status } from '../../model/check.js';
+import { NODE_HEALTH_CHECK, worstStatus, type Check, type Status } from '../../model/check.js';
 import { clipBytes, LIMITS } from '../../lib/limits.js';
 import type { KnownCheck } from '../../model/report.js';
+import { causesOf, causesOfLoss, failuresOf, type Failure } from './causes.js';
 
 /** Prefixed, since it shares its node with real checks of any name. */
 const NODE_CHECK = 'tocsin-node-health';
@@ -13,15 +14,18 @@ const LINE_BYTES = 400;
 
 export interface Surroundings {
   /** The checks of a node itself, of no service. */
-  ofNode(node: string): readonly Check[];
+  ofNode(node: string): readonly KnownCheck[];
   isBlacklisted(check: Check): boolean;
+  /** Whether the blacklist or maintenance keeps the check's failure from paging. */
+  isExcused(check: Check): boolean;
+  isInMaintenance(check: Check): boolean;
 }
 
 export interface Instance {
   tags: readonly string[];
   /** An excused instance is neither healthy nor a reason to page. */
   state: Status | 'excused';
-  failing: readonly Check[];
+  failing: readonly Failure[];
   /** An Alertmanager alert exists only while something is wrong, so it is no instance to count. */
   counts: boolean;
   /** Not all of its checks are blacklisted. */
@@ -29,43 +33,37 @@ export interface Instance {
 }
 
 /** Of checks that share a node and a service ID. */
-function assess(members: readonly KnownCheck[], around: Surroundings): Instance {
-  const own = members.map(({ check }) => check);
-  const tags = [...new Set(own.flatMap((check) => check.tags))];
+function assess(members: readonly [KnownCheck, ...KnownCheck[]], around: Surroundings): Instance {
+  const { node, serviceId } = members[0].check;
+  const tags = [...new Set(members.flatMap(({ check }) => check.tags))];
   const counts = members.some(({ origin }) => origin !== 'alertmanager');
-  const watched = own.some(
-    (check) => !isMaintenance(check) && !around.isBlacklisted({ ...check, status: 'critical' }),
+  const watched = members.some(({ check }) => !around.isBlacklisted({ ...check, status: 'critical' }));
+  const death = failuresOf(around.ofNode(node)).filter(
+    ({ check }) => check.checkId === NODE_HEALTH_CHECK && check.status === 'critical',
   );
-  const node = around.ofNode(own[0]?.node ?? '');
-  if (own.some(isMaintenance) || node.some(isMaintenance))
-    return { tags, counts, watched, state: 'excused', failing: [] };
-
-  const death = node.filter(({ checkId, status }) => checkId === NODE_HEALTH_CHECK && status === 'critical');
-  const broken = [...death, ...own.filter(({ status }) => status !== 'passing')];
-  const failing = broken.filter(
-    (check) => (watched || !death.includes(check)) && !around.isBlacklisted(check),
-  );
-  const excused = broken.length > 0 && failing.length === 0;
-  return {
-    tags,
-    counts,
-    watched,
-    failing,
-    state: excused ? 'excused' : worstStatus(failing.map(({ status }) => status)),
-  };
+  const own = failuresOf(members);
+  const failing = [
+    ...death
+      .filter(({ check }) => watched && !around.isExcused(check))
+      .map((failure) => ({ ...failure, asMember: { ...failure.check, serviceId, tags } })),
+    ...own,
+  ].filter(({ asMember }) => !around.isExcused(asMember));
+  const isAway = death.length + own.length > 0 || around.isInMaintenance(members[0].check);
+  const state = isAway && failing.length === 0 ? 'excused' : worstOf(failing);
+  return { tags, counts, watched, failing, state };
 }
 
+const worstOf = (failures: readonly Failure[]) => worstStatus(failures.map(({ check }) => check.status));
+
 export function instancesOf(members: readonly KnownCheck[], around: Surroundings): Instance[] {
-  const grouped = new Map<string, KnownCheck[]>();
+  const grouped = new Map<string, [KnownCheck, ...KnownCheck[]]>();
   for (const member of members) {
     const key = JSON.stringify([member.check.node, member.check.serviceId]);
     const group = grouped.get(key);
     if (group) group.push(member);
     else grouped.set(key, [member]);
   }
-  // An instance with no check shows only during its maintenance, and has not left when that ends.
-  const checked = [...grouped.values()].filter((group) => !group.every(({ check }) => isMaintenance(check)));
-  return checked.map((group) => assess(group, around));
+  return [...grouped.values()].map((group) => assess(group, around));
 }
 
 /** An instance with no tag of its own goes under the empty one, so that it is never left out. */
@@ -95,7 +93,7 @@ function serviceStatus(instances: readonly Instance[], minHealthy: number | unde
   return worstStatus([alerts, count('passing') + count('warning') >= minHealthy ? 'warning' : 'critical']);
 }
 
-function describe({ check, status, output }: Check): string {
+function describe({ check: { check, status, output } }: Failure): string {
   const detail = clipBytes(output.trim(), LINE_BYTES).replace(/\s+/g, ' ');
   return `${check} is ${status}${detail && `: ${detail}`}`;
 }
@@ -121,8 +119,15 @@ export function serviceCheck(
     excused > 0 && `${excused} in maintenance or blacklisted`,
   ];
   const headline = counted.length > 0 ? facts.filter(Boolean).join(', ') : `Firing alerts: ${failing.length}`;
-  const place = ({ node, serviceId }: Check) =>
+  const place = ({ check: { node, serviceId } }: Failure) =>
     serviceId && serviceId !== name ? `${node} (${serviceId})` : node;
+  const status = serviceStatus(instances, minHealthy);
+  const tags = tag ? [tag] : [...new Set(instances.flatMap((instance) => instance.tags))].sort();
+  const isShort = counted.length > 0 && counted.length < (minHealthy ?? 0);
+  // Failing instances that the service can spare are no cause of an alert that Alertmanager raised.
+  const spared = serviceStatus(counted, minHealthy) === 'passing';
+  const blamed = instances.flatMap((instance) => (spared && instance.counts ? [] : instance.failing));
+  const causes = [...causesOf(blamed, tag), ...(isShort ? causesOfLoss(tags) : [])];
   return {
     datacenter,
     node: ALL_NODES,
@@ -130,14 +135,15 @@ export function serviceCheck(
     checkId: tag ? `${SERVICE_CHECK}:${tag}` : SERVICE_CHECK,
     service: name,
     check: tag ? `Service health (${tag})` : 'Service health',
-    status: serviceStatus(instances, minHealthy),
+    status,
     output: summary(
       headline,
-      failing.map((check) => `${place(check)}: ${describe(check)}`),
+      failing.map((failure) => `${place(failure)}: ${describe(failure)}`),
     ),
     notes: '',
-    tags: tag ? [tag] : [...new Set(instances.flatMap(({ tags }) => tags))].sort(),
+    tags,
     labels: counted.length > 0 ? countLabels(counted, healthy) : {},
+    causes: causes.length > 0 ? causes : undefined,
   };
 }
 
@@ -151,26 +157,34 @@ export function hadInstances({ labels }: Check): boolean {
   return labels.instances !== undefined && labels.blacklisted === undefined;
 }
 
-/** What becomes of a service's check once its last instance has left. */
-export function vacated(last: Check, { minHealthy }: ServiceRule, now: number): Check {
+/** What becomes of a service's check once its last instance has left. `alerts` sums up Alertmanager's. */
+export function vacated(
+  last: Check,
+  alerts: Check | undefined,
+  { minHealthy }: ServiceRule,
+  now: number,
+): Check {
+  const firing = alerts?.status === 'passing' ? undefined : alerts;
+  const causes = [...(minHealthy === 0 ? [] : causesOfLoss(last.tags)), ...(firing?.causes ?? [])];
   const emptySince = last.labels.emptySince ?? new Date(now).toISOString();
   return {
     ...last,
-    status: minHealthy === 0 ? 'passing' : 'critical',
-    output: 'No instance is registered',
+    status: minHealthy === 0 ? (firing?.status ?? 'passing') : 'critical',
+    output: summary('No instance is registered', firing ? [firing.output] : []),
     labels: { healthy: '0', instances: '0', emptySince },
+    causes: causes.length > 0 ? causes : undefined,
   };
 }
 
 /** `services` names those that run on the node, which a dead node takes down. */
 export function nodeCheck(
   { datacenter, name }: { datacenter: string; name: string },
-  members: readonly Check[],
+  members: readonly KnownCheck[],
   services: readonly string[],
   isBlacklisted: Surroundings['isBlacklisted'],
 ): Check {
-  const failing = members.filter((check) => check.status !== 'passing' && !isBlacklisted(check));
-  const dead = services.length > 0 && failing.some(({ checkId }) => checkId === NODE_HEALTH_CHECK);
+  const failing = failuresOf(members).filter(({ check }) => !isBlacklisted(check));
+  const dead = services.length > 0 && failing.some(({ check }) => check.checkId === NODE_HEALTH_CHECK);
   const down = dead ? `; services down: ${[...new Set(services)].sort().join(', ')}` : '';
   return {
     datacenter,
@@ -179,10 +193,11 @@ export function nodeCheck(
     checkId: NODE_CHECK,
     service: '',
     check: 'Node health',
-    status: worstStatus(failing.map(({ status }) => status)),
+    status: worstOf(failing),
     output: summary(`Failing checks: ${failing.length} of ${members.length}${down}`, failing.map(describe)),
     notes: '',
     tags: [],
     labels: {},
+    causes: failing.length > 0 ? causesOf(failing) : undefined,
   };
 }

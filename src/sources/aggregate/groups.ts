@@ -1,6 +1,7 @@
-import { aggregatingRule, type ServiceRule } from '../../model/aggregation.js';
+import { aggregatingRule, groupKeyOf, memberStatus, type ServiceRule } from '../../model/aggregation.js';
 import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../../model/check.js';
 import { HOUR } from '../../lib/duration.js';
+import { Maintenance } from '../../model/maintenance.js';
 import type { KnownCheck } from '../../model/report.js';
 import {
   byTag,
@@ -30,17 +31,10 @@ export interface Outcome {
   gone: Check[];
 }
 
-function groupKey(datacenter: string, node: string, service: string): string {
-  return JSON.stringify(service ? [datacenter, service] : [datacenter, '', node]);
-}
-
-function keyOf(check: Check): string {
-  return groupKey(check.datacenter, check.node, serviceOf(check));
-}
-
 /** Sorts all checks into groups, and knows which groups have changed since they were last derived. */
 export class Groups {
   readonly #groups = new Map<string, Group>();
+  readonly #maintenance = new Maintenance();
   readonly #dirty = new Set<string>();
   readonly #context: Pick<SourceContext, 'checks' | 'settings' | 'clock'>;
   readonly #isBlacklisted: (check: Check) => boolean;
@@ -62,8 +56,9 @@ export class Groups {
   }
 
   note(before: KnownCheck | undefined, after: KnownCheck | undefined): void {
-    if (before) this.#groups.get(keyOf(before.check))?.ids.delete(before.id);
+    if (before) this.#groups.get(groupKeyOf(before.check))?.ids.delete(before.id);
     if (after) this.#groupOf(after.check).ids.add(after.id);
+    this.#maintenance.update(before, after);
     if (before) this.#touch(before.check);
     if (after) this.#touch(after.check);
   }
@@ -99,7 +94,7 @@ export class Groups {
   }
 
   #groupOf(check: Check): Group {
-    const key = keyOf(check);
+    const key = groupKeyOf(check);
     const service = serviceOf(check);
     const group = this.#groups.get(key) ?? {
       datacenter: check.datacenter,
@@ -117,58 +112,74 @@ export class Groups {
   }
 
   #touch(check: Check): void {
-    this.#mark(keyOf(check));
-    if (serviceOf(check) || !(check.checkId === NODE_HEALTH_CHECK || isMaintenance(check))) return;
+    this.#mark(groupKeyOf(check));
+    if (check.checkId !== NODE_HEALTH_CHECK && !isMaintenance(check)) return;
     for (const other of this.#context.checks.onNode(check.datacenter, check.node))
-      this.#mark(keyOf(other.check));
+      this.#mark(groupKeyOf(other.check));
   }
 
   #present(group: Group | undefined): KnownCheck[] {
     return [...(group?.ids ?? [])].flatMap((id) => {
       const known = this.#context.checks.get(id);
-      return known && !known.absent && known.origin !== 'self' ? [known] : [];
+      // A maintenance check is no member: an instance with no other check has not left when it ends.
+      if (!known || known.origin === 'self' || isMaintenance(known.check)) return [];
+      const lingers = known.origin !== 'derived' && memberStatus(known) !== 'passing';
+      return !known.absent || lingers ? [known] : [];
     });
   }
 
   /** A node in maintenance needs no care here: routing mutes every check that names it. */
   #ofNode(group: Group, members: readonly KnownCheck[]): Check[] {
     const { settings, checks } = this.#context;
-    const own = members.map(({ check }) => check).filter((check) => !isMaintenance(check));
-    if (!settings.current.aggregation.nodes || own.length === 0) return [];
+    if (!settings.current.aggregation.nodes || members.length === 0) return [];
     const services = [...checks.onNode(group.datacenter, group.name)].flatMap(
       ({ check, absent }) => (!absent && serviceOf(check)) || [],
     );
-    return [nodeCheck(group, own, services, this.#isBlacklisted)];
+    return [nodeCheck(group, members, services, this.#isBlacklisted)];
   }
 
   #ofService(key: string, group: Group, members: KnownCheck[], existing: KnownCheck[]): Check[] {
     const { settings, clock } = this.#context;
-    const { aggregation } = settings.current;
+    const { aggregation, maintenance } = settings.current;
     const rule = aggregatingRule(aggregation, group.name);
     if (!rule) return [];
 
     const instances = instancesOf(members, {
       ofNode: (node) =>
-        this.#present(this.#groups.get(groupKey(group.datacenter, node, ''))).map(({ check }) => check),
+        this.#present(this.#groups.get(groupKeyOf({ ...group, node, service: '', serviceId: '' }))),
       isBlacklisted: this.#isBlacklisted,
+      isExcused: (check) =>
+        this.#isBlacklisted(check) || this.#maintenance.excuse(check, maintenance) !== undefined,
+      isInMaintenance: (check) => this.#maintenance.over(check) !== undefined,
     });
     const tagged = byTag(instances, rule);
-    const checks = [...tagged].map(([tag, some]) => serviceCheck(group, tag, some, rule));
+    const checks = new Map([...tagged].map(([tag, some]) => [tag, serviceCheck(group, tag, some, rule)]));
+    // Alertmanager's alerts are no instances, so they neither fill a vacancy nor end one by resolving.
+    const staffed = new Set(
+      [...tagged].flatMap(([tag, some]) => (some.some(({ counts }) => counts) ? tag : [])),
+    );
+    const lasts = new Map(
+      existing.map((known) => [known.check.checkId.slice(SERVICE_CHECK.length + 1), known]),
+    );
+    for (const [tag, { status }] of checks) {
+      const last = lasts.get(tag)?.check;
+      const spokeForAlerts = last !== undefined && last.labels.instances === undefined;
+      if (!staffed.has(tag) && status === 'passing' && !spokeForAlerts) checks.delete(tag);
+    }
 
     let wakeAt = Infinity;
-    for (const { check: last, confirmed } of existing) {
-      const tag = last.checkId.slice(SERVICE_CHECK.length + 1);
-      if (tagged.has(tag) || !hadInstances(last) || !isMissed(tag, rule, tagged.size)) continue;
-      const check = vacated(last, rule, clock.now());
+    for (const [tag, { check: last, confirmed }] of lasts) {
+      if (staffed.has(tag) || !hadInstances(last) || !isMissed(tag, rule, staffed.size)) continue;
+      const check = vacated(last, checks.get(tag), rule, clock.now());
       const named = aggregation.services.has(group.name);
       const retireAt = named ? Infinity : Date.parse(check.labels.emptySince ?? '') + RETIRE_AFTER_MS;
       if (clock.now() < retireAt) wakeAt = Math.min(wakeAt, retireAt);
       // However long the threshold is, the loss is announced before it is forgotten.
       else if (confirmed?.status === check.status) continue;
-      checks.push(check);
+      checks.set(tag, check);
     }
     group.cancelTimer = wakeAt === Infinity ? undefined : clock.at(wakeAt, () => this.#mark(key));
-    return checks;
+    return [...checks.values()];
   }
 }
 
