@@ -17,7 +17,7 @@ const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet('127.0.0.0', 8);
 
 export function isLoopback(host: string): boolean {
-  return /^(?:localhost\.?|::1)$/i.test(host) || (isIP(host) === 4 && LOOPBACK.check(host));
+  return /^(?:localhost\.?|::1|\[::1\])$/i.test(host) || (isIP(host) === 4 && LOOPBACK.check(host));
 }
 
 export function addressOf({

@@ -3,7 +3,8 @@
  * so they agree on which proxy to use, which certificates to trust, and how to reach a name with several addresses.
  * HTTP is spoken by undici where requests come in storms, and by Node's own client elsewhere.
  */
-export { dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
+export { decodeBody, decompress, readBytes } from './body.js';
+export { addressOf, dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
 export { dispatchPooled, type PooledRequest } from './pool.js';
 export { proxyFor } from './proxy.js';
 export { openRequest, type WebRequest } from './request.js';

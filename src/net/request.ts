@@ -1,5 +1,6 @@
 /** One request on a connection of its own, by Node's client, which can be told to read what browsers read. */
 import { request, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
 import { addressOf, startTls } from './dial.js';
 import type { Proxy } from './proxy.js';
 import { forwards, openRoute, proxyHeaders } from './route.js';
@@ -17,7 +18,7 @@ export interface WebRequest {
   proxy?: Proxy;
   tls?: TlsSettings;
   /** Called once there is a connection, before anything is sent on it. It may throw. */
-  onConnect?(): void;
+  onConnect?(socket: Socket): void;
 }
 
 /** Resolves at the reply's headers. The signal ends the request at any point, and so does destroying the reply. */
@@ -27,7 +28,7 @@ export async function openRequest(call: WebRequest, signal: AbortSignal): Promis
   const options = () => tlsOptionsFor(addressOf(url).host, { ...call.tls, protocols: ['http/1.1'] });
   const socket = url.protocol === 'https:' ? await startTls(route, options, signal) : route;
   try {
-    call.onConnect?.();
+    call.onConnect?.(socket);
     return await new Promise((resolve, reject) => {
       const forwarded = forwards(proxy, url);
       const outgoing = request({

@@ -2,28 +2,12 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import tls from 'node:tls';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { parseProbe } from '../../src/sources/probes/definition.js';
+import { describe, expect, test, vi } from 'vitest';
 import { HostSlots } from '../../src/sources/probes/host-slots.js';
-import { Runner } from '../../src/sources/probes/runner.js';
 import { readRecording } from '../support/consul.js';
 import { scratchFile } from '../support/scratch.js';
 import { certificate, dockerEngine, grpcServer, listen, webServer } from './counterparts.js';
-
-function open(definition: object, { slots = new HostSlots(), options = {} } = {}) {
-  const runner = new Runner(
-    parseProbe('p', JSON.stringify({ interval: '10s', ...definition })),
-    slots,
-    options,
-  );
-  onTestFinished(() => runner.close());
-  return () => runner.run(new AbortController().signal);
-}
-const run = (definition: object, more?: object) => open(definition, more)();
-const result = (status: string, output: string | RegExp) => ({
-  status,
-  output: typeof output === 'string' ? expect.stringContaining(output) : expect.stringMatching(output),
-});
+import { open, result, run } from './run.js';
 
 /** A killed process whose parent is gone too may stay a zombie. */
 function isRunning(pid: number): boolean {
@@ -43,7 +27,7 @@ describe('http', () => {
     [503, 'critical'],
   ])('%i is %s', async (code, status) => {
     const http = await webServer((_, response) => response.writeHead(code).end());
-    expect(await run({ http })).toEqual(result(status, `HTTP GET ${http}: ${code} `));
+    expect(await run({ http })).toEqual(result(status, new RegExp(`^${code} [\\w ]+\nHTTP GET ${http}$`)));
   });
 
   test('sends the method, headers and body', async () => {
@@ -110,7 +94,7 @@ describe('http', () => {
     const http = (await webServer((_, response) => response.end())).replace('http:', 'https:');
     expect(await run({ http })).toEqual({
       status: 'critical',
-      output: `HTTP GET ${http}: the server does not speak TLS on that port`,
+      output: `the server does not speak TLS on that port\nHTTP GET ${http}`,
     });
   });
 
@@ -167,7 +151,7 @@ describe('http', () => {
 test('tcp can insist on a valid TLS handshake', async () => {
   const { cert, key, trust } = certificate();
   const tcp = await listen(tls.createServer({ cert, key }));
-  expect(await run({ tcp })).toEqual({ status: 'passing', output: `TCP connect ${tcp}: Success` });
+  expect(await run({ tcp })).toMatchObject({ status: 'passing', output: `Success\nTCP connect ${tcp}` });
   expect(await run({ tcp, tcp_use_tls: true })).toEqual(result('critical', /self.signed/));
   expect(await run({ tcp, tcp_use_tls: true, ...trust })).toEqual(result('passing', 'Success'));
 });
@@ -176,7 +160,7 @@ describe('grpc', () => {
   test('asks about the server, or about one service', async () => {
     const long = 'shop.'.repeat(40);
     const grpc = await grpcServer({ '': 'SERVING', cart: 'NOT_SERVING', new: 'UNKNOWN', [long]: 'SERVING' });
-    expect(await run({ grpc })).toEqual({ status: 'passing', output: `gRPC check ${grpc}: SERVING` });
+    expect(await run({ grpc })).toMatchObject({ status: 'passing', output: `SERVING\ngRPC check ${grpc}` });
     expect(await run({ grpc: `${grpc}/${long}` })).toEqual(result('passing', 'SERVING'));
     expect(await run({ grpc: `${grpc}/cart` })).toEqual(result('critical', 'NOT_SERVING'));
     expect(await run({ grpc: `${grpc}/new` })).toEqual(result('critical', 'UNKNOWN'));
@@ -239,7 +223,7 @@ describe('script', () => {
 test('docker runs the command in the container, and reads both its streams', async () => {
   const engine = Object.assign(await dockerEngine(), { exitCode: 1, stdout: 'lag ', stderr: 'high' });
   const probe = { docker_host: engine.host, docker_container_id: 'db', script: 'lag', shell: '/bin/ash' };
-  expect(await run(probe)).toEqual({ status: 'warning', output: 'lag high' });
+  expect(await run(probe)).toMatchObject({ status: 'warning', output: 'lag high' });
   expect(engine.commands).toEqual([['/bin/ash', '-c', 'lag']]);
   expect(await run({ ...probe, docker_container_id: 'nope' })).toEqual(
     result('critical', 'No such container'),
@@ -299,6 +283,6 @@ describe('module', () => {
     const check = open({ module });
     expect(await check()).toEqual(result('critical', 'Unexpected end'));
     writeFileSync(module, `module.exports = { check: () => 'warning' };`);
-    expect(await check()).toEqual({ status: 'warning', output: '' });
+    expect(await check()).toMatchObject({ status: 'warning', output: '' });
   });
 });

@@ -1,15 +1,11 @@
-export interface Address {
-  host: string;
-  port: number;
-}
+import { isIP } from 'node:net';
+import type { Address } from '../../net/index.js';
 
-/** Reads `host:port`, `[::1]:port` or `:port`, where the host is localhost. */
-export function parseAddress(text: string): Address | undefined {
-  const [, bracketed, plain, digits] = /^(?:\[([^\]]+)\]|([^\s:/]*)):(\d{1,5})$/.exec(text) ?? [];
-  const port = Number(digits);
+/** Reads `host:port`, `[::1]:port` or `:port`, where the host is localhost. With `usualPort`, a host alone will do. */
+export function parseAddress(text: string, usualPort?: number): Address | undefined {
+  if (usualPort && isIP(text)) return { host: text, port: usualPort };
+  const [, bracketed, plain, digits] = /^(?:\[([^\]]+)\]|([^\s:/]*))(?::(\d{1,5}))?$/.exec(text) ?? [];
+  if (bracketed === undefined && plain === undefined) return undefined;
+  const port = Number(digits ?? usualPort);
   return port > 0 && port < 65536 ? { host: bracketed ?? (plain || 'localhost'), port } : undefined;
-}
-
-export function formatAddress({ host, port }: Address): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

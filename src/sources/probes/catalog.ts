@@ -6,6 +6,7 @@ import { PROBE_PREFIX } from './records.js';
 import type { SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
 import type { Result } from './result.js';
+import { targetLabel } from './wording.js';
 
 /** The node of a probe that names none. It is not a host name, because any instance may run the probe. */
 export const DEFAULT_NODE = 'probes';
@@ -19,7 +20,8 @@ export type Entry<K extends Kind = Kind> = Probe<K> & {
 };
 export type Catalog = ReadonlyMap<string, Entry>;
 
-export function checkOf({ id, identity, fields }: Entry, { status, output }: Result): Check {
+export function checkOf(probe: Entry, { status, output }: Result): Check {
+  const { id, identity, fields } = probe;
   const {
     name = id,
     service_name: service = identity.serviceId,
@@ -27,7 +29,16 @@ export function checkOf({ id, identity, fields }: Entry, { status, output }: Res
     tags = [],
     labels = {},
   } = fields;
-  return { ...identity, service, check: name, status, output, notes, tags, labels };
+  return {
+    ...identity,
+    service,
+    check: name,
+    status,
+    output,
+    notes,
+    tags,
+    labels: { ...targetLabel(probe), ...labels },
+  };
 }
 
 /** Gives today's probes by id. An unchanged definition is the same object as before. */

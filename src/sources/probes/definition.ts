@@ -1,12 +1,13 @@
 /** Reads the value of `probes/<id>`. Checking a definition loads none of the code that runs it. */
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import { SECOND } from '../../lib/duration.js';
+import { formatDuration, SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord, parseJson } from '../../lib/json.js';
 import { exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { SECRET_REFERENCE } from '../../lib/secrets.js';
 import { cleanText, describeIssues, fold, httpUrl } from '../../lib/values.js';
-import { parseAddress, type Address } from './address.js';
+import type { Address } from '../../net/index.js';
+import { parseAddress } from './address.js';
 import { canonicalFields, fieldsSchema, type FieldName, type Fields } from './fields.js';
 
 /** What a probe looks at. */
@@ -14,6 +15,7 @@ export type Target =
   | { kind: 'http'; url: string }
   | { kind: 'tcp'; address: Address }
   | { kind: 'grpc'; address: Address; service: string }
+  | { kind: 'dns'; name: string; server?: Address }
   | { kind: 'script'; command: Command }
   | { kind: 'docker'; container: string; command: Command }
   | { kind: 'ssh'; destination: string; command: Command }
@@ -37,6 +39,7 @@ export const KIND_FIELDS = [
   'http',
   'tcp',
   'grpc',
+  'dns',
   'args',
   'script',
   'docker_container_id',
@@ -47,6 +50,7 @@ export const KIND_FIELDS = [
   'alias_service',
   'alias_node',
 ] as const;
+const DNS_PORT = 53;
 const UNSUPPORTED_KINDS = new Set(['udp', 'h2ping', 'osservice']);
 const PRIVILEGED_FIELDS: readonly FieldName[] = [
   'args',
@@ -59,8 +63,11 @@ const PRIVILEGED_FIELDS: readonly FieldName[] = [
   'tls_key_file',
 ];
 /** Fields that would silently do nothing for another kind. */
-const FIELD_KINDS: readonly [FieldName, Kind][] = [
-  ['expect', 'http'],
+const FIELD_KINDS: readonly [FieldName, ...Kind[]][] = [
+  ['expect', 'http', 'dns'],
+  ['accepted_status_codes', 'http'],
+  ['dns_type', 'dns'],
+  ['dns_server', 'dns'],
   ['docker_host', 'docker'],
   ['ssh_port', 'ssh'],
   ['ssh_identity_file', 'ssh'],
@@ -74,9 +81,9 @@ export function parseProbe(id: string, text: string): Probe {
     throw new UserError('a probe needs an id of up to 1 KiB');
   const fields = checkFields(readDefinition(text));
   const target = targetOf(fields);
-  for (const [field, kind] of FIELD_KINDS) {
-    if (fields[field] !== undefined && target.kind !== kind)
-      throw new UserError(`${field} is only for ${kind} probes`);
+  for (const [field, ...kinds] of FIELD_KINDS) {
+    if (fields[field] !== undefined && !kinds.includes(target.kind))
+      throw new UserError(`${field} is only for ${kinds.join(' and ')} probes`);
   }
   const scheduled = target.kind !== 'ttl' && target.kind !== 'alias';
   if (scheduled !== (fields.interval !== undefined)) {
@@ -86,7 +93,32 @@ export function parseProbe(id: string, text: string): Probe {
   }
   const intervalMs = fields.interval ?? 0;
   const timeoutMs = fields.timeout || defaultTimeout(target.kind, intervalMs);
-  return { ...target, id, fields, intervalMs, timeoutMs, outputBytes: fields.output_max_size ?? 4096 };
+  const probe = { ...target, id, fields, intervalMs, timeoutMs, outputBytes: fields.output_max_size ?? 4096 };
+  checkLimits(probe);
+  return probe;
+}
+
+/** Refuses a limit that could never be met, since its owner would take silence for health. */
+function checkLimits({ kind, fields, intervalMs, timeoutMs }: Probe): void {
+  const { cert_days_warning: warningDays, cert_days_critical: criticalDays } = fields;
+  const speaksTls =
+    kind === 'http' || (kind === 'tcp' && fields.tcp_use_tls) || (kind === 'grpc' && fields.grpc_use_tls);
+  if ((warningDays ?? criticalDays) !== undefined && !speaksTls)
+    throw new UserError('cert_days_warning and cert_days_critical need http, tcp_use_tls or grpc_use_tls');
+  if ((warningDays ?? Infinity) < (criticalDays ?? 0))
+    throw new UserError('cert_days_warning cannot be below cert_days_critical');
+  for (const field of ['response_time_warning', 'response_time_critical'] as const) {
+    if (fields[field] === undefined) continue;
+    if (intervalMs === 0) throw new UserError(`${kind} probes take no ${field}`);
+    if (fields[field] >= timeoutMs)
+      throw new UserError(
+        `${field} must be below the timeout of ${formatDuration(timeoutMs)}; a bare number is seconds`,
+      );
+  }
+  if ((fields.response_time_warning ?? 0) > (fields.response_time_critical ?? Infinity))
+    throw new UserError('response_time_warning cannot be above response_time_critical');
+  if (kind === 'dns' && fields.expect?.some(({ field = '*' }) => field !== '*'))
+    throw new UserError('the only field of a rule in a dns probe is *');
 }
 
 /** Whether the definition runs a command, or names a file or a variable. */
@@ -125,7 +157,8 @@ function checkFields(definition: Record<string, unknown>): Fields {
 function checkHeader(name: string, values: readonly string[]): void {
   try {
     validateHeaderName(name);
-    for (const value of values) validateHeaderValue(name, value.replace(SECRET_REFERENCE, ''));
+    for (const value of values)
+      validateHeaderValue(name, Buffer.from(value.replace(SECRET_REFERENCE, '')).toString('latin1'));
   } catch {
     throw new UserError(`header ${JSON.stringify(name)} holds a character that HTTP does not allow`);
   }
@@ -147,6 +180,11 @@ function* targetsOf(fields: Fields): Generator<Target, undefined> {
     const [address = '', ...service] = grpc.split('/');
     yield { kind: 'grpc', address: addressOf('grpc', address), service: service.join('/') };
   }
+  if (fields.dns) {
+    const server =
+      fields.dns_server === undefined ? undefined : addressOf('dns_server', fields.dns_server, DNS_PORT);
+    yield { kind: 'dns', name: fields.dns, server };
+  }
   if (container) yield { kind: 'docker', container, command: commandOf(fields) };
   if (ssh) yield { kind: 'ssh', destination: ssh, command: commandOf(fields) };
   if (!container && !ssh && (fields.args ?? fields.script))
@@ -165,8 +203,8 @@ function urlOf(text: string): string {
   return text;
 }
 
-function addressOf(field: string, text: string): Address {
-  const address = parseAddress(text);
+function addressOf(field: string, text: string, usualPort?: number): Address {
+  const address = parseAddress(text, usualPort);
   if (!address) throw new UserError(`${field}: expected host:port`);
   return address;
 }
@@ -180,5 +218,5 @@ function commandOf({ args = [], script, shell = '/bin/sh' }: Fields): Command {
 
 function defaultTimeout(kind: Kind, intervalMs: number): number {
   if (kind === 'http' || kind === 'tcp') return Math.min(intervalMs, 10 * SECOND);
-  return kind === 'grpc' || kind === 'query' ? 10 * SECOND : 30 * SECOND;
+  return kind === 'grpc' || kind === 'dns' || kind === 'query' ? 10 * SECOND : 30 * SECOND;
 }

@@ -1,7 +1,7 @@
 /** The fields of a definition, and how they may be spelled. */
 import { z } from 'zod';
 import { parseStatus } from '../../model/check.js';
-import { SECOND } from '../../lib/duration.js';
+import { DAY, parseDuration, SECOND } from '../../lib/duration.js';
 import { isRecord } from '../../lib/json.js';
 import { exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { patternSchema } from '../../lib/pattern.js';
@@ -11,6 +11,21 @@ const name = text.refine((value) => !exceedsBytes(value, LIMITS.nameBytes), 'a n
 const status = readWith('passing, warning or critical', parseStatus);
 const span = duration(SECOND);
 const period = span.refine((ms) => ms >= 100, 'expected 100ms or more');
+
+const days = readWith('a number of days', (value) => {
+  const ms = parseDuration(String(value), DAY);
+  return ms === undefined ? undefined : ms / DAY;
+});
+
+const RECORD_TYPES = ['A', 'AAAA', 'CNAME', 'MX', 'NS', 'PTR', 'SOA', 'SRV', 'TXT'] as const;
+export type RecordType = (typeof RECORD_TYPES)[number];
+
+const codeRange = readWith('a status code such as 401, 3xx or 200-204', (value) => {
+  const [, from = '', to = from] =
+    /^([1-9](?:\d\d|xx))(?:\s*-\s*([1-9]\d\d))?$/i.exec(String(value).trim()) ?? [];
+  const range = [Number(from.replace(/x/gi, '0')), Number(to.replace(/x/gi, '9'))] as const;
+  return from && range[0] <= range[1] ? range : undefined;
+});
 
 /** HCL gives a block as an object, or as a list of one. */
 export function block(value: unknown): unknown {
@@ -66,6 +81,8 @@ export const fieldsSchema = z
     success_before_passing: wholeNumber,
     failures_before_warning: wholeNumber,
     failures_before_critical: wholeNumber,
+    response_time_warning: span,
+    response_time_critical: span,
     max_concurrent: wholeNumber.refine((count) => count > 0, 'expected 1 or more'),
 
     http: text,
@@ -73,6 +90,10 @@ export const fieldsSchema = z
     header: z.preprocess(block, z.record(z.string(), listOf(text))),
     body: text,
     disable_redirects: flag,
+    accepted_status_codes: z.preprocess(
+      (value) => (typeof value === 'string' ? value.split(',') : value),
+      listOf(codeRange),
+    ),
     expect: listOf(rule),
     tcp: text,
     tcp_use_tls: flag,
@@ -83,6 +104,13 @@ export const fieldsSchema = z
     tls_ca_file: text,
     tls_cert_file: text,
     tls_key_file: text,
+    cert_days_warning: days,
+    cert_days_critical: days,
+    dns: text.refine((host) => /^[^\s/:]{1,254}$/.test(host), 'expected a name such as shop.example.com'),
+    dns_type: readWith(`one of ${RECORD_TYPES.join(', ')}`, (value) =>
+      RECORD_TYPES.find((type) => type === String(value).trim().toUpperCase()),
+    ),
+    dns_server: text,
 
     args: z.array(text, { error: 'expected a list: the program, then its arguments' }),
     script: text,
@@ -116,7 +144,14 @@ const SPELLINGS = new Map<string, string>([
   ['service', 'service_name'],
 ]);
 
-const ZERO_MEANS_UNSET = new Set(['interval', 'timeout', 'ttl', 'output_max_size']);
+const ZERO_MEANS_UNSET = new Set([
+  'interval',
+  'timeout',
+  'ttl',
+  'output_max_size',
+  'response_time_warning',
+  'response_time_critical',
+]);
 
 /** Go clients send every field, the unset ones as zero values. */
 function isUnset(field: string, value: unknown): boolean {

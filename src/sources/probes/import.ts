@@ -2,7 +2,7 @@
 import { messageOf } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { fold } from '../../lib/values.js';
-import { formatAddress } from './address.js';
+import { formatAddress } from '../../net/index.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';
 

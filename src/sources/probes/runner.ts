@@ -5,10 +5,12 @@ import { clipBytes } from '../../lib/limits.js';
 import { within } from '../../lib/within.js';
 import type { Options } from '../../model/options.js';
 import type { Kind, Probe } from './definition.js';
+import type { Fields } from './fields.js';
 import type { HostSlots } from './host-slots.js';
-import type { Checker } from './kinds/kind.js';
-import { critical, type Result } from './result.js';
+import type { Checker, ProbeRun } from './kinds/kind.js';
+import { critical, withFault, type Result } from './result.js';
 import { Secrets } from './secrets.js';
+import { failureOf, withoutPage } from './wording.js';
 
 export type ScheduledKind = Exclude<Kind, 'ttl' | 'alias'>;
 
@@ -35,8 +37,8 @@ export class Runner {
       result = critical(messageOf(error));
     }
     return {
-      status: result.status,
-      output: clipBytes(secrets.hideIn(result.output), this.#probe.outputBytes),
+      ...result,
+      output: clipBytes(withoutPage(secrets.hideIn(result.output)), this.#probe.outputBytes),
     };
   }
 
@@ -52,13 +54,26 @@ export class Runner {
       ending.abort();
       throw new Error(`timed out after ${formatDuration(timeoutMs)}`);
     };
+    const started = performance.now();
+    const elapsedMs = () => Math.round(performance.now() - started);
+    const run: ProbeRun = { signal: ending.signal, secrets, timeoutMs, elapsedMs };
     try {
-      const checking = checker.check({ signal: ending.signal, secrets });
-      return await within(timeoutMs + (checker.graceMs ?? 0), checking, giveUp, stop);
+      const result = await within(timeoutMs + (checker.graceMs ?? 0), checker.check(run), giveUp, stop);
+      const responseMs = result.responseMs ?? elapsedMs();
+      return withFault({ ...result, responseMs }, slowness(responseMs, this.#probe.fields));
     } catch (error) {
-      return critical(`${checker.subject}: ${messageOf(error)}`);
+      return failureOf(error, run.subject ?? checker.subject);
     }
   }
+}
+
+function slowness(responseMs: number, fields: Fields): Result | undefined {
+  for (const status of ['critical', 'warning'] as const) {
+    const limitMs = fields[`response_time_${status}`] ?? Infinity;
+    if (responseMs > limitMs)
+      return { status, output: `slow: answered in ${responseMs} ms, and the limit is ${limitMs} ms` };
+  }
+  return undefined;
 }
 
 async function openChecker(probe: Probe<ScheduledKind>, options: Options): Promise<Checker> {
@@ -69,6 +84,8 @@ async function openChecker(probe: Probe<ScheduledKind>, options: Options): Promi
       return (await import('./kinds/tcp.js')).tcpChecker(probe);
     case 'grpc':
       return (await import('./kinds/grpc.js')).grpcChecker(probe);
+    case 'dns':
+      return (await import('./kinds/dns.js')).dnsChecker(probe);
     case 'script':
       return (await import('./kinds/script.js')).scriptChecker(probe);
     case 'docker':

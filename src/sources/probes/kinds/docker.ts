@@ -3,9 +3,10 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { Client } from 'undici';
 import { z } from 'zod';
 import { parseJson } from '../../../lib/json.js';
+import { addressOf, openSocket, readBytes } from '../../../net/index.js';
 import type { Probe } from '../definition.js';
-import { CAPTURE_BYTES, readStart, type Checker } from './kind.js';
-import { tlsOptions } from './tls.js';
+import { CAPTURE_BYTES, type Checker } from './kind.js';
+import { tlsSettings } from './tls.js';
 import { commandResult } from './verdict.js';
 
 const DEFAULT_HOST = 'unix:///var/run/docker.sock';
@@ -20,7 +21,7 @@ export function dockerChecker(probe: Probe<'docker'>): Checker {
   return {
     subject: `Docker exec in ${probe.container}`,
     async check({ signal }) {
-      const engine = await connectEngine(probe);
+      const engine = await connectEngine(probe, signal);
       const send = async (path: string, payload?: object) => {
         const { statusCode, body } = await engine.request({
           path,
@@ -30,12 +31,13 @@ export function dockerChecker(probe: Probe<'docker'>): Checker {
           body: payload && JSON.stringify(payload),
         });
         if (statusCode < 300) return body;
-        const reason = (await readStart(body, CAPTURE_BYTES)).toString().trim();
+        const reason = (await readBytes(body, CAPTURE_BYTES)).bytes.toString().trim();
         throw new Error(`the engine answered ${statusCode}: ${reason}`);
       };
       const ask = async <T>(schema: z.ZodType<T>, path: string, payload?: object) => {
-        const text = (await readStart(await send(path, payload), CAPTURE_BYTES)).toString();
-        const { data } = schema.safeParse(parseJson(text, "the engine's reply"));
+        const { bytes, fault } = await readBytes(await send(path, payload), CAPTURE_BYTES);
+        if (fault) throw new Error(fault);
+        const { data } = schema.safeParse(parseJson(bytes.toString(), "the engine's reply"));
         if (data === undefined) throw new Error("the reply is not a Docker engine's");
         return data;
       };
@@ -60,14 +62,24 @@ export function dockerChecker(probe: Probe<'docker'>): Checker {
   };
 }
 
-async function connectEngine({ fields }: Probe<'docker'>): Promise<Client> {
+async function connectEngine({ fields }: Probe<'docker'>, signal: AbortSignal): Promise<Client> {
   const host = fields.docker_host ?? (process.env.DOCKER_HOST || DEFAULT_HOST);
   const patient = { headersTimeout: 0, bodyTimeout: 0 };
   if (host.startsWith('unix://')) {
     return new Client('http://docker', { ...patient, socketPath: host.slice('unix://'.length) });
   }
   const scheme = (fields.tls_ca_file ?? fields.tls_cert_file) ? 'https:' : 'http:';
-  return new Client(host.replace(/^tcp:/, scheme), { ...patient, connect: await tlsOptions(fields) });
+  const url = new URL(host.replace(/^tcp:/, scheme));
+  const tls = url.protocol === 'https:' ? await tlsSettings(fields) : undefined;
+  return new Client(url, {
+    ...patient,
+    connect(_, callback) {
+      openSocket(addressOf(url), tls, signal).then(
+        (socket) => callback(null, socket),
+        (error: Error) => callback(error, null),
+      );
+    },
+  });
 }
 
 /** Reads to the end, since that is when the command has finished, and keeps the start. */

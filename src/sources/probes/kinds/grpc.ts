@@ -1,10 +1,11 @@
 /** `grpc.health.v1.Health/Check`: one call whose messages hold one field each, so plain HTTP/2 does. */
 import { connect, type ClientHttp2Session, type IncomingHttpHeaders } from 'node:http2';
 import { unescape } from 'node:querystring';
-import { formatAddress } from '../address.js';
+import { formatAddress, openSocket } from '../../../net/index.js';
 import type { Probe } from '../definition.js';
+import { resultOf, withFault } from '../result.js';
 import type { Checker } from './kind.js';
-import { tlsOptions } from './tls.js';
+import { expiryFault, tlsSettings } from './tls.js';
 
 const SERVING_STATUSES = ['UNKNOWN', 'SERVING', 'NOT_SERVING', 'SERVICE_UNKNOWN'];
 const HINTS: Record<string, string> = {
@@ -21,12 +22,13 @@ export function grpcChecker({ address, service, fields }: Probe<'grpc'>): Checke
   return {
     subject,
     async check({ signal }) {
-      const session = fields.grpc_use_tls
-        ? connect(`https://${authority}`, await tlsOptions(fields))
-        : connect(`http://${authority}`);
+      const tls = fields.grpc_use_tls ? { ...(await tlsSettings(fields)), protocols: ['h2'] } : undefined;
+      const socket = await openSocket(address, tls, signal);
+      const expiry = expiryFault(socket, address.host, fields);
+      const session = connect(`${tls ? 'https' : 'http'}://${authority}`, { createConnection: () => socket });
       try {
         const serving = servingStatus(await call(session, service, signal));
-        return { status: serving === 'SERVING' ? 'passing' : 'critical', output: `${subject}: ${serving}` };
+        return withFault(resultOf(serving === 'SERVING' ? 'passing' : 'critical', serving, subject), expiry);
       } finally {
         session.destroy();
       }

@@ -1,127 +1,121 @@
-import { STATUS_CODES } from 'node:http';
-import { unescape } from 'node:querystring';
-import { Agent, EnvHttpProxyAgent, request, type Dispatcher } from 'undici';
-import { decodeText } from '../../../lib/json.js';
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import { SECOND } from '../../../lib/duration.js';
 import { describeSize } from '../../../lib/limits.js';
-import { hasReference } from '../../../lib/secrets.js';
-import { httpUrl } from '../../../lib/values.js';
+import { decodeBody, decompress, isLoopback, openRequest, proxyFor, readBytes } from '../../../net/index.js';
 import type { Probe } from '../definition.js';
-import { critical, type Result } from '../result.js';
-import type { Secrets } from '../secrets.js';
-import { brokenRules } from './http-rules.js';
-import { CAPTURE_BYTES, readStart, type Checker } from './kind.js';
-import { tlsOptions, type TlsOptions } from './tls.js';
+import type { Fields } from '../fields.js';
+import { critical, resultOf, withFault, type Result } from '../result.js';
+import { describePage, shownUrl } from '../wording.js';
+import { Cookies, firstCall, redirected, type Call } from './http-call.js';
+import { CAPTURE_BYTES, type ProbeRun, type Checker } from './kind.js';
+import { brokenRules } from './rules.js';
+import { expiryFault, tlsSettings } from './tls.js';
 
 const JUDGED_BYTES = 4 * 1024 * 1024;
+/** How long to wait for a body that is only shown. */
+const EXCERPT_MS = SECOND;
 const MOST_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const DEFAULT_HEADERS = { 'user-agent': 'Tocsin Health Check', accept: 'text/plain, text/*, */*' };
-const PUBLIC_HEADERS = /^(?:accept(?:-.*)?|cache-control|content-type|host|user-agent)$/;
-const LOOPBACK = /^(?:localhost|127\.[\d.]+|\[::1\])$/;
-
-interface Call {
-  url: URL;
-  method: string;
-  headers: Record<string, string | string[]>;
-  body?: string;
-}
 
 export function httpChecker(probe: Probe<'http'>): Checker {
-  const { fields, timeoutMs } = probe;
+  const { fields } = probe;
   const method = fields.method?.toUpperCase() ?? 'GET';
   const subject = `HTTP ${method} ${shownUrl(probe.url)}`;
+  // Where only a redirect can pass, following it would defeat the probe.
+  const follows =
+    !fields.disable_redirects &&
+    !fields.accepted_status_codes?.every(([from, to]) => from >= 300 && to < 400);
   return {
     subject,
-    async check({ signal, secrets }) {
+    async check(run) {
+      const { signal, secrets } = run;
       let call = firstCall(probe, method, secrets);
-      const tls = await tlsOptions(fields);
+      const tls = await tlsSettings(fields);
+      const cookies = new Cookies();
+      const expiries = new Map<string, Result | undefined>();
       for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-        const { url, ...options } = call;
-        const dispatcher = dispatcherFor(url, tls, timeoutMs);
+        const { url } = call;
+        run.subject = redirects === 0 ? subject : `${subject}, redirected to ${shownUrl(url.href)}`;
+        let reply: IncomingMessage | undefined;
         try {
-          const response = await request(url, { ...options, dispatcher, signal });
-          const { location } = response.headers;
-          if (
-            fields.disable_redirects ||
-            !REDIRECTS.has(response.statusCode) ||
-            typeof location !== 'string'
-          ) {
-            return await resultOfResponse(probe, subject, response, secrets);
+          // A connection for each request, as a kept one would hide a server that takes no new ones.
+          reply = await openRequest(
+            {
+              ...call,
+              headers: cookies.addTo(call),
+              tls,
+              proxy: isLoopback(url.hostname) ? undefined : proxyFor(url),
+              onConnect(socket) {
+                if (url.protocol === 'https:')
+                  expiries.set(url.host, expiryFault(socket, url.hostname, fields));
+              },
+            },
+            signal,
+          );
+          if (!follows || !REDIRECTS.has(reply.statusCode ?? 0) || !reply.headers.location) {
+            const result = await judge(fields, call, reply, run);
+            return (expiries.size > 0 ? [...expiries.values()] : [missingTls(fields)]).reduce(
+              withFault,
+              result,
+            );
           }
-          response.body.on('error', () => undefined).destroy();
-          call = redirected(call, response.statusCode, new URL(location, url));
+          cookies.keep(url, reply);
+          call = redirected(call, reply, secrets);
         } finally {
-          void dispatcher.destroy();
+          reply?.destroy();
         }
       }
-      return critical(`${subject}: stopped after ${MOST_REDIRECTS} redirects`);
+      return resultOf('critical', `stopped after ${MOST_REDIRECTS} redirects`, subject);
     },
   };
 }
 
-/** Without the credentials and the query. A reference to a secret is shown as written. */
-function shownUrl(url: string): string {
-  return url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//');
+function missingTls({
+  cert_days_warning: warning,
+  cert_days_critical: critical,
+}: Fields): Result | undefined {
+  if ((warning ?? critical) === undefined) return undefined;
+  return { status: 'warning', output: 'no certificate to check, as the page came over plain HTTP' };
 }
 
-function firstCall({ url: written, fields }: Probe<'http'>, method: string, secrets: Secrets): Call {
-  const resolved = httpUrl.safeParse(secrets.resolve(written));
-  if (!resolved.success) throw new Error('with its secret filled in, this is not an http or https URL');
-  const url = new URL(resolved.data);
-  if (hasReference(written)) secrets.add(url.pathname.slice(1));
-  for (const [name, value] of url.searchParams) secrets.add(value || name);
-
-  const headers: Call['headers'] = { ...DEFAULT_HEADERS };
-  if (url.username || url.password) {
-    const credentials = Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64');
-    headers.authorization = `Basic ${credentials}`;
-    secrets.add(credentials, unescape(url.password || url.username));
-    url.username = url.password = '';
-  }
-  for (const [written, templates] of Object.entries(fields.header ?? {})) {
-    const name = written.toLowerCase();
-    const values = templates.map((template) => secrets.resolve(template));
-    // What follows "Bearer" may come back on its own.
-    if (!PUBLIC_HEADERS.test(name))
-      secrets.add(...values.flatMap((value) => [value, value.replace(/^\S+ /, '')]));
-    headers[name] = values.length === 1 ? values.join() : values;
-  }
-  return { url, method, headers, body: fields.body && secrets.resolve(fields.body) };
+function isAccepted(code: number, { accepted_status_codes: ranges }: Fields, call: Call): boolean {
+  if (ranges) return ranges.some(([from, to]) => code >= from && code <= to);
+  return (code >= 200 && code <= 299) || (code === 101 && 'upgrade' in call.headers);
 }
 
-/** A connection for each request, as a kept one would hide a server that takes no new ones. */
-function dispatcherFor(url: URL, tls: TlsOptions, timeout: number): Dispatcher {
-  const options = { connect: { ...tls, timeout }, pipelining: 0, headersTimeout: 0, bodyTimeout: 0 };
-  return LOOPBACK.test(url.hostname)
-    ? new Agent(options)
-    : new EnvHttpProxyAgent({ ...options, requestTls: tls });
+async function judge(fields: Fields, call: Call, reply: IncomingMessage, run: ProbeRun): Promise<Result> {
+  const { statusCode: code = 0, statusMessage = '', headers } = reply;
+  const verdict = `${code} ${STATUS_CODES[code] ?? statusMessage}`.trimEnd();
+  const accepted = isAccepted(code, fields, call);
+  const rules = accepted ? fields.expect : undefined;
+  const headersMs = run.elapsedMs();
+
+  // With no rules the status has decided, so a body that stalls must not run into the timeout.
+  const patienceMs = Math.min(EXCERPT_MS, (run.timeoutMs - headersMs) / 2);
+  const impatience = rules ? undefined : setTimeout(() => reply.destroy(), patienceMs);
+  const limit = rules ? JUDGED_BYTES : CAPTURE_BYTES;
+  const raw = await readBytes(reply, limit);
+  clearTimeout(impatience);
+  const responseMs = rules ? run.elapsedMs() : headersMs;
+  const { bytes, fault } = await decompress(raw, headers, limit);
+  const text = decodeBody(bytes, headers);
+
+  const status = accepted ? 'passing' : code === 429 ? 'warning' : 'critical';
+  const excerpt = excerptOf(run.secrets.hideIn(text.slice(0, CAPTURE_BYTES)), headers['content-type']);
+  const result = { ...resultOf(status, verdict, run.subject, excerpt), responseMs };
+  if (!rules) return result;
+  if (Math.max(raw.bytes.length, bytes.length) > limit)
+    return withFault(result, critical(`the body is over ${describeSize(limit)}`));
+  if (fault)
+    return withFault(result, critical(`the body ${raw.fault ? 'broke off' : `cannot be read: ${fault}`}`));
+  return withFault(result, brokenRules(rules, text, run.secrets));
 }
 
-function redirected(call: Call, code: number, url: URL): Call {
-  const upgraded = url.protocol === 'https:' && url.host === call.url.host;
-  // Any header may be a credential, so none goes to another site.
-  const headers = url.origin === call.url.origin || upgraded ? call.headers : DEFAULT_HEADERS;
-  if (code >= 307) return { ...call, url, headers };
-  return { url, headers, method: call.method === 'HEAD' ? 'HEAD' : 'GET' };
-}
-
-async function resultOfResponse(
-  { fields: { expect: rules } }: Probe<'http'>,
-  subject: string,
-  { statusCode, body }: Dispatcher.ResponseData,
-  secrets: Secrets,
-): Promise<Result> {
-  const bytes = await readStart(body, rules ? JUDGED_BYTES : CAPTURE_BYTES);
-  const text = decodeText(bytes);
-  const answer = `${subject}: ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trimEnd();
-  const output = `${answer} Output: ${text.slice(0, CAPTURE_BYTES)}`;
-  if (statusCode < 200 || statusCode > 299)
-    return { status: statusCode === 429 ? 'warning' : 'critical', output };
-  if (!rules) return { status: 'passing', output };
-  if (bytes.length > JUDGED_BYTES)
-    return critical(`${answer}, but the body is over ${describeSize(JUDGED_BYTES)}`);
-  const broken = brokenRules(rules, text, secrets);
-  return broken
-    ? { status: broken.status, output: `${broken.output}\n${output}` }
-    : { status: 'passing', output };
+/** Many servers call plain words `text/html`, so it takes a tag to make a page. */
+function excerptOf(text: string, type = ''): string {
+  if (text.includes('\0')) return '(binary data)';
+  const isMarkup = /html/i.test(type)
+    ? /<[a-z!]/i.test(text)
+    : !/xml/i.test(type) && /^\s*<[a-z!]/i.test(text);
+  return isMarkup && !/^\s*[[{]/.test(text) ? describePage(text) : text.trim();
 }

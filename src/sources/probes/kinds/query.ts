@@ -4,7 +4,7 @@ import type { Options } from '../../../model/options.js';
 import { ConsulClient, jsonOf } from '../../consul/client.js';
 import { resolveEndpoint } from '../../consul/endpoint.js';
 import type { Probe } from '../definition.js';
-import { critical, type Result } from '../result.js';
+import { resultOf, type Result } from '../result.js';
 import type { Checker } from './kind.js';
 
 const answerSchema = z.object({
@@ -29,7 +29,7 @@ export function queryChecker({ query, fields, timeoutMs }: Probe<'query'>, optio
         timeoutMs,
       );
       try {
-        return resultOf(subject, jsonOf(await client.send(request, signal)));
+        return judge(subject, jsonOf(await client.send(request, signal)));
       } finally {
         client.close();
       }
@@ -37,13 +37,13 @@ export function queryChecker({ query, fields, timeoutMs }: Probe<'query'>, optio
   };
 }
 
-function resultOf(subject: string, body: unknown): Result {
+function judge(subject: string, body: unknown): Result {
   const { data } = answerSchema.safeParse(body);
-  if (!data) return critical(`${subject}: the answer is not a prepared query's`);
+  if (!data) return resultOf('critical', "the answer is not a prepared query's", subject);
   const count = data.Nodes?.length ?? 0;
-  if (count === 0) return critical(`${subject}: no healthy instance of ${data.Service}`);
+  if (count === 0) return resultOf('critical', `no healthy instance of ${data.Service}`, subject);
   const found = `${count} healthy ${count === 1 ? 'instance' : 'instances'} of ${data.Service} in ${data.Datacenter}`;
   return data.Failovers > 0
-    ? { status: 'warning', output: `${subject}: failed over to ${found}` }
-    : { status: 'passing', output: `${subject}: ${found}` };
+    ? resultOf('warning', `failed over to ${found}`, subject)
+    : resultOf('passing', found, subject);
 }

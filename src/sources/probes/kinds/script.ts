@@ -1,7 +1,7 @@
 import { runCommand } from '../../../lib/command.js';
 import { formatDuration, SECOND } from '../../../lib/duration.js';
 import type { Command, Probe } from '../definition.js';
-import { critical } from '../result.js';
+import { resultOf } from '../result.js';
 import { CAPTURE_BYTES, type Checker } from './kind.js';
 import { commandResult } from './verdict.js';
 
@@ -19,7 +19,7 @@ export function commandChecker(subject: string, [command, ...args]: Command, tim
       const cause = ended.timedOut
         ? `timed out after ${formatDuration(timeoutMs)}`
         : `killed by ${ended.signal}`;
-      return critical(`${subject}: ${cause}\n${ended.output}`.trimEnd());
+      return resultOf('critical', cause, ended.output.trimEnd(), subject);
     },
   };
 }

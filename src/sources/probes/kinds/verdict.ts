@@ -25,7 +25,10 @@ export function commandResult(code: number, output: string): Result {
   const verdict = printedVerdict(output);
   if (verdict)
     return { status: worstStatus([status, verdict.status]), output: verdict.output || output.trim() };
-  return { status, output: output.trimEnd() || (code === 0 ? '' : `exit code ${code}`) };
+  return {
+    status,
+    output: output.replace(/^\s*\n/, '').trimEnd() || (code === 0 ? '' : `exit code ${code}`),
+  };
 }
 
 /** The verdict is the whole output or, where standard error has added to it, one line. */

@@ -1,5 +1,5 @@
-/** The `expect` rules of an HTTP probe. */
-import { worstStatus } from '../../../model/check.js';
+/** The `expect` rules of HTTP and DNS probes. */
+import { severity } from '../../../model/check.js';
 import { messageOf } from '../../../lib/errors.js';
 import { isRecord, parseJson } from '../../../lib/json.js';
 import { clipBytes } from '../../../lib/limits.js';
@@ -27,11 +27,25 @@ export function brokenRules(rules: readonly Rule[], body: string, secrets: Secre
       faulty[0] === undefined ? 'missing' : clipBytes(secrets.hideIn(faulty[0]), SHOWN_VALUE_BYTES);
     return [{ status, output: `Expected ${field} ${wording(rule)}, and it is ${found}` }];
   });
-  if (broken.length === 0) return undefined;
-  return {
-    status: worstStatus(broken.map(({ status }) => status)),
-    output: broken.map(({ output }) => output).join('\n'),
-  };
+  return worstFirst(broken);
+}
+
+/** A rule holds if one record passes its test, or with `invert` if none does. With the field `*`, each must. */
+export function brokenRecordRules(rules: readonly Rule[], records: readonly string[]): Result | undefined {
+  return worstFirst(
+    rules.flatMap((rule): Result[] => {
+      const each = rule.field === '*' || rule.invert;
+      const good = records.filter((record) => holds(rule, record) !== rule.invert);
+      if (good.length >= (each ? records.length : 1)) return [];
+      const output = `Expected ${each ? 'each' : 'a'} record ${wording(rule)}`;
+      return [{ status: rule.otherwise ?? 'critical', output }];
+    }),
+  );
+}
+
+function worstFirst(broken: Result[]): Result | undefined {
+  const [worst] = broken.sort((a, b) => severity(b.status) - severity(a.status));
+  return worst && { status: worst.status, output: broken.map(({ output }) => output).join('\n') };
 }
 
 /** The text at a path. `*` stands for every member of a list or an object. */
