@@ -1,8 +1,11 @@
-/** Reads a request's JSON body, and refuses one that would not fit in memory. */
+/** Reads a request's body, which is JSON or a form, and refuses one that would not fit in memory. */
 import { isAscii } from 'node:buffer';
 import { getHeapStatistics } from 'node:v8';
+import { UserError } from '../lib/errors.js';
 import { decodeText, parseJson, tooBigForMemory } from '../lib/json.js';
+import { decodeWithLatin1, escapeSecondBytes, isLegacyText, LATIN1_NOTICE } from '../lib/legacy-text.js';
 import { LIMITS } from '../lib/limits.js';
+import { isForm, readForm } from './form-body.js';
 
 /** Running out of heap ends the process, so one body may take half of it. */
 const BODY_HEAP_BYTES = getHeapStatistics().heap_size_limit / 2;
@@ -17,7 +20,26 @@ export function roomForValues(bytes: Buffer): number {
   return Math.min(room, MOST_VALUE_BYTES);
 }
 
-export function readJsonBody(bytes: Buffer): unknown {
+/** A script's output in some code page is no reason to lose its status, so text that is not UTF-8 only earns a warning. */
+export function readBody(bytes: Buffer): { body: unknown; warning?: string } {
+  if (bytes[0] === 0x1f && bytes[1] === 0x8b)
+    throw new UserError('the request body is gzipped; send it with Content-Encoding: gzip');
   const room = roomForValues(bytes);
-  return parseJson(decodeText(bytes), 'the request body', room);
+  const warning = `the request body ${LATIN1_NOTICE}; name its charset in Content-Type`;
+  if (isForm(bytes)) {
+    const { body, isLegacy } = readForm(bytes);
+    return isLegacy ? { body, warning } : { body };
+  }
+  if (!isLegacyText(bytes)) return { body: parseJson(decodeText(bytes), 'the request body', room) };
+  const parse = (text: Buffer) =>
+    parseJson(decodeWithLatin1(text), 'the request body, which is not UTF-8,', room);
+  try {
+    return { body: parse(bytes), warning };
+  } catch {
+    return { body: parse(escapeSecondBytes(bytes)), warning };
+  }
+}
+
+export function readJsonBody(bytes: Buffer): unknown {
+  return readBody(bytes).body;
 }

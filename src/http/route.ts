@@ -2,8 +2,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import { UserError } from '../lib/errors.js';
+import { isRecord } from '../lib/json.js';
 import { describeIssues, faultLimit } from '../lib/values.js';
-import { readJsonBody } from './json-body.js';
+import { withPlainBody } from './body-encoding.js';
+import { readBody } from './json-body.js';
 
 /** `public` is for the dashboard's files, which hold no data. */
 export type Access = 'public' | 'status' | 'ingest' | 'read' | 'admin';
@@ -56,22 +58,30 @@ function validate<T>(schema: z.ZodType<T>, value: unknown, what: string, size = 
   return result.data;
 }
 
+async function withWarning(result: unknown, warning: string): Promise<unknown> {
+  const answer: unknown = await result;
+  return isRecord(answer) ? { ...answer, warning } : answer;
+}
+
 /** The same schemas check each request and describe the route in `/openapi.json`. */
 export function route<Query = undefined, Body = undefined>(definition: Definition<Query, Body>): Route {
   const { query, body } = definition;
   return {
     ...definition,
     run(request, reply, mayRunCommands) {
-      const bytes = Buffer.isBuffer(request.body) ? request.body : NO_BYTES;
-      return definition.handle({
-        query: (query && validate(query, request.query, 'query')) as Query,
-        body: (body &&
-          validate(body, bytes.length > 0 ? readJsonBody(bytes) : {}, 'body', bytes.length)) as Body,
-        bytes,
-        params: request.params as Record<string, string | undefined>,
-        mayRunCommands,
-        request,
-        reply,
+      const sent = Buffer.isBuffer(request.body) ? request.body : NO_BYTES;
+      return withPlainBody(request.raw, sent, request.routeOptions.bodyLimit, (bytes) => {
+        const read = body && bytes.length > 0 ? readBody(bytes) : { body: {} };
+        const result = definition.handle({
+          query: (query && validate(query, request.query, 'query')) as Query,
+          body: (body && validate(body, read.body, 'body', bytes.length)) as Body,
+          bytes,
+          params: request.params as Record<string, string | undefined>,
+          mayRunCommands,
+          request,
+          reply,
+        });
+        return read.warning === undefined ? result : withWarning(result, read.warning);
       });
     },
   };

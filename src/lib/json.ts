@@ -1,4 +1,5 @@
 import { messageOf, UserError } from './errors.js';
+import { likelyJsonFault } from './json-faults.js';
 import { LIMITS } from './limits.js';
 
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
@@ -22,7 +23,9 @@ export function parseJson(text: string, what: string, heapBytes = Infinity): unk
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new UserError(`${what} is not valid JSON: ${withoutExcerpt(messageOf(error))}`);
+    throw new UserError(
+      `${what} is not valid JSON: ${likelyJsonFault(text) ?? withoutExcerpt(messageOf(error))}`,
+    );
   }
 }
 

@@ -4,6 +4,8 @@ import { decodeText } from './json.js';
 
 export const LATIN1_NOTICE = 'is not UTF-8, so its stray bytes are read as Latin-1';
 
+const BACKSLASH = 0x5c;
+
 export function isLegacyText(bytes: Buffer): boolean {
   return !isUtf8(bytes) && decodeText(bytes).includes('\uFFFD');
 }
@@ -24,6 +26,21 @@ export function decodeWithLatin1(bytes: Buffer): string {
     while (at < end) mended[size++] = bytes[at++] ?? 0;
   }
   return decodeText(mended.subarray(0, size));
+}
+
+/**
+ * In Japanese and Chinese code pages, a character's second byte may be a backslash, which breaks JSON. This
+ * escapes each backslash that ends a pair of bytes whose first is not ASCII.
+ */
+export function escapeSecondBytes(bytes: Buffer): Buffer {
+  const escaped = Buffer.allocUnsafe(2 * bytes.length);
+  let size = 0;
+  for (let at = 0, isSecond = false; at < bytes.length; at++) {
+    const byte = (escaped[size++] = bytes[at] ?? 0);
+    if (isSecond && byte === BACKSLASH) escaped[size++] = BACKSLASH;
+    isSecond = !isSecond && byte > 0x80;
+  }
+  return escaped.subarray(0, size);
 }
 
 /** Of the UTF-8 character that starts here, or zero if none does. */

@@ -39,11 +39,35 @@ export function alertId({ datacenter, node, serviceId, checkId }: CheckIdentity)
   return hash('sha256', lengths + datacenter + node + serviceId + checkId, 'hex').slice(0, 20);
 }
 
+const OTHER_WORDS: Record<Status, string> = {
+  passing: 'ok pass passed up true healthy success resolved',
+  warning: 'warn unknown degraded',
+  critical: 'crit fail failed failing failure down error false unhealthy firing',
+};
+const STATUS_WORDS = new Map(
+  STATUSES.flatMap((status) =>
+    [status, ...OTHER_WORDS[status].split(' ')].map((word) => [word, status] as const),
+  ),
+);
+
+/** The one reader of statuses. */
 export function parseStatus(text: unknown): Status | undefined {
   if (text === 'passing' || text === 'warning' || text === 'critical') return text;
-  if (typeof text !== 'string') return undefined;
-  const word = text.trim().toLowerCase();
-  return word === 'unknown' ? 'warning' : STATUSES.find((status) => status === word);
+  if (typeof text !== 'string' && typeof text !== 'boolean') return undefined;
+  return STATUS_WORDS.get(String(text).trim().toLowerCase());
+}
+
+/** Why `parseStatus` refuses a number. */
+export function statusFault(value: unknown): string | undefined {
+  const isNumber = typeof value === 'number' || (typeof value === 'string' && /^\s*-?\d+\s*$/.test(value));
+  return isNumber
+    ? 'a number is ambiguous, since 0 is success as an exit code and failure as a metric'
+    : undefined;
+}
+
+/** What to say of a field whose value is no status. */
+export function notAStatus(field: string, value: unknown): string {
+  return [`${field} must be passing, warning or critical`, statusFault(value)].filter(Boolean).join(': ');
 }
 
 export function severity(status: Status): number {

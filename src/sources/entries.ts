@@ -1,8 +1,9 @@
 /** Reads pushed checks entry by entry. Written by hand, because one push may hold 100,000. */
-import { parseStatus, type Check, type Status } from '../model/check.js';
+import { notAStatus, parseStatus, type Check, type Status } from '../model/check.js';
 import { UserError } from '../lib/errors.js';
 import { isRecord } from '../lib/json.js';
 import { clipBytes, describeSize, exceedsBytes, LIMITS } from '../lib/limits.js';
+import { cleanName } from '../lib/plain-text.js';
 
 export type Entry = Record<string, unknown>;
 
@@ -70,21 +71,21 @@ export class Fields {
   /** Empty when missing. */
   name(value: unknown, field: string): string {
     const text = this.#scalar(value, field);
-    if (!exceedsBytes(text, LIMITS.nameBytes)) return text;
+    if (!exceedsBytes(text, LIMITS.nameBytes)) return cleanName(text);
     this.reject(`${field} is longer than ${describeSize(LIMITS.nameBytes)}`);
     return '';
   }
 
   status(value: unknown, field: string): Status {
     const status = parseStatus(value);
-    if (!status) this.reject(`${field} must be passing, warning or critical`);
+    if (!status) this.reject(notAStatus(field, value));
     return status ?? 'critical';
   }
 
-  /** A list, or one bare tag. */
+  /** A list, or tags with commas between. */
   tags(value: unknown, field: string): readonly string[] {
     if (value === undefined || value === null || value === '') return NO_TAGS;
-    if (!Array.isArray(value)) return [this.name(value, field)];
+    if (!Array.isArray(value)) return this.name(value, field).split(',').map(cleanName).filter(Boolean);
     return value.length === 0 ? NO_TAGS : value.map((tag) => this.name(tag, `an item of ${field}`));
   }
 
@@ -100,7 +101,7 @@ export class Fields {
         .sort()
         .map((key) => [
           this.name(key, `a name in ${field}`),
-          clipBytes(this.#scalar(value[key], `a value in ${field}`), LIMITS.nameBytes),
+          cleanName(clipBytes(this.#scalar(value[key], `a value in ${field}`), LIMITS.nameBytes)),
         ]),
     );
   }

@@ -42,7 +42,7 @@ describe('a listing', () => {
   });
 
   test('names its bad entries, and keeps the rest', () => {
-    const bad = [7, { ...web, Status: 'down' }, { ...web, Name: 'é'.repeat(513) }, { Node: 'n' }];
+    const bad = [7, { ...web, Status: 'sideways' }, { ...web, Name: 'é'.repeat(513) }, { Node: 'n' }];
     const { checks, rejected } = parse([...bad, web, { ...web, ServiceTags: [1] }]);
     expect(checks).toHaveLength(1);
     expect(rejected).toEqual([

@@ -41,7 +41,12 @@ describe('checks', () => {
   test('bad entries are named and the rest accepted; a body with nothing usable gets 400', async () => {
     await using tocsin = await startTocsin({ config });
     const good = { check: 'ok', status: 'critical', output: 'é'.repeat(20_000) };
-    const bad = [7, { status: 'passing' }, { ...good, status: 'down' }, { ...good, node: 'n'.repeat(1025) }];
+    const bad = [
+      7,
+      { status: 'passing' },
+      { ...good, status: 'sideways' },
+      { ...good, node: 'n'.repeat(1025) },
+    ];
     expect(await tocsin.call('POST', CHECK, [...bad, { ...good, labels: ['a'] }, good])).toEqual({
       accepted: 1,
       rejected: [

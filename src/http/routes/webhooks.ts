@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
 import { LIMITS } from '../../lib/limits.js';
+import { cleanName } from '../../lib/plain-text.js';
 import { homeDatacenter } from '../../model/options.js';
 import { protectFromCleanup } from '../../sources/alertmanager/cleanup.js';
 import { readAlertmanagerPush } from '../../sources/alertmanager/push.js';
 import type { SourceContext } from '../../sources/source.js';
+import { FormerNames } from '../../sources/webhook/former-names.js';
 import { readWebhookPush, type Push } from '../../sources/webhook/push.js';
 import { route, type Route } from '../route.js';
 import { boundedText } from '../signature.js';
@@ -40,9 +42,11 @@ const PUSH = {
 
 export function webhookRoutes(context: SourceContext): Route[] {
   const fallback = homeDatacenter(context.options);
-  const store = async ({ report, rejected }: Push, warning?: string) => {
-    await context.submit(report);
-    return { accepted: report.checks.length, rejected, warning };
+  const formerNames = new FormerNames(context);
+  const store = async (push: Push, aboutBody?: string) => {
+    await context.submit(await formerNames.include(push));
+    const warning = [aboutBody, push.warning].filter(Boolean).join('; ') || undefined;
+    return { accepted: push.report.checks.length, rejected: push.rejected, warning };
   };
   return [
     route({
@@ -53,7 +57,7 @@ export function webhookRoutes(context: SourceContext): Route[] {
       rawBody: z.union([checkSchema, z.array(checkSchema)]),
       handle({ bytes, query }) {
         const { body, warning } = readPushBody(bytes);
-        return store(readWebhookPush(body, query.dc || fallback, query.snapshot), warning);
+        return store(readWebhookPush(body, cleanName(query.dc ?? '') || fallback, query.snapshot), warning);
       },
     }),
     route({
@@ -64,7 +68,7 @@ export function webhookRoutes(context: SourceContext): Route[] {
       rawBody: notificationSchema,
       async handle({ bytes, query }) {
         const { body, warning } = readPushBody(bytes);
-        const push = readAlertmanagerPush(body, query.dc || fallback);
+        const push = readAlertmanagerPush(body, cleanName(query.dc ?? '') || fallback);
         await protectFromCleanup(context, push.report.checks);
         return store(push, warning);
       },

@@ -1,5 +1,5 @@
 /** Reads Consul's lists of checks. Written by hand, because one list may hold 100,000 entries. */
-import { parseStatus, type Check } from '../../model/check.js';
+import { notAStatus, parseStatus, type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { describeSize, exceedsBytes, LIMITS } from '../../lib/limits.js';
@@ -48,6 +48,7 @@ export function parseListing(body: unknown, datacenterOf: DatacenterNamer): List
   // Go writes an empty list as null.
   else if (body === null) entries = [];
   else if (!isRecord(body)) throw new UserError('expected a JSON list of Consul checks');
+  else if (typeof body.CheckID === 'string' || (isServiceEntry(body) && 'Checks' in body)) entries = [body];
   else {
     listing.shape = 'agent';
     entries = Object.values(body);
@@ -128,7 +129,7 @@ function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Ch
   if (!node) return 'Node is missing';
   if (!checkId) return 'CheckID is missing';
   const status = parseStatus(entry.Status);
-  if (!status) return 'Status must be passing, warning or critical';
+  if (!status) return notAStatus('Status', entry.Status);
   const tags = entry.ServiceTags ?? NO_TAGS;
   if (!Array.isArray(tags) || !tags.every(isName)) {
     return `ServiceTags must be a list of texts of at most ${NAME_LIMIT}`;

@@ -1,20 +1,12 @@
 /** Reads what a command or a module says about its subject. */
-import { parseStatus, worstStatus, type Status } from '../../../model/check.js';
+import { parseStatus, worstStatus } from '../../../model/check.js';
 import { isRecord, parseJson } from '../../../lib/json.js';
 import type { Result } from '../result.js';
-
-const STATUS_WORDS = new Map<string, Status>([
-  ['ok', 'passing'],
-  ['pass', 'passing'],
-  ['warn', 'warning'],
-  ['fail', 'critical'],
-  ['error', 'critical'],
-]);
 
 /** `{status, message}`, if that is what the value is. */
 export function readVerdict(value: unknown): Result | undefined {
   if (!isRecord(value) || typeof value.status !== 'string') return undefined;
-  const status = parseStatus(value.status) ?? STATUS_WORDS.get(value.status.trim().toLowerCase());
+  const status = parseStatus(value.status);
   const message = value.message ?? value.output ?? '';
   return status && { status, output: typeof message === 'string' ? message : JSON.stringify(message) };
 }
