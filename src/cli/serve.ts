@@ -1,3 +1,4 @@
+import { writeFile } from 'node:fs/promises';
 import { format } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
@@ -7,6 +8,7 @@ import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import { within } from '../lib/within.js';
 import { startEmbeddedRedis } from '../redis/embedded/server.js';
+import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
 import { greet } from './start-up.js';
 
@@ -43,6 +45,13 @@ export async function startDaemon(options: Options, log: Logger, initialConfig?:
   }
 }
 
+/** A file that cannot be written is no reason to stop alerting. */
+async function writeUrlFile(path: string, url: string, log: Logger): Promise<void> {
+  await writeFile(path, `${daemonUrl(url).origin}\n`).catch((error: unknown) =>
+    log.warn({}, `cannot write --url-file: ${messageOf(error)}`),
+  );
+}
+
 /** Libraries warn in plain text, which would break a log of JSON lines. Plug-ins' stray errors come this way too. */
 function logWarnings(log: Logger): void {
   process.removeAllListeners('warning');
@@ -66,6 +75,7 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
   for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
   const stopping = stopRequested();
   const daemon = await startDaemon(options, log, file?.entries).finally(() => log.flush());
+  if (options.urlFile) await writeUrlFile(options.urlFile, daemon.url, log);
   // At every log level, because whoever starts the daemon needs its address.
   greet(createLog('info'), daemon.url, options, daemon.config.current);
 

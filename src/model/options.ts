@@ -6,6 +6,7 @@ export const WATCH_SCOPES = ['local', 'global'] as const;
 /** The flags of `tocsin start`, with defaults filled in. */
 export interface Options {
   alertAddr: string;
+  urlFile?: string;
   tlsCert?: string;
   tlsKey?: string;
   adminToken?: string;

@@ -27,6 +27,7 @@ const FLAGS: Record<string, Flag[]> = {
   ],
   'Listener:': [
     ['--alert-addr <host:port>', 'where to listen'],
+    ['--url-file <path>', "write the listener's URL to this file"],
     ['--tls-cert <path>', 'serve HTTPS with this PEM certificate'],
     ['--tls-key <path>', "the certificate's PEM key"],
     ['--admin-token <token>', 'the token for every route'],
