@@ -1,4 +1,13 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -75,7 +84,9 @@ async function installAndRunMainJob(specifier, where, onTestFinished) {
   expect(await daemon.stop()).toMatchObject({ code: 0, stdout: expect.stringContaining('web-1') });
 
   const contract = "console.log(typeof (await import('tocsin')).defineNotifier)";
-  expect(await run(join(home, '../..'), process.execPath, '--input-type=module', '-e', contract)).toBe('function\n');
+  expect(await run(join(home, '../..'), process.execPath, '--input-type=module', '-e', contract)).toBe(
+    'function\n',
+  );
   expect(existsSync(join(home, 'dist/notifiers/contract.d.ts'))).toBe(true);
 }
 

@@ -9,6 +9,7 @@ import { emptySource, valueText, type ConfigSource } from './source.js';
 
 const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter'>, string> = {
   alertAddr: 'alert-addr',
+  urlFile: 'url-file',
   tlsCert: 'tls-cert',
   tlsKey: 'tls-key',
   adminToken: 'admin-token',
