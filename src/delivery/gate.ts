@@ -23,7 +23,8 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 if redis.call('LLEN', KEYS[1]) >= tonumber(ARGV[1]) then
   local wait = redis.call('LINDEX', KEYS[1], -1) + ARGV[2] - now
-  if wait > 0 then return wait end
+  -- A longer wait than the limit's own means that Redis's clock was set back.
+  if wait > 0 and wait <= tonumber(ARGV[2]) then return wait end
 end
 redis.call('LPUSH', KEYS[1], string.format('%d', now))
 redis.call('LTRIM', KEYS[1], 0, ARGV[1] - 1)

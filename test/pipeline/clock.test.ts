@@ -27,7 +27,8 @@ describe('the steady clock', () => {
     function pass(ms: number) {
       time.wall += ms;
       time.monotonic += ms;
-      for (const timer of [...timers]) if (timer.at <= time.monotonic && timers.delete(timer)) timer.callback();
+      for (const timer of [...timers])
+        if (timer.at <= time.monotonic && timers.delete(timer)) timer.callback();
     }
     return { time, clock, fired, pass };
   }
@@ -59,7 +60,10 @@ describe('the steady clock', () => {
 
 describe.concurrent('the time of a namespace', () => {
   /** Real time, plus these errors. Redis's clock is shifted where the timekeeper reads it. */
-  async function instance(namespace: string, errors: { wall?: number; monotonic?: number; redis?: number } = {}) {
+  async function instance(
+    namespace: string,
+    errors: { wall?: number; monotonic?: number; redis?: number } = {},
+  ) {
     const store = await openTestStore(namespace);
     const script = async (lua, keys, args) => {
       const reply = await store.script(lua, keys, args);
@@ -91,7 +95,9 @@ describe.concurrent('the time of a namespace', () => {
     const first = await instance(namespace);
     Object.assign(first.errors, { wall: step, redis: step });
     await until(() => expect(first.log.lines[0]?.message).toMatch(/^the clock was set \w+ by 1h/));
-    await until(async () => expect(await first.store.redis.hget(first.store.key('clock'), 'wallOffset')).not.toBe('0'));
+    await until(async () =>
+      expect(await first.store.redis.hget(first.store.key('clock'), 'wallOffset')).not.toBe('0'),
+    );
     await using second = await instance(namespace, first.errors);
     await first.stop();
     expect(second.minutesOff()).toBe(0);
@@ -139,25 +145,34 @@ describe.concurrent('the time of a namespace', () => {
 describe('when the wall clock is set', () => {
   const iso = (time: number) => new Date(time).toISOString();
 
-  it.each([-24 * HOUR, 24 * HOUR])('by %d ms, waits keep their length and show the new time', async (step) => {
-    await using tocsin = await startTocsin();
-    const start = tocsin.clock.now() + step;
-    await tocsin.call('POST', '/v1/silences', { match: { checkId: 'load' }, duration: '2m' });
-    for (const check of ['disk', 'load']) await tocsin.report(check, 'critical');
-    tocsin.clock.stepWall(step);
-    await tocsin.call('POST', '/v1/silences', { match: { checkId: 'load' }, endsAt: iso(start + 3 * MINUTE) });
-    const { items } = await tocsin.call('GET', '/v1/silences');
-    expect(items.map(({ endsAt }) => endsAt).sort()).toEqual([2, 3].map((n) => iso(start + n * MINUTE)));
-    expect((await tocsin.call('POST', '/v1/explain', { q: 'disk' })).summary).toContain('another 1m');
-    await tocsin.advance(MINUTE);
-    expect(tocsin.alerts()).toMatchObject([{ checkId: 'disk', since: iso(start) }]);
-    const history = await tocsin.call('GET', `/v1/history?type=confirmed&until=${iso(start + MINUTE)}&since=${iso(start)}`);
-    expect(history.items).toHaveLength(2);
-    await tocsin.advance(2 * MINUTE - 1);
-    expect(tocsin.sent()).toEqual([]);
-    await tocsin.advance(1);
-    expect(tocsin.sent()).toEqual(['hook: problem critical web-1/load']);
-  });
+  it.each([-24 * HOUR, 24 * HOUR])(
+    'by %d ms, waits keep their length and show the new time',
+    async (step) => {
+      await using tocsin = await startTocsin();
+      const start = tocsin.clock.now() + step;
+      await tocsin.call('POST', '/v1/silences', { match: { checkId: 'load' }, duration: '2m' });
+      for (const check of ['disk', 'load']) await tocsin.report(check, 'critical');
+      tocsin.clock.stepWall(step);
+      await tocsin.call('POST', '/v1/silences', {
+        match: { checkId: 'load' },
+        endsAt: iso(start + 3 * MINUTE),
+      });
+      const { items } = await tocsin.call('GET', '/v1/silences');
+      expect(items.map(({ endsAt }) => endsAt).sort()).toEqual([2, 3].map((n) => iso(start + n * MINUTE)));
+      expect((await tocsin.call('POST', '/v1/explain', { q: 'disk' })).summary).toContain('another 1m');
+      await tocsin.advance(MINUTE);
+      expect(tocsin.alerts()).toMatchObject([{ checkId: 'disk', since: iso(start) }]);
+      const history = await tocsin.call(
+        'GET',
+        `/v1/history?type=confirmed&until=${iso(start + MINUTE)}&since=${iso(start)}`,
+      );
+      expect(history.items).toHaveLength(2);
+      await tocsin.advance(2 * MINUTE - 1);
+      expect(tocsin.sent()).toEqual([]);
+      await tocsin.advance(1);
+      expect(tocsin.sent()).toEqual(['hook: problem critical web-1/load']);
+    },
+  );
 
   it('time windows follow it at once', async () => {
     const config = {

@@ -68,7 +68,7 @@ export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroun
     if (!resumed) return now + (probe.fields.initial_delay ?? 0) + (stagger() % probe.intervalMs);
     const intervalMs = intervalAfter(streak, probe);
     const missed = intervalMs >= LONG_INTERVAL_MS && resumed.slot + intervalMs <= now;
-    return missed ? now + stagger() : latestSlot(resumed.slot, intervalMs, now) + intervalMs;
+    return missed ? now + stagger() : latestSlot(Math.min(resumed.slot, now), intervalMs, now) + intervalMs;
   }
 
   const initial = probe.fields.status;

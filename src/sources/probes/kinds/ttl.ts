@@ -56,11 +56,17 @@ export function watchDeadline(probe: Entry<'ttl'>, context: SourceContext): Stop
   const { clock } = context;
   const first = { at: clock.now() + (probe.fields.initial_delay ?? 0) };
   let cancel: (() => void) | undefined;
+  let seen: { value: string; at: number } | undefined;
 
   const looking: Chore = new Chore(`checking the deadline of probe ${probe.id}`, context.log, async () => {
     const now = clock.now();
     const fence = await put(context, probe.id, { at: Math.max(first.at, now) }, 'keep');
     const heartbeat = JSON.parse(fence.value) as Heartbeat;
+    // A crash and a clock set back can leave a heartbeat in the future. It came no later than it was first seen.
+    if (seen?.value !== fence.value) {
+      seen = { value: fence.value, at: Math.max(clock.now(), heartbeat.status ? 0 : first.at) };
+    }
+    heartbeat.at = Math.min(heartbeat.at, seen.at);
     const result = resultAt(now, heartbeat, probe);
     if (result) await context.submit({ origin: 'probe', checks: [checkOf(probe, result)], fence });
     // Past the deadline it looks ever more rarely, for a heartbeat that crossed with the expiry.
