@@ -1,7 +1,15 @@
 /** Sends through a private Postfix on loopback, which is strict about greetings and delivers only into a folder. */
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { simpleParser } from 'mailparser';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
@@ -97,7 +105,10 @@ describe.runIf(process.getuid?.() === 0)('Postfix', () => {
     writeFileSync(join(config, 'master.cf'), masterCf(port));
     execFileSync('/usr/sbin/postfix', ['-c', config, 'check'], { stdio: 'ignore' });
     // On its way out the master signals its whole process group, so it gets one of its own.
-    const master = spawn('/usr/lib/postfix/sbin/master', ['-c', config, '-d'], { detached: true, stdio: 'ignore' });
+    const master = spawn('/usr/lib/postfix/sbin/master', ['-c', config, '-d'], {
+      detached: true,
+      stdio: 'ignore',
+    });
     const exited = once(master, 'exit');
     const log = () => readFileSync(join(folder, 'log'), 'utf8');
     const stop = async () => void (master.kill(), await exited);
@@ -105,13 +116,24 @@ describe.runIf(process.getuid?.() === 0)('Postfix', () => {
       await stop();
       throw new Error(`Postfix did not start: ${log()}`);
     });
-    settings = { url: `127.0.0.1:${port}`, 'sender-email': 'tocsin@example.com', receivers: 'oncall@example.com', tls: 'none' };
+    settings = {
+      url: `127.0.0.1:${port}`,
+      'sender-email': 'tocsin@example.com',
+      receivers: 'oncall@example.com',
+      tls: 'none',
+    };
     return stop;
   });
 
   it('takes a page and its recovery from a host whose name has no dot', async () => {
-    const keys = Object.entries({ ...settings, enabled: true }).map(([key, value]) => [`notifiers/email/${key}`, value]);
-    await using tocsin = await startTocsin({ hooks: [], config: { ...Object.fromEntries(keys), 'checks/change-threshold': 0 } });
+    const keys = Object.entries({ ...settings, enabled: true }).map(([key, value]) => [
+      `notifiers/email/${key}`,
+      value,
+    ]);
+    await using tocsin = await startTocsin({
+      hooks: [],
+      config: { ...Object.fromEntries(keys), 'checks/change-threshold': 0 },
+    });
     await tocsin.report('disk', 'critical', { output: `é障🔥\n.\n${'x'.repeat(2000)}` });
     const [problem] = await arrived('oncall');
     expect(problem.text).toContain(`é障🔥\n  .\n  ${'x'.repeat(2000)}`);
@@ -121,7 +143,10 @@ describe.runIf(process.getuid?.() === 0)('Postfix', () => {
   });
 
   it.each(['127.0.0.1', 'tocsin-7d9f'])('does turn away a client that greets as %s', async (hello) => {
-    expect(await send({ hello })).toMatchObject({ ok: false, error: expect.stringContaining('Helo command rejected') });
+    expect(await send({ hello })).toMatchObject({
+      ok: false,
+      error: expect.stringContaining('Helo command rejected'),
+    });
   });
 
   it('gives each receiver one copy when they are more than it takes at once', async () => {
