@@ -2,17 +2,18 @@
 import type { Channel } from '../src/model/channel.js';
 import { messageOf } from '../src/lib/errors.js';
 import { commonSettings, createChannel, ownSettings, unreadyChannel } from './runtime/channel.js';
-import type { Notifier, Settings } from './contract.js';
+import type { Settings } from './contract.js';
 import { COMMON_SETTINGS, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { oneLine } from './kit/text.js';
 import { isUnset, type RawSettings } from './runtime/values.js';
-import { loadPlugin, PLUGIN_SETTINGS } from './runtime/plugin.js';
+import { openPlugin } from './runtime/plugin-channel.js';
+import { PLUGIN, PLUGIN_SETTINGS } from './runtime/plugin.js';
 import { NOTIFIERS } from './registry.js';
 import { reviewSetting, type SettingVerdict } from './runtime/setting-checks.js';
 
 export { requestUrl } from './kit/http.js';
 
-export const PLUGIN = 'plugin';
+export { PLUGIN };
 
 export const NOTIFIER_TYPES: readonly string[] = [...NOTIFIERS.keys(), PLUGIN];
 
@@ -39,15 +40,9 @@ export async function openChannel(name: string, settings: RawSettings): Promise<
   if (type !== PLUGIN) return unready(unknownType(type));
   const { module } = settings;
   if (typeof module !== 'string' || module === '') return unready('module is not set');
-  try {
-    const plugin = await loadPlugin(module);
-    return {
-      ...createChannel(name, type, plugin, settings),
-      pluginSettings: checkPluginSettings(plugin, settings),
-    };
-  } catch (error) {
-    return unready(`cannot load the plug-in ${module}: ${messageOf(error)}`);
-  }
+  return openPlugin(name, module, settings).catch((error: unknown) =>
+    unready(`cannot load the plug-in ${module}: ${messageOf(error)}`),
+  );
 }
 
 function unknownType(type: string): string {
@@ -89,13 +84,4 @@ export function checkSetting(
     return { fault: unknownType(value) };
   }
   return reviewSetting(setting, value, others, !(key in COMMON_SETTINGS));
-}
-
-function checkPluginSettings({ settings = {} }: Notifier, raw: RawSettings): Channel['pluginSettings'] {
-  const own = Object.keys(raw).filter((key) => !Object.hasOwn(declaredSettings(PLUGIN), key));
-  const unknown = { warning: 'not a setting of this plug-in' };
-  return own.map((key) => {
-    const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
-    return { key, ...(setting ? reviewSetting(setting, raw[key], raw) : unknown) };
-  });
 }

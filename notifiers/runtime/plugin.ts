@@ -12,15 +12,18 @@ import {
   textList,
   wholeNumber,
 } from '../../src/lib/values.js';
-import { within } from '../../src/lib/within.js';
+import type { Channel } from '../../src/model/channel.js';
 import type { Notifier, Settings } from '../contract.js';
 import { incidentKey, isClosing, linkTo } from '../kit/alerts.js';
 import { replyError, SendError } from '../kit/errors.js';
 import { receipt } from '../kit/receipt.js';
 import { COMMON_SETTINGS, headerMap, MESSAGE_TEMPLATES, oneOf } from '../kit/settings.js';
 import { oneLine, truncate } from '../kit/text.js';
+import { reviewSetting } from './setting-checks.js';
+import { commonSettings, ownSettings } from './channel.js';
+import type { RawSettings } from './values.js';
 
-const LOAD_TIMEOUT_MS = 3000;
+export const PLUGIN = 'plugin';
 
 export const PLUGIN_SETTINGS = {
   module: { required: true, privileged: true, description: "The path of the plug-in's ES module." },
@@ -72,15 +75,18 @@ const pluginShape = z.object(
   { error: 'its default export must be a notifier, or a function that returns one' },
 );
 
-export async function loadPlugin(path: string): Promise<Notifier> {
+/** Differs after each edit of the file. */
+export function moduleUrl(path: string): URL {
   const file = path.startsWith('file:') ? new URL(path) : pathToFileURL(resolve(path));
   const stats = statSync(file, { throwIfNoEntry: false });
   if (!stats?.isFile()) throw new Error('there is no such file');
-  // Node keeps modules, and their failures, by URL. This way a mended file is read again.
   file.search = `${stats.mtimeMs}-${stats.size}`;
-  const plugin = await within(LOAD_TIMEOUT_MS, instantiate(file), () => {
-    throw new Error(`it did not load within ${LOAD_TIMEOUT_MS / 1000}s`);
-  });
+  return file;
+}
+
+/** Runs the user's code, so only a plug-in's own process may call it. */
+export async function loadPlugin(path: string): Promise<Notifier> {
+  const plugin = await instantiate(moduleUrl(path));
   const checked = pluginShape.safeParse(plugin);
   if (!checked.success) throw new Error(describeIssues(checked.error));
   const notifier = plugin as Notifier;
@@ -105,4 +111,22 @@ async function instantiate(file: URL): Promise<unknown> {
   return typeof loaded.default === 'function'
     ? (loaded.default as (kit: PluginKit) => unknown)(PLUGIN_KIT)
     : loaded.default;
+}
+
+export function reviewPluginSettings(
+  { settings = {} }: Notifier,
+  raw: RawSettings,
+): Channel['pluginSettings'] {
+  const declared = {
+    ...commonSettings(PLUGIN),
+    ...ownSettings(undefined),
+    ...PLUGIN_SETTINGS,
+    ...MESSAGE_TEMPLATES,
+  };
+  const own = Object.keys(raw).filter((key) => !Object.hasOwn(declared, key));
+  const unknown = { warning: 'not a setting of this plug-in' };
+  return own.map((key) => {
+    const setting = Object.hasOwn(settings, key) ? settings[key] : undefined;
+    return { key, ...(setting ? reviewSetting(setting, raw[key], raw) : unknown) };
+  });
 }

@@ -9,7 +9,7 @@ import type { Logger } from '../../lib/logger.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import type { Store } from '../../redis/store.js';
 import { allFindings, Compiler, withShortKeys, type Compiled } from '../compile/compile.js';
-import type { Config } from '../config.js';
+import { allDestinations, type Config } from '../config.js';
 import { describeFinding, summarizeFindings, type Finding } from '../finding.js';
 import { review, type Edit, type Review } from './review.js';
 import { Slots } from '../../lib/slots.js';
@@ -229,9 +229,29 @@ export class ConfigService implements Stoppable {
     }
   }
 
+  /** A notifier can become ready with no edit, as when a plug-in has loaded at last. */
+  async #reopenUnready(): Promise<void> {
+    const { compiled } = this.#state;
+    const { config } = compiled;
+    const unready = allDestinations(config).filter(({ channel }) => channel.enabled && channel.notReady);
+    const changes = unready.map(
+      async ({ notifier, overrides = {}, channel }) =>
+        (await config.openChannel(notifier, overrides))?.notReady !== channel.notReady,
+    );
+    if (!(await Promise.all(changes)).includes(true)) return;
+    await this.#reads.run(async () => {
+      const state = this.#state;
+      if (state.compiled !== compiled) return;
+      this.#state = { ...state, compiled: await this.#compiler.compile(valuesOf(state.snapshot)) };
+      this.#logNewFindings(compiled.findings);
+      this.#tellListeners();
+    });
+  }
+
   async #poll(): Promise<void> {
     try {
       await this.refresh();
+      await this.#reopenUnready();
     } catch (error) {
       if (error instanceof RedisUnavailableError) return;
       this.#log.error({ error: messageOf(error) }, 'cannot load the configuration');

@@ -2,6 +2,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
 import { environmentWithoutSecrets } from '../../../lib/environment.js';
+import { describeEnd, GUARD_THREAD } from '../../../lib/guard.js';
 import { isRecord } from '../../../lib/json.js';
 import type { Probe } from '../definition.js';
 import type { Result } from '../result.js';
@@ -10,6 +11,7 @@ import { readVerdict } from './verdict.js';
 
 /** Answers each message with `{status, message}` or `{thrown}`. A failed `init` is tried again at the next. */
 const HOST_PROGRAM = `
+new (require('node:worker_threads').Worker)(${JSON.stringify(GUARD_THREAD)}, { eval: true, execArgv: [] }).unref();
 let checker, state;
 const describe = (error) => String(error?.message ?? error);
 async function open({ url, args }) {
@@ -80,9 +82,7 @@ class Host {
     });
     this.#child.on('message', (reply) => isRecord(reply) && this.#receive(reply));
     this.#child.on('error', (error) => this.#receive({ crashed: error.message }));
-    this.#child.on('close', (code, signal) =>
-      this.#receive({ crashed: `its process ended (${signal ?? `exit code ${code}`})` }),
-    );
+    this.#child.on('close', (code, signal) => this.#receive({ crashed: describeEnd(code, signal) }));
   }
 
   ask(request: object): Promise<Reply> {
