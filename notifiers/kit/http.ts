@@ -1,11 +1,23 @@
 import { messageOf } from '../../src/lib/errors.js';
 import { isRecord } from '../../src/lib/json.js';
 import { percentDecode } from '../../src/lib/secrets.js';
-import { basicAuth, dispatchPooled, openRequest, proxyFor } from '../../src/net/index.js';
+import {
+  basicAuth,
+  decodeBody,
+  decompress,
+  dispatchPooled,
+  openRequest,
+  proxyFor,
+  type Controller,
+} from '../../src/net/index.js';
 import type { HttpReply, HttpRequest } from '../contract.js';
 import { isSuccess, replyError, SendError } from './errors.js';
 
 const REPLY_BYTES = 256 * 1024;
+/** How long a body may follow a status that decides without it. */
+const STALL_MS = 2000;
+const NO_BYTES = Buffer.alloc(0);
+const OPEN_BRACE = 0x7b;
 
 export { basicAuth };
 
@@ -81,13 +93,29 @@ export function sendRequest(request: HttpRequest, exchange: Exchange): Promise<H
   return new Promise((resolve, reject) => {
     const options = prepare(request, exchange);
     const chunks: Buffer[] = [];
-    let [status, size, written] = [0, 0, false];
+    let [status, size, written, ended] = [0, 0, false, false];
     let headers: HttpReply['headers'] = {};
-    const finish = () => {
-      exchange.endWrite();
-      const reply = toReply(status, headers, size === 0 ? '' : Buffer.concat(chunks).toString());
+    let stalling: NodeJS.Timeout | undefined;
+    const answer = (bytes: Buffer) => {
+      const reply = toReply(status, headers, bytes.length === 0 ? '' : decodeBody(bytes, headers));
       if (request.anyStatus || isSuccess(reply)) resolve(reply);
       else reject(replyError(reply));
+    };
+    const finish = () => {
+      if (ended) return;
+      ended = true;
+      clearTimeout(stalling);
+      exchange.endWrite();
+      const bytes = size === 0 ? NO_BYTES : Buffer.concat(chunks);
+      if (!headers['content-encoding']) return answer(bytes);
+      decompress({ bytes }, headers, REPLY_BYTES).then((body) => answer(body.bytes), reject);
+    };
+    /** JSON or XML may take back what the status says, so only other bodies can be done without. */
+    const statusDecides = () =>
+      status >= 200 && !/json|xml/i.test(String(headers['content-type'])) && chunks[0]?.[0] !== OPEN_BRACE;
+    const finishEarly = (controller: Controller) => {
+      finish();
+      controller.abort(new Error('the rest of the reply is not needed'));
     };
     dispatchPooled(options, {
       onRequestStart(controller) {
@@ -99,19 +127,25 @@ export function sendRequest(request: HttpRequest, exchange: Exchange): Promise<H
           controller.abort(new SendError(messageOf(error)));
         }
       },
-      onResponseStart(_, statusCode, replyHeaders) {
+      onResponseStart(controller, statusCode, replyHeaders) {
         status = statusCode;
         headers = replyHeaders;
+        // Nearly every body comes with its headers, and so costs no timer.
+        queueMicrotask(() => {
+          clearTimeout(stalling);
+          if (!ended) stalling = setTimeout(() => statusDecides() && finishEarly(controller), STALL_MS);
+        });
       },
       onResponseData(controller, chunk) {
         chunks.push(chunk);
         size += chunk.length;
-        if (size <= REPLY_BYTES) return;
-        finish();
-        controller.abort(new Error('the reply is too long'));
+        if (size > REPLY_BYTES) finishEarly(controller);
       },
       onResponseEnd: finish,
       onResponseError(_, error) {
+        if (ended || statusDecides()) return finish();
+        ended = true;
+        clearTimeout(stalling);
         if (error instanceof SendError) return reject(error);
         const what = written ? 'lost the connection to' : 'cannot reach';
         reject(new SendError(`${what} ${options.origin}: ${messageOf(error)}`, { uncertain: written }));

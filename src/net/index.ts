@@ -5,8 +5,8 @@
  */
 export { decodeBody, decompress, readBytes } from './body.js';
 export { addressOf, dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
-export { dispatchPooled, type PooledRequest } from './pool.js';
+export { dispatchPooled, type Controller } from './pool.js';
 export { proxyFor } from './proxy.js';
-export { openRequest, type WebRequest } from './request.js';
+export { MOST_HEADER_BYTES, openRequest, type WebRequest } from './request.js';
 export { basicAuth } from './route.js';
 export { tlsOptionsFor, type TlsSettings } from './trust.js';

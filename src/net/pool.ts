@@ -1,18 +1,21 @@
-/** Kept connections for requests that come by the thousand. */
+/**
+ * Requests that come by the thousand. undici keeps connections and is quick, but it drops a reply that bends the
+ * standard, and the sender would then repeat what has arrived. So a server is asked by the lenient client until it has
+ * given one reply in strict form.
+ */
 import { createRequire } from 'node:module';
-import { isIP } from 'node:net';
-import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import type * as Undici from 'undici';
 import { MINUTE } from '../lib/duration.js';
 import { addressOf, startTls } from './dial.js';
 import { proxyFor, type Proxy } from './proxy.js';
-import { MOST_HEADER_BYTES } from './request.js';
+import { MOST_HEADER_BYTES, openRequest } from './request.js';
 import { forwards, openRoute, proxyHeaders } from './route.js';
 import { tlsOptionsFor } from './trust.js';
 
 /** A request has a timeout of its own. This one only clears up after those that have given up. */
 const CONNECT_MS = 2 * MINUTE;
 const MOST_ORIGINS = 1000;
+const STRICT_HEAD = /^HTTP\/1\.[01] [2-9]\d\d [ -~]*\r\n(?:[\w-]+:[\t -~]*\r\n)*\r\n/;
 
 export interface PooledRequest {
   origin: string;
@@ -23,9 +26,30 @@ export interface PooledRequest {
   body?: string | Uint8Array;
 }
 
+export interface Controller {
+  /** Ends the request, whose handler then gets this error. */
+  abort(reason: Error): void;
+}
+
+/** The calls that undici makes. Either of the last two ends a request. */
+export interface ReplyHandler {
+  /** There is a connection, and nothing has been sent on it. */
+  onRequestStart(controller: Controller): void;
+  onResponseStart(
+    controller: Controller,
+    status: number,
+    headers: Record<string, string | string[] | undefined>,
+  ): void;
+  onResponseData(controller: Controller, chunk: Buffer): void;
+  onResponseEnd(): void;
+  onResponseError(controller: Controller, error: Error): void;
+}
+
 interface Origin {
   url: URL;
   proxy?: Proxy;
+  /** Unset until its first reply. */
+  form?: 'strict' | 'loose';
   /** Of the latest TLS connection, so that the next can skip most of the handshake. */
   session?: Buffer;
 }
@@ -44,51 +68,84 @@ function originOf(origin: string): Origin {
 }
 
 /** There is no cap on connections, so that one that hangs holds up no other, and callers bring their own timeout. */
-export function dispatchPooled(request: PooledRequest, handler: Undici.Dispatcher.DispatchHandler): void {
+export function dispatchPooled(request: PooledRequest, handler: ReplyHandler): void {
+  const origin = originOf(request.origin);
+  if (origin.form !== 'strict') return void dispatchLeniently(origin, request, handler);
   agent ??= newAgent();
-  const { url, proxy } = originOf(request.origin);
+  const { url, proxy } = origin;
   if (!forwards(proxy, url)) return void agent.dispatch(request, handler);
   const headers = { ...proxyHeaders(proxy), ...request.headers };
   agent.dispatch({ ...request, path: request.origin + request.path, headers }, handler);
 }
 
+async function dispatchLeniently(origin: Origin, request: PooledRequest, handler: ReplyHandler) {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const connecting = setTimeout(() => controller.abort(new Error('timed out')), CONNECT_MS).unref();
+  let start = '';
+  try {
+    const reply = await openRequest(
+      {
+        ...request,
+        url: new URL(request.origin + request.path),
+        proxy: origin.proxy,
+        tls: { otherName: request.headers.host?.replace(/:\d+$/, '') },
+        onConnect(socket) {
+          clearTimeout(connecting);
+          handler.onRequestStart(controller);
+          signal.throwIfAborted();
+          socket.on('data', (chunk: Buffer) => {
+            if (start.length < MOST_HEADER_BYTES) start += chunk.toString('latin1');
+          });
+        },
+      },
+      signal,
+    );
+    handler.onResponseStart(controller, reply.statusCode ?? 0, reply.headers);
+    for await (const chunk of reply as AsyncIterable<Buffer>) handler.onResponseData(controller, chunk);
+    const framedTwice = reply.headers['content-length'] && reply.headers['transfer-encoding'];
+    origin.form ??= STRICT_HEAD.test(start) && !framedTwice ? 'strict' : 'loose';
+    handler.onResponseEnd();
+  } catch (error) {
+    handler.onResponseError(controller, (signal.aborted ? signal.reason : error) as Error);
+  } finally {
+    clearTimeout(connecting);
+  }
+}
+
 function newAgent(): Undici.Agent {
-  // Loaded at the first request, which most commands never make.
+  // Loaded when it is first needed, which in most commands is never.
   const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
-  return new Agent({
+  const made = new Agent({
     headersTimeout: 0,
     bodyTimeout: 0,
     maxHeaderSize: MOST_HEADER_BYTES,
     connect({ protocol, host, servername }, callback) {
-      connect(`${protocol}//${host}`, servername).then(
+      connect(`${protocol}//${host}`, servername ?? undefined).then(
         (socket) => callback(null, socket),
         (error: Error) => callback(error, null),
       );
     },
   });
+  // One server may front several programs, not all of them strict.
+  return made.on('disconnect', (url, _, { name, message }: Error) => {
+    const origin = origins.get(url.origin);
+    if (origin && (name === 'HTTPParserError' || message === 'bad response')) origin.form = 'loose';
+  });
 }
 
-async function connect(name: string, hostHeader: string | undefined) {
+async function connect(name: string, otherName: string | undefined) {
   const origin = originOf(name);
   const signal = AbortSignal.timeout(CONNECT_MS);
   const socket = await openRoute(origin.url, origin.proxy, signal);
   if (origin.url.protocol !== 'https:') return socket;
-  const options = () => ({ ...tlsFor(addressOf(origin.url).host, hostHeader), session: origin.session });
+  const { host } = addressOf(origin.url);
+  // A resumed session is not checked again, so none is shared with a request for another name.
+  const resumes = !otherName || otherName === host;
+  const options = () => ({
+    ...tlsOptionsFor(host, { otherName, protocols: ['http/1.1'] }),
+    session: resumes ? origin.session : undefined,
+  });
   const secured = await startTls(socket, options, signal);
-  // A resumed session is not checked again, so one that was accepted under another name is not kept.
-  if (!hostHeader || hostHeader === origin.url.hostname)
-    secured.on('session', (session: Buffer) => (origin.session = session));
-  return secured;
-}
-
-/** The certificate is for the URL's host. It may be for the `Host` header instead, as where the URL is an address. */
-function tlsFor(host: string, hostHeader: string | undefined): ConnectionOptions {
-  const options = tlsOptionsFor(host, { protocols: ['http/1.1'] });
-  if (!hostHeader || hostHeader === host) return options;
-  return {
-    ...options,
-    ...(isIP(host) && { servername: hostHeader }),
-    checkServerIdentity: (_, certificate) =>
-      checkServerIdentity(hostHeader, certificate) && checkServerIdentity(host, certificate),
-  };
+  return resumes ? secured.on('session', (session: Buffer) => (origin.session = session)) : secured;
 }

@@ -12,6 +12,8 @@ export interface TlsSettings {
   key?: string;
   /** The name to ask for and to find in the certificate, in place of the host's. */
   servername?: string;
+  /** A second name that the certificate may bear instead. It is asked for where the host is an address. */
+  otherName?: string;
   /** Only `false` turns the check of the certificate off. */
   verify?: boolean;
   /** For ALPN, such as `h2`. */
@@ -37,11 +39,14 @@ const contexts = new Map<string, SecureContext>();
 /** The options of `tls.connect` for a connection to `host`. Libraries that open their own sockets take them too. */
 export function tlsOptionsFor(host: string, settings: TlsSettings = {}): ConnectionOptions {
   const name = settings.servername ?? host;
+  const { otherName = name } = settings;
+  const asked = [name, otherName].find((candidate) => !isIP(candidate));
   return {
     secureContext: contextFor(settings),
     // SNI carries neither an address nor a final dot.
-    servername: isIP(name) ? undefined : name.replace(/\.$/, ''),
-    checkServerIdentity: (_, certificate) => tls.checkServerIdentity(name, certificate),
+    servername: asked?.replace(/\.$/, ''),
+    checkServerIdentity: (_, certificate) =>
+      tls.checkServerIdentity(otherName, certificate) && tls.checkServerIdentity(name, certificate),
     ...(settings.verify === false && { rejectUnauthorized: false }),
     ...(settings.protocols && { ALPNProtocols: settings.protocols }),
   };

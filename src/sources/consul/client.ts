@@ -1,10 +1,11 @@
-import http, { type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
-import https from 'node:https';
+import type { IncomingHttpHeaders } from 'node:http';
 import { SECOND } from '../../lib/duration.js';
 import { messageOf } from '../../lib/errors.js';
 import { decodeText, parseJson } from '../../lib/json.js';
 import { clipBytes, describeSize, LIMITS } from '../../lib/limits.js';
+import { decompress } from '../../net/index.js';
 import type { Endpoint } from './endpoint.js';
+import { Transport } from './transport.js';
 
 export interface ConsulRequest {
   method?: 'GET' | 'PUT';
@@ -55,14 +56,14 @@ export function isFilteredByAcls({ headers }: ConsulReply): boolean {
 }
 
 export class ConsulClient {
-  readonly #agent: http.Agent;
+  readonly #transport: Transport;
   readonly #endpoint: Endpoint;
   readonly #patienceMs: number;
 
   constructor(endpoint: Endpoint, patienceMs: number) {
     this.#endpoint = endpoint;
     this.#patienceMs = patienceMs;
-    this.#agent = new (endpoint.secure ? https : http).Agent({ keepAlive: true });
+    this.#transport = new Transport(endpoint, patienceMs);
   }
 
   get label(): string {
@@ -83,33 +84,31 @@ export class ConsulClient {
   }
 
   close(): void {
-    this.#agent.destroy();
+    this.#transport.close();
   }
 
   async #exchange(call: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
-    const { secure, connection, pathPrefix, token } = this.#endpoint;
+    signal.throwIfAborted();
     const query = new URLSearchParams();
     for (const [name, value] of Object.entries(call.query ?? {}))
       if (value !== undefined) query.set(name, value);
-    const request = (secure ? https : http).request({
-      ...connection,
-      agent: this.#agent,
+    const request = {
       method: call.method ?? 'GET',
-      path: pathPrefix + call.path + (query.size > 0 ? `?${query.toString()}` : ''),
-      headers: token ? { 'x-consul-token': token } : {},
-      signal,
-    });
+      path: this.#endpoint.pathPrefix + call.path + (query.size > 0 ? `?${query.toString()}` : ''),
+      body: call.body === undefined ? undefined : JSON.stringify(call.body),
+    };
+    const ending = new AbortController();
+    const end = () => ending.abort();
+    signal.addEventListener('abort', end);
 
     const silenceMs = (call.blocksForMs ?? 0) + this.#patienceMs;
     let silence: Error | undefined;
     const timer = setTimeout(() => {
-      request.destroy((silence = new Error(`no answer in ${Math.round(silenceMs / SECOND)} s`)));
+      silence = new Error(`no answer in ${Math.round(silenceMs / SECOND)} s`);
+      end();
     }, silenceMs);
     try {
-      const response = await new Promise<IncomingMessage>((resolve, reject) => {
-        request.on('response', resolve).on('error', reject);
-        request.end(call.body === undefined ? undefined : JSON.stringify(call.body));
-      });
+      const response = await this.#transport.send(request, ending.signal);
       const chunks: Buffer[] = [];
       let size = 0;
       for await (const chunk of response as AsyncIterable<Buffer>) {
@@ -120,11 +119,19 @@ export class ConsulClient {
         chunks.push(chunk);
         timer.refresh();
       }
-      return { status: response.statusCode ?? 0, headers: response.headers, bytes: Buffer.concat(chunks) };
+      const { statusCode: status = 0, headers } = response;
+      const { bytes, fault } = await decompress(
+        { bytes: Buffer.concat(chunks) },
+        headers,
+        LIMITS.checksBodyBytes,
+      );
+      if (fault) throw new Error(`the answer cannot be read: ${fault}`);
+      return { status, headers, bytes };
     } catch (error) {
       throw silence ?? error;
     } finally {
       clearTimeout(timer);
+      signal.removeEventListener('abort', end);
     }
   }
 }

@@ -1,22 +1,25 @@
 /** Where Consul is and how to speak to it, from our flags and the variables that Consul's own tools read. */
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import type { RequestOptions } from 'node:https';
-import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
-import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { createSecureContext } from 'node:tls';
 import { messageOf, UserError } from '../../lib/errors.js';
 import { decodeText } from '../../lib/json.js';
+import type { TlsSettings } from '../../net/index.js';
 import type { Options } from '../../model/options.js';
 import { parseBoolean } from '../../lib/values.js';
 
 export interface Endpoint {
   /** The address for messages, without credentials. */
   label: string;
-  secure: boolean;
+  /** Unset for plain HTTP. */
+  tls?: TlsSettings;
   /** For an agent behind a reverse proxy. No trailing slash. */
   pathPrefix: string;
-  connection: RequestOptions;
+  /** For an agent on a Unix socket. Any other is at `label`. */
+  socketPath?: string;
+  /** `user:password`. */
+  auth?: string;
   token?: string;
 }
 
@@ -33,8 +36,7 @@ export function resolveEndpoint(
   const token = readToken(options.consulAclToken, env);
   const auth = env.CONSUL_HTTP_AUTH || undefined;
   if (address.startsWith(SOCKET_SCHEME)) {
-    const connection = { socketPath: address.slice(SOCKET_SCHEME.length), auth };
-    return { label: address, secure: false, pathPrefix: '', connection, token };
+    return { label: address, pathPrefix: '', socketPath: address.slice(SOCKET_SCHEME.length), auth, token };
   }
 
   const hasScheme = address.includes('://');
@@ -48,14 +50,9 @@ export function resolveEndpoint(
   const port = Number(url.port) || (hasScheme || /:80\/?$/.test(address) ? schemePort : DEFAULT_PORT);
   return {
     label: `${secure ? 'https' : 'http'}://${url.hostname}:${port}`,
-    secure,
+    tls: secure ? readTls(env) : undefined,
     pathPrefix: url.pathname.replace(/\/+$/, ''),
-    connection: {
-      hostname: url.hostname.replace(/^\[|\]$/g, ''),
-      port,
-      auth: url.username ? unescape(`${url.username}:${url.password}`) : auth,
-      ...(secure && readTls(env)),
-    },
+    auth: url.username ? unescape(`${url.username}:${url.password}`) : auth,
     token,
   };
 }
@@ -70,12 +67,12 @@ function readToken(flag: string | undefined, env: Environment): string | undefin
   return token || undefined;
 }
 
-function readTls(env: Environment): RequestOptions {
+function readTls(env: Environment): TlsSettings {
   const authorities = [readNamedFile(env, 'CONSUL_CACERT'), readNamedFile(env, 'CONSUL_CAPATH')];
   if (authorities.some((pem) => pem !== undefined && !pem.includes('CERTIFICATE-----'))) {
     throw new UserError('CONSUL_CACERT or CONSUL_CAPATH holds no PEM certificate');
   }
-  const files: SecureContextOptions = {
+  const files = {
     ca: authorities.filter(Boolean).join('\n') || undefined,
     cert: readNamedFile(env, 'CONSUL_CLIENT_CERT'),
     key: readNamedFile(env, 'CONSUL_CLIENT_KEY'),
@@ -86,11 +83,10 @@ function readTls(env: Environment): RequestOptions {
   } catch (error) {
     throw new UserError(`bad CONSUL_CLIENT_CERT or CONSUL_CLIENT_KEY: ${messageOf(error)}`);
   }
-  const name = env.CONSUL_TLS_SERVER_NAME;
   return {
     ...files,
-    rejectUnauthorized: parseBoolean(env.CONSUL_HTTP_SSL_VERIFY) !== false,
-    ...(name && !isIP(name) && { servername: name }),
+    verify: parseBoolean(env.CONSUL_HTTP_SSL_VERIFY) !== false,
+    servername: env.CONSUL_TLS_SERVER_NAME || undefined,
   };
 }
 
