@@ -19,7 +19,7 @@ test('within gives the result of the work, or that of giving up', async () => {
   expect(await within(60_000, never, () => 'stopped before', stop.signal)).toBe('stopped before');
 });
 
-test("within reports the timeout, and not the error that cancelling the work causes", async () => {
+test('within reports the timeout, and not the error that cancelling the work causes', async () => {
   const cancel = new AbortController();
   const work = new Promise((_, reject) => (cancel.signal.onabort = () => reject(new Error('aborted'))));
   const giveUp = () => {
