@@ -1,3 +1,4 @@
+import type { ConfigFile } from './config/live/file-users.js';
 import { ConfigService } from './config/live/service.js';
 import { DestinationHealth } from './delivery/health.js';
 import { startDelivery } from './delivery/start.js';
@@ -33,13 +34,15 @@ interface Surroundings {
   clock?: Clock;
   /** Written before any source starts. */
   initialConfig?: ReadonlyMap<string, string>;
+  /** What `--config-file` holds. It is applied before any source starts. */
+  configFile?: ConfigFile;
 }
 
 export type App = Awaited<ReturnType<typeof startApp>>;
 
 /** sources → tracking → routing → ledger → queues → notifiers, with all state in Redis. */
 export function startApp(flags: Options & { redisUrl: string }, surroundings: Surroundings) {
-  const { log, clock = systemClock, initialConfig } = surroundings;
+  const { log, clock = systemClock, initialConfig, configFile } = surroundings;
   return StopStack.start(async (running) => {
     const store = await connectRedis(flags, log);
     running.add({ stop: () => store.close() });
@@ -61,6 +64,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     };
 
     const config = running.add(await ConfigService.open(store, log, record));
+    if (configFile) await config.applyFile(configFile);
     if (initialConfig?.size) await config.apply(initialConfig);
 
     const isWorker = flags.role === 'worker';
@@ -105,8 +109,8 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       record,
       isBlacklisted,
     };
-    const { url } = running.add(await startServer(allRoutes(parts), options, log));
+    const { url, reloadCertificate } = running.add(await startServer(allRoutes(parts), options, log));
     running.add(stream);
-    return { url, config, tracking, delivery, sources, selfCheck };
+    return { url, reloadCertificate, config, tracking, delivery, sources, selfCheck };
   });
 }

@@ -48,17 +48,25 @@ export async function check(command: Command, file: string | undefined): Promise
 }
 
 export async function exportKeys(command: Command, prefix = ''): Promise<void> {
-  const wanted = command.opts<{ source?: string }>().source;
-  const items = await fetchItems(connectDaemon(command), { prefix, reveal: 'true' });
-  printJson(
-    items
-      .filter(({ source }) => (wanted ?? source) === source)
-      .map(({ key, value }) => ({
+  const {
+    source: wanted,
+    format,
+    yaml,
+  } = command.opts<{ source?: string; format: string; yaml?: boolean }>();
+  const all = await fetchItems(connectDaemon(command), { prefix, reveal: 'true' });
+  const items = all.filter(({ source }) => (wanted ?? source) === source);
+  if (yaml || format === 'yaml') {
+    const { toYaml } = await import('./config-yaml.js');
+    process.stdout.write(await toYaml(items.map(({ key, value }) => [key, value] as const)));
+  } else {
+    printJson(
+      items.map(({ key, value }) => ({
         key: fullKey(key),
         flags: 0,
         value: Buffer.from(value).toString('base64'),
       })),
-  );
+    );
+  }
 }
 
 function brief(value = ''): string {

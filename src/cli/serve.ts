@@ -3,6 +3,8 @@ import { format } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
+import type { ConfigFile } from '../config/live/file-users.js';
+import { Slots } from '../lib/slots.js';
 import { messageOf } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
@@ -10,6 +12,7 @@ import { within } from '../lib/within.js';
 import { startEmbeddedRedis } from '../redis/embedded/server.js';
 import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
+import { configFileOf, reload, reloadsOnHangup } from './reload.js';
 import { greet } from './start-up.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
@@ -19,7 +22,7 @@ const ECHO_MS = 1000;
 const LOG_LIMIT_MS = 2000;
 
 /** Resolves on the first request to stop. A later one ends the process at once. */
-export function stopRequested(): Promise<string> {
+export function stopRequested(signals: readonly NodeJS.Signals[] = STOP_SIGNALS): Promise<string> {
   return new Promise((resolve) => {
     let firstAt: number | undefined;
     const onSignal = (signal: string) => {
@@ -27,18 +30,23 @@ export function stopRequested(): Promise<string> {
       if (performance.now() - firstAt > ECHO_MS) process.exit(1);
       resolve(signal);
     };
-    for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+    for (const signal of signals) process.on(signal, onSignal);
   });
 }
 
 /** Starts the app, with an embedded Redis under it unless the options name one. */
-export async function startDaemon(options: Options, log: Logger, initialConfig?: Map<string, string>) {
+export async function startDaemon(
+  options: Options,
+  log: Logger,
+  initialConfig?: Map<string, string>,
+  configFile?: ConfigFile,
+) {
   const redis = options.redisUrl
     ? { url: options.redisUrl, stop: async () => {} }
     : await startEmbeddedRedis(options.dataDir, log);
   try {
-    const app = await startApp({ ...options, redisUrl: redis.url }, { log, initialConfig });
-    return { url: app.url, config: app.config, stop: () => app.stop().finally(() => redis.stop()) };
+    const app = await startApp({ ...options, redisUrl: redis.url }, { log, initialConfig, configFile });
+    return { ...app, stop: () => app.stop().finally(() => redis.stop()) };
   } catch (error) {
     await redis.stop();
     throw error;
@@ -73,8 +81,15 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
   });
   logWarnings(log);
   for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
-  const stopping = stopRequested();
-  const daemon = await startDaemon(options, log, file?.entries).finally(() => log.flush());
+  const reloads = reloadsOnHangup(options);
+  const stopping = stopRequested(STOP_SIGNALS.filter((signal) => !reloads || signal !== 'SIGHUP'));
+  const starting = startDaemon(options, log, undefined, configFileOf(options, file));
+  const oneAtATime = new Slots(1);
+  // A failure to start is reported below.
+  const onHangup = () =>
+    oneAtATime.run(async () => reload(await starting, options, file, log)).catch(() => undefined);
+  if (reloads) process.on('SIGHUP', () => void onHangup());
+  const daemon = await starting.finally(() => log.flush());
   if (options.urlFile) await writeUrlFile(options.urlFile, daemon.url, log);
   // At every log level, because whoever starts the daemon needs its address.
   greet(createLog('info'), daemon.url, options, daemon.config.current);

@@ -43,7 +43,7 @@ export interface Selection {
 }
 
 export interface Blacklist {
-  exact: ReadonlySet<string>;
+  exact: Pick<ReadonlySet<string>, 'has' | 'size'> & Iterable<string>;
   patterns: readonly Pattern[];
 }
 

@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
 import { finished } from 'node:stream/promises';
 import {
@@ -15,7 +14,9 @@ import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { Doorkeeper } from './access.js';
+import { BodyBudget } from './body-budget.js';
 import type { Route } from './route.js';
+import { readCertificate, serveCertificate } from './tls.js';
 
 const REQUEST_TIMEOUT_MS = 120 * SECOND;
 /** How long requests under way may take once we stop. Streams and blocking reads are then cut. */
@@ -27,12 +28,6 @@ function parseAddress(address: string): { host: string; port: number } {
     throw new UserError(`bad --alert-addr "${address}": expected host:port, such as localhost:9000`);
   }
   return { host: match[1] ?? (match[2] || '0.0.0.0'), port: Number(match[3]) };
-}
-
-async function readTls({ tlsCert, tlsKey }: Options): Promise<{ cert: Buffer; key: Buffer } | undefined> {
-  if (!tlsCert && !tlsKey) return undefined;
-  if (!tlsCert || !tlsKey) throw new UserError('--tls-cert and --tls-key go together');
-  return { cert: await readFile(tlsCert), key: await readFile(tlsKey) };
 }
 
 /**
@@ -88,15 +83,8 @@ async function createServer(options: Options, log: Logger): Promise<FastifyInsta
     frameworkErrors: onError,
     return503OnClosing: false,
   };
-  let server: FastifyInstance;
-  try {
-    const https = await readTls(options);
-    server = https ? fastify({ ...settings, https }) : fastify(settings);
-  } catch (error) {
-    throw error instanceof UserError
-      ? error
-      : new UserError(`cannot use --tls-cert and --tls-key: ${messageOf(error)}`);
-  }
+  const https = await readCertificate(options);
+  const server: FastifyInstance = https ? fastify({ ...settings, https }) : fastify(settings);
   server.removeAllContentTypeParsers();
   server.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
   server.setErrorHandler(onError);
@@ -106,7 +94,13 @@ async function createServer(options: Options, log: Logger): Promise<FastifyInsta
   return server;
 }
 
-function addRoute(server: FastifyInstance, route: Route, door: Doorkeeper, { role }: Options): void {
+function addRoute(
+  server: FastifyInstance,
+  route: Route,
+  door: Doorkeeper,
+  bodies: BodyBudget,
+  { role }: Options,
+): void {
   const wrongRole =
     role === 'worker' && route.access === 'ingest'
       ? new UserError('this instance runs with --role worker and takes no input', 503)
@@ -121,8 +115,11 @@ function addRoute(server: FastifyInstance, route: Route, door: Doorkeeper, { rol
       if (raw.method !== 'GET') raw.headers['content-type'] &&= 'application/octet-stream';
       done(door.refusal(raw, route.access) ?? wrongRole);
     },
+    preParsing: (request, reply, payload, done) => done(null, bodies.meter(request, reply, payload)),
     handler: (request, reply) =>
-      route.run(request, reply, route.access === 'admin' && door.mayRunCommands(request.raw)),
+      bodies.handle(request, () =>
+        route.run(request, reply, route.access === 'admin' && door.mayRunCommands(request.raw)),
+      ),
   });
 }
 
@@ -130,11 +127,12 @@ export async function startServer(
   routes: readonly Route[],
   options: Options,
   log: Logger,
-): Promise<Stoppable & { url: string }> {
+): Promise<Stoppable & { url: string; reloadCertificate: () => Promise<void> }> {
   const { host, port } = parseAddress(options.alertAddr);
   const server = await createServer(options, log);
   const door = new Doorkeeper(options);
-  for (const route of routes) addRoute(server, route, door, options);
+  const bodies = new BodyBudget();
+  for (const route of routes) addRoute(server, route, door, bodies, options);
   await server.ready();
   await server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {
     const cause =
@@ -144,6 +142,10 @@ export async function startServer(
   const bound = (server.server.address() as AddressInfo).port;
   return {
     url: `${options.tlsCert ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound}`,
+    async reloadCertificate() {
+      const certificate = await readCertificate(options);
+      if (certificate) serveCertificate(server, certificate);
+    },
     async stop() {
       const closeIdle = setInterval(() => server.server.closeIdleConnections(), 20);
       const cut = setTimeout(() => server.server.closeAllConnections(), DRAIN_MS);

@@ -1,5 +1,10 @@
+import { getHeapStatistics } from 'node:v8';
+
 const KIB = 1024;
 const MIB = KIB * KIB;
+
+/** Running out of heap ends the process. `--max-old-space-size` sets it. */
+export const HEAP_BYTES = getHeapStatistics().heap_size_limit;
 
 export const LIMITS = {
   checksBodyBytes: 128 * MIB,
@@ -7,6 +12,8 @@ export const LIMITS = {
   valueBytes: 512 * KIB,
   nameBytes: KIB,
   outputBytes: 16 * KIB,
+  configKeys: 100_000,
+  configBytes: 64 * MIB,
   nesting: 64,
   /** Characters of a regular expression, with each counted repeat written out. */
   patternSize: 50_000,

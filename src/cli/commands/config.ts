@@ -30,8 +30,16 @@ export function register(program: Command): void {
   command('check [file]', "find mistakes in a file (- for standard input), or in the daemon's configuration")
     .option('--strict', 'fail on warnings too')
     .action(async (file: string | undefined, _: unknown, self: Command) => (await files()).check(self, file));
-  command('export [prefix]', 'print the configuration, secrets included, in the format of "consul kv export"')
-    .addOption(new Option('--source <source>', 'only the values from here').choices(['local', 'consul']))
+  command('export [prefix]', 'print the configuration, secrets included')
+    .addOption(
+      new Option('--format <format>', 'yaml to read and keep, or consul as "consul kv export" writes')
+        .choices(['consul', 'yaml'])
+        .default('consul'),
+    )
+    .option('--yaml', 'short for --format yaml')
+    .addOption(
+      new Option('--source <source>', 'only the values from here').choices(['local', 'file', 'consul']),
+    )
     .action(async (prefix: string | undefined, _: unknown, self: Command) =>
       (await files()).exportKeys(self, prefix),
     );

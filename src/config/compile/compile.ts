@@ -1,55 +1,62 @@
-import type { Channel } from '../../model/channel.js';
-import type { Blacklist, Config, Profile, Selection } from '../config.js';
-import { describeFinding, type Finding } from '../finding.js';
-import { KEYS, splitPattern } from '../keys/keys.js';
+/** Turns the text of the keys into a Config, and finds what is wrong with it. A write compiles only what it touches. */
 import { Memo } from '../../lib/memo.js';
+import { changedKeys, changesBetween, withChanges } from '../../lib/versioned-map.js';
+import type { Channel } from '../../model/channel.js';
+import type { Config } from '../config.js';
+import { describeFinding, type Finding } from '../finding.js';
+import { KEYS } from '../keys/keys.js';
 import { shortKey } from '../keys/names.js';
-import { notifierSpecs } from '../keys/notifier-keys.js';
-import { Notifiers } from './notifiers.js';
-import { compileProfile } from './profiles.js';
+import { compileAudience, type Audience } from './audience.js';
 import { Reading, type Parsed } from './reading.js';
-import { danglingReferences, incompleteNotifiers, unusedProfiles } from './relations.js';
+import { unusedProfiles, updateReferences, type References } from './relations.js';
+import { settingsOf } from './settings.js';
 
 export interface Compiled {
   config: Config;
-  findings: Finding[];
-  /** What only `config check` reports, since it is normal while keys are being written one by one. */
-  remarks: Finding[];
+  /** What it was compiled from. */
+  entries: ReadonlyMap<string, string>;
+  reading: Reading;
+  audience: Audience;
+  references: References;
 }
+
+const NONE = new Map<string, never>();
+/** Each keeps its own findings, by key. */
+const STAGES = ['reading', 'audience', 'references'] as const;
 
 /** Compiles one namespace again and again, reusing the expressions and channels that did not change. */
 export class Compiler {
   readonly #values = new Memo<Promise<Parsed>>();
   readonly #channels = new Memo<Promise<Channel>>();
+  #notifiersInUse?: Audience['notifiers'];
 
-  /** Takes short keys. */
-  async compile(entries: ReadonlyMap<string, string>): Promise<Compiled> {
-    const reading = await Reading.of(entries, this.#values);
-    const notifiers = new Notifiers(notifierSpecs(entries), this.#channels);
-    const destinations = await notifiers.destinations();
-    const findings = [...reading.findings, ...notifiers.findings];
-    const profiles = new Map<string, Profile>();
-    for (const [name, spec] of reading.each(KEYS.profile)) {
-      const compiled = await compileProfile(name, spec, notifiers);
-      if (compiled.profile) profiles.set(name, compiled.profile);
-      findings.push(...compiled.findings);
-    }
+  /** Takes short keys. With `previous`, it looks only at what differs from that. */
+  async compile(entries: ReadonlyMap<string, string>, previous?: Compiled): Promise<Compiled> {
+    const changed = changedKeys(previous?.entries ?? NONE, entries);
+    if (previous && changed.length === 0) return { ...previous, entries };
+    const reading = await (previous?.reading ?? Reading.EMPTY).after(changed, entries, this.#values);
+    const reusable = changed.some((key) => key.startsWith('notifiers/')) ? undefined : previous?.audience;
+    const audience = await compileAudience(entries, reading.each(KEYS.profile), this.#channels, reusable);
+    const { notifiers, profiles, destinations } = audience;
     const config: Config = {
-      ...settingsOf(reading),
-      values: new Map([...reading.texts, ...notifiers.texts]),
+      ...settingsOf(reading, previous),
+      values: withChanges(previous?.config.values ?? NONE, [
+        ...changesBetween(previous?.reading.texts ?? NONE, reading.texts),
+        ...changesBetween(previous?.audience.notifiers.texts ?? NONE, notifiers.texts),
+      ]),
       profiles,
       notifiers: destinations,
       openChannel: (notifier, overrides) => notifiers.open(notifier, overrides),
     };
-    const all = [...findings, ...danglingReferences(config, entries), ...incompleteNotifiers(config)];
-    const distinct = new Map(all.map((finding) => [describeFinding(finding), finding]));
-    return { config, findings: [...distinct.values()], remarks: unusedProfiles(config) };
+    const references = updateReferences(previous, config, entries, changed);
+    return { config, entries, reading, audience, references };
   }
 
   /** Call once a result is in use. Lets go of what it no longer needs. */
-  release(): void {
+  release({ audience: { notifiers } }: Compiled): void {
     this.#values.nextRound();
-    this.#channels.nextRound();
+    if (notifiers !== this.#notifiersInUse) this.#channels.nextRound();
+    this.#notifiersInUse = notifiers;
   }
 }
 
@@ -62,60 +69,25 @@ export async function compileConfig(entries: ReadonlyMap<string, string>): Promi
   return (await new Compiler().compile(withShortKeys(entries))).config;
 }
 
-/** Everything that `config check` reports, errors first. */
-export function allFindings({ findings, remarks }: Compiled): Finding[] {
-  return [...findings, ...remarks].sort(
-    (first, second) => first.level.localeCompare(second.level) || first.key.localeCompare(second.key),
-  );
+export function findingsAt(compiled: Compiled, key: string): Finding[] {
+  const all = STAGES.flatMap((stage) => compiled[stage].findings.get(key) ?? []);
+  return [...new Map(all.map((finding) => [describeFinding(finding), finding])).values()];
 }
 
-function thresholdsOf(reading: Reading): Map<string, number> {
-  const thresholds = new Map([[KEYS.threshold.pattern, reading.value(KEYS.threshold)]]);
-  for (const entry of KEYS.thresholdOverrides) {
-    const { start, end } = splitPattern(entry.pattern);
-    for (const [name, ms] of reading.each(entry)) thresholds.set(start + name + end, ms);
-  }
-  return thresholds;
+/** The findings of `after` that `before` does not have. */
+export function newFindings(before: Compiled, after: Compiled): Finding[] {
+  const keys = STAGES.flatMap((stage) => changedKeys(before[stage].findings, after[stage].findings));
+  return [...new Set(keys)].flatMap((key) => {
+    const known = new Set(findingsAt(before, key).map(describeFinding));
+    return findingsAt(after, key).filter((finding) => !known.has(describeFinding(finding)));
+  });
 }
 
-function settingsOf(reading: Reading): Omit<Config, 'profiles' | 'notifiers' | 'openChannel' | 'values'> {
-  const blacklist = (kind: keyof Config['blacklist']): Blacklist => ({
-    exact: new Set(reading.each(KEYS.blacklist[kind].exact).keys()),
-    patterns: reading.optional(KEYS.blacklist[kind].patterns) ?? [],
-  });
-  const selection = (kind: keyof Config['selection']): Selection => ({
-    exact: reading.each(KEYS.selection[kind].exact),
-    patterns: reading.optional(KEYS.selection[kind].patterns) ?? [],
-  });
-  const heartbeatUrl = reading.optional(KEYS.heartbeatUrl);
-  return {
-    checksEnabled: reading.value(KEYS.checksEnabled),
-    thresholds: thresholdsOf(reading),
-    maintenance: reading.value(KEYS.maintenance),
-    flapNotice: reading.value(KEYS.flapNotice) || undefined,
-    crashLoops: reading.value(KEYS.crashLoops),
-    blacklist: {
-      nodes: blacklist('nodes'),
-      services: blacklist('services'),
-      checks: blacklist('checks'),
-      status: blacklist('status'),
-      single: blacklist('single'),
-    },
-    selection: {
-      services: selection('services'),
-      checks: selection('checks'),
-      hosts: selection('hosts'),
-      status: selection('status'),
-    },
-    routes: reading.optional(KEYS.routes) ?? [],
-    windows: reading.each(KEYS.window),
-    inhibitRules: [...reading.each(KEYS.inhibit)].map(([name, rule]) => ({ name, ...rule })),
-    batchWindowMs: reading.value(KEYS.batchWindow),
-    externalUrl: reading.optional(KEYS.externalUrl)?.replace(/\/+$/, ''),
-    heartbeat: heartbeatUrl
-      ? { url: heartbeatUrl, intervalMs: reading.value(KEYS.heartbeatInterval) }
-      : undefined,
-    notifierFailingAfterMs: reading.value(KEYS.failingAfter),
-    aggregation: { services: reading.each(KEYS.service), nodes: reading.value(KEYS.aggregateNodes) },
-  };
+/** Everything that `config check` reports, errors first. Some of it is normal while keys are being written. */
+export function allFindings(compiled: Compiled): Finding[] {
+  const keys = new Set(STAGES.flatMap((stage) => [...compiled[stage].findings.keys()]));
+  return [...keys]
+    .flatMap((key) => findingsAt(compiled, key))
+    .concat(unusedProfiles(compiled.config, compiled.references))
+    .sort((first, second) => first.level.localeCompare(second.level) || first.key.localeCompare(second.key));
 }

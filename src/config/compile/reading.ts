@@ -4,6 +4,7 @@ import { describeIssues, faultLimit } from '../../lib/values.js';
 import { errorAt, warningAt, type Finding } from '../finding.js';
 import { findKey, KEYS, textOf, type Key, type KeyWithDefault } from '../keys/keys.js';
 import type { Memo } from '../../lib/memo.js';
+import { withChanges } from '../../lib/versioned-map.js';
 import { isFolder } from '../keys/names.js';
 import { notifierKey } from '../keys/notifier-keys.js';
 import { explainUnknownKey } from '../keys/suggest.js';
@@ -14,25 +15,54 @@ export interface Parsed {
   findings: Finding[];
 }
 
-/** The keys of the table, each read by its schema, and none yet related to another. */
-export class Reading {
-  readonly findings: Finding[] = [];
-  /** The cleaned text of every key that is set and well formed. */
-  readonly texts = new Map<string, string>();
-  readonly #parsed = new Map<Key, Map<string, unknown>>();
+const NONE = new Map<string, never>();
 
-  static async of(entries: ReadonlyMap<string, string>, memo: Memo<Promise<Parsed>>): Promise<Reading> {
-    const reading = new Reading();
-    for (const key of [...entries.keys()].sort()) {
-      const raw = entries.get(key) ?? '';
-      if (!isFolder(key, raw) && !notifierKey(key)) await reading.#add(key, raw, memo);
-    }
-    return reading;
+/** The keys of the table, each read by its schema, and none yet related to another. It is never edited. */
+export class Reading {
+  static readonly EMPTY = new Reading(NONE, NONE, new Map());
+
+  readonly #parsed: ReadonlyMap<Key, ReadonlyMap<string, unknown>>;
+
+  private constructor(
+    /** By key. */
+    readonly findings: ReadonlyMap<string, readonly Finding[]>,
+    /** The cleaned text of every key that is set and well formed. */
+    readonly texts: ReadonlyMap<string, string>,
+    parsed: ReadonlyMap<Key, ReadonlyMap<string, unknown>>,
+  ) {
+    this.#parsed = parsed;
   }
 
-  /** The values of a pattern's keys, by the name in each. */
+  /** The reading of `entries`, which differ from those of this one in the `changed` keys. */
+  async after(
+    changed: readonly string[],
+    entries: ReadonlyMap<string, string>,
+    memo: Memo<Promise<Parsed>>,
+  ): Promise<Reading> {
+    const findings = new Map<string, Finding[] | undefined>();
+    const texts = new Map<string, string | undefined>();
+    const values = new Map<Key, Map<string, unknown>>();
+    // Of several spellings of one status, the last that is well formed counts.
+    const all = changed.some((key) => namesStatus(findKey(key)?.entry)) ? statusKeys(entries) : [];
+    for (const key of [...new Set([...changed, ...all])].sort()) {
+      if (notifierKey(key)) continue;
+      const found = findKey(key);
+      const { text, value, findings: own } = await readKey(key, entries.get(key), found, memo);
+      findings.set(key, own.length > 0 ? own : undefined);
+      texts.set(key, value === undefined ? undefined : text);
+      if (!found) continue;
+      const name = (namesStatus(found.entry) && parseStatus(found.name)) || found.name;
+      const byName = values.get(found.entry) ?? new Map<string, unknown>();
+      values.set(found.entry, byName.set(name, value ?? byName.get(name)));
+    }
+    const parsed = new Map(this.#parsed);
+    for (const [entry, changes] of values) parsed.set(entry, withChanges(this.each(entry), changes));
+    return new Reading(withChanges(this.findings, findings), withChanges(this.texts, texts), parsed);
+  }
+
+  /** The values of a pattern's keys, by the name in each. It is the same map for as long as none changes. */
   each<T>(entry: Key<T>): ReadonlyMap<string, T> {
-    return (this.#parsed.get(entry) ?? new Map()) as ReadonlyMap<string, T>;
+    return (this.#parsed.get(entry) ?? NONE) as ReadonlyMap<string, T>;
   }
 
   optional<T>(entry: Key<T>): T | undefined {
@@ -42,26 +72,28 @@ export class Reading {
   value<T>(entry: KeyWithDefault<T>): T {
     return this.optional(entry) ?? entry.schema.parse(entry.default);
   }
-
-  async #add(key: string, raw: string, memo: Memo<Promise<Parsed>>): Promise<void> {
-    const found = findKey(key);
-    const text = textOf(found?.entry, raw);
-    if (!found) this.findings.push(warningAt(key, explainUnknownKey(key)));
-    if (!found || text === undefined) return;
-    const { entry, name } = found;
-    const { value, findings } = await memo.get(JSON.stringify([key, text]), () =>
-      parse(entry, key, name, text),
-    );
-    this.findings.push(...findings);
-    if (value === undefined) return;
-    this.texts.set(key, text);
-    const values = this.#parsed.get(entry) ?? new Map<string, unknown>();
-    this.#parsed.set(entry, values.set(namesStatus(entry) ? (parseStatus(name) ?? name) : name, value));
-  }
 }
 
-function namesStatus(entry: Key): boolean {
-  return entry.pattern.endsWith('<status>');
+async function readKey(
+  key: string,
+  raw: string | undefined,
+  found: ReturnType<typeof findKey>,
+  memo: Memo<Promise<Parsed>>,
+): Promise<Parsed & { text?: string }> {
+  if (raw === undefined || isFolder(key, raw)) return { findings: [] };
+  if (!found) return { findings: [warningAt(key, explainUnknownKey(key))] };
+  const text = textOf(found.entry, raw);
+  if (text === undefined) return { findings: [] };
+  const parsed = await memo.get(JSON.stringify([key, text]), () => parse(found.entry, key, found.name, text));
+  return { ...parsed, text };
+}
+
+function statusKeys(entries: ReadonlyMap<string, string>): string[] {
+  return [...entries.keys()].filter((key) => key.includes('/status/') && namesStatus(findKey(key)?.entry));
+}
+
+function namesStatus(entry: Key | undefined): boolean {
+  return entry?.pattern.endsWith('<status>') === true;
 }
 
 async function parse(entry: Key, key: string, name: string, text: string): Promise<Parsed> {

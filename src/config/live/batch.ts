@@ -1,12 +1,13 @@
 /** Edits of many keys at once, as the dashboard and `config import` make them. */
 import { z } from 'zod';
 import { UserError } from '../../lib/errors.js';
+import { changedKeys } from '../../lib/versioned-map.js';
 import { errorAt, findingSchema, type Finding } from '../finding.js';
 import { masker, unmask } from './masking.js';
 import { shortKey } from '../keys/names.js';
 import type { Review } from './review.js';
 import type { ConfigService } from './service.js';
-import { valuesOf, type Entry, type Snapshot } from './snapshot.js';
+import type { Entry, Snapshot } from './snapshot.js';
 
 const changeSchema = z.strictObject({
   key: z.string(),
@@ -31,21 +32,21 @@ export type Difference = z.output<typeof differenceSchema>;
 
 export const batchResultSchema = z.object({
   applied: z.boolean(),
-  difference: z.array(differenceSchema).describe('Of the local values, with secrets masked.'),
+  difference: z.array(differenceSchema).describe("Of all but Consul's values, with secrets masked."),
   errors: z.array(findingSchema),
   warnings: z.array(findingSchema),
 });
 export type BatchResult = z.output<typeof batchResultSchema>;
 
-function localValue(entry: Entry | undefined): string | undefined {
-  return entry?.source === 'local' ? entry.value : undefined;
+function ownValue(entry: Entry | undefined): string | undefined {
+  return entry?.source === 'consul' ? undefined : entry?.value;
 }
 
 function differenceOf({ before, after }: Review): Difference[] {
-  const [maskBefore, maskAfter] = [masker(valuesOf(before)), masker(valuesOf(after))];
-  const keys = new Set([...before.entries.keys(), ...after.entries.keys()]);
-  return [...keys].sort().flatMap((key): Difference | [] => {
-    const [old, next] = [localValue(before.entries.get(key)), localValue(after.entries.get(key))];
+  const [maskBefore, maskAfter] = [masker(before.notifierValues), masker(after.notifierValues)];
+  const keys = changedKeys(before.entries, after.entries);
+  return keys.sort().flatMap((key): Difference | [] => {
+    const [old, next] = [ownValue(before.entries.get(key)), ownValue(after.entries.get(key))];
     if (old === next) return [];
     const action = old === undefined ? 'add' : next === undefined ? 'delete' : 'change';
     return { key, action, before: old && maskBefore(key, old), after: next && maskAfter(key, next) };
@@ -54,7 +55,7 @@ function differenceOf({ before, after }: Review): Difference[] {
 
 function plan(batch: Batch, snapshot: Snapshot) {
   const { entries } = snapshot;
-  const mask = masker(valuesOf(snapshot));
+  const mask = masker(snapshot.notifierValues);
   const changes = new Map<string, string | null>();
   const faults: Finding[] = [];
   for (const { key: written, value: sent, index } of batch.changes) {

@@ -2,6 +2,7 @@
 import { isRecord } from '../../lib/json.js';
 import { hasReference } from '../../lib/secrets.js';
 import { cleanText, json } from '../../lib/values.js';
+import { changedKeys } from '../../lib/versioned-map.js';
 import { z } from 'zod';
 import { findKey, KEYS } from '../keys/keys.js';
 import {
@@ -13,6 +14,7 @@ import {
   type NotifierSpecs,
 } from '../keys/notifier-keys.js';
 import { isEmpty, profileSchema } from '../keys/schemas.js';
+import type { Snapshot } from './snapshot.js';
 
 const anyJson = json(z.unknown());
 
@@ -54,11 +56,14 @@ async function powersOf(key: string, text: string, specs: NotifierSpecs): Promis
 }
 
 /** From a text that tells each privileged value apart, to its key. */
-async function privilegedValues(entries: ReadonlyMap<string, string>): Promise<Map<string, string>> {
-  const specs = notifierSpecs(entries);
+async function privilegedValues(
+  { values, notifierValues }: Snapshot,
+  keys: readonly string[],
+): Promise<Map<string, string>> {
+  const specs = notifierSpecs(notifierValues);
   const found = new Map<string, string>();
-  for (const [key, raw] of entries) {
-    const text = cleanText(raw);
+  for (const key of keys) {
+    const text = cleanText(values.get(key) ?? '');
     if (text === undefined) continue;
     for (const power of await powersOf(key, text, specs)) found.set(JSON.stringify([key, power]), key);
   }
@@ -66,14 +71,13 @@ async function privilegedValues(entries: ReadonlyMap<string, string>): Promise<M
 }
 
 /**
- * The keys with a privileged value that was not there before. Comparing whole namespaces also catches a key
- * that is left as it was, but gains its power from a change to another, such as a notifier's `type`.
+ * The keys with a privileged value that was not there before. A key that is left as it was can gain its power
+ * from a change to a notifier, such as its `type`, so such a change has every key compared.
  */
-export async function newlyPrivileged(
-  before: ReadonlyMap<string, string>,
-  after: ReadonlyMap<string, string>,
-): Promise<string[]> {
-  const known = await privilegedValues(before);
-  const gained = [...(await privilegedValues(after))].filter(([id]) => !known.has(id));
+export async function newlyPrivileged(before: Snapshot, after: Snapshot): Promise<string[]> {
+  const sameNotifiers = before.notifierValues === after.notifierValues;
+  const keys = sameNotifiers ? changedKeys(before.values, after.values) : [...after.values.keys()];
+  const known = await privilegedValues(before, keys);
+  const gained = [...(await privilegedValues(after, keys))].filter(([id]) => !known.has(id));
   return [...new Set(gained.map(([, key]) => key))];
 }

@@ -1,11 +1,12 @@
 /** Judges an edit before it is written. */
 import { UserError } from '../../lib/errors.js';
 import { describeSize, exceedsBytes, LIMITS } from '../../lib/limits.js';
-import type { Compiled, Compiler } from '../compile/compile.js';
+import { findingsAt, newFindings, type Compiled, type Compiler } from '../compile/compile.js';
 import { describeFinding, errorAt, warningAt, type Finding } from '../finding.js';
 import { notifierKey } from '../keys/notifier-keys.js';
+import { pathOf } from './file-users.js';
 import { newlyPrivileged } from './privileges.js';
-import { valuesOf, type Annotation, type Snapshot } from './snapshot.js';
+import type { Annotation, Snapshot } from './snapshot.js';
 
 export interface Edit {
   /** `null` deletes. */
@@ -48,6 +49,18 @@ export function limitFaults(changes: Edit['changes']): Finding[] {
   });
 }
 
+/** A configuration that is already too large may still be edited and made smaller. */
+function growthFaults(before: Snapshot, after: Snapshot): Finding[] {
+  const over = (limit: string) => [
+    errorAt('the configuration', `would be over its limit of ${limit}; delete the keys that are not needed`),
+  ];
+  if (after.values.size > Math.max(before.values.size, LIMITS.configKeys))
+    return over(`${LIMITS.configKeys} keys`);
+  return after.bytes > Math.max(before.bytes, LIMITS.configBytes)
+    ? over(describeSize(LIMITS.configBytes))
+    : [];
+}
+
 export async function review({
   edit: { changes, faults: ownFaults = [] },
   before,
@@ -56,10 +69,10 @@ export async function review({
   compiler,
   mayRunCommands,
 }: Proposal): Promise<Review> {
-  const faults = [...ownFaults, ...limitFaults(changes)];
+  const faults = [...ownFaults, ...limitFaults(changes), ...growthFaults(before, after)];
   if (faults.length > 0) return { before, after, errors: faults, warnings: [] };
   // This comes before compiling, which loads plug-ins and reads template files.
-  const forbidden = mayRunCommands ? [] : await newlyPrivileged(valuesOf(before), valuesOf(after));
+  const forbidden = mayRunCommands ? [] : await newlyPrivileged(before, after);
   if (forbidden.length > 0) {
     const rule = 'can be written only from loopback, unless Tocsin is started with --allow-remote-commands';
     throw new UserError(
@@ -69,22 +82,36 @@ export async function review({
   }
 
   const written = new Set([...changes].flatMap(([key, value]) => (value === null ? [] : [key])));
-  const notifiers = new Set([...written].map((key) => `notifiers/${notifierKey(key)?.notifier ?? ''}`));
-  const known = new Set(compiled.findings.map(describeFinding));
+  const notifiers = [...written].flatMap((key) => notifierKey(key)?.notifier ?? []);
+  const proposed = await compiler.compile(after.values, compiled);
+  const concerned = new Set([...written, ...notifiers.map((name) => `notifiers/${name}`)]);
+  const findings = [...concerned]
+    .flatMap((key) => findingsAt(proposed, key))
+    .concat(newFindings(compiled, proposed));
   const errors: Finding[] = [];
   const warnings: Finding[] = [];
-  for (const finding of (await compiler.compile(valuesOf(after))).findings) {
-    const { key, level, message } = finding;
-    if (level === 'error' && written.has(key)) errors.push(finding);
-    else if (written.has(key) || notifiers.has(key) || !known.has(describeFinding(finding))) {
-      warnings.push(warningAt(key, message));
-    }
-  }
-  for (const [key, value] of changes) {
-    if (value === null && after.entries.has(key))
-      warnings.push(
-        warningAt(key, "Consul's KV still sets this key; delete it there, or start with --no-consul-kv"),
-      );
+  for (const finding of new Map(findings.map((each) => [describeFinding(each), each])).values()) {
+    if (finding.level === 'error' && written.has(finding.key)) errors.push(finding);
+    else warnings.push(warningAt(finding.key, finding.message));
   }
   return { before, after, errors, warnings };
+}
+
+/** Tells a writer of each key that the file or Consul's KV sets too. */
+export function layerWarnings({ changes }: Edit, before: Snapshot, after: Snapshot): Finding[] {
+  return [...changes].flatMap(([key, value]) => {
+    const source = after.entries.get(key)?.source;
+    if (value === null && source === 'consul') {
+      return warningAt(key, "Consul's KV still sets this key; delete it there, or start with --no-consul-kv");
+    }
+    const owner = before.layers.owners.get(key);
+    if (owner === undefined || (value !== null && source === 'file')) return [];
+    const file = `the configuration file ${pathOf(owner)}`;
+    return warningAt(
+      key,
+      source === 'file'
+        ? `${file} still sets this key; delete it there`
+        : `${file} sets this key, and undoes this change at the next start or reload; make it there too`,
+    );
+  });
 }

@@ -1,9 +1,13 @@
+/** Lays the sources of the configuration over each other. Each step costs as much as the keys that changed. */
 import { hash } from 'node:crypto';
 import { z } from 'zod';
 import { json } from '../../lib/values.js';
+import { changedKeys, withChanges } from '../../lib/versioned-map.js';
 import { shortKey } from '../keys/names.js';
+import type { Layer, LayerEdits, Layers } from './storage.js';
 
-export const SOURCES = ['local', 'consul'] as const;
+/** Of two that set a key, the earlier wins. */
+export const SOURCES = ['local', 'file', 'consul'] as const;
 
 /** What Consul's KV protocol tells of a key, beside its value. */
 const stampSchema = z.object({
@@ -25,30 +29,32 @@ export interface Entry extends Stamp {
   source: (typeof SOURCES)[number];
 }
 
-/** The three hashes as Redis holds them. */
-export interface Layers {
-  local: ReadonlyMap<string, string>;
-  consul: ReadonlyMap<string, string>;
-  stamps: ReadonlyMap<string, string>;
-}
-
-/** For each hash, the fields to set and, with `null`, those to delete. */
-export type LayerEdits = Record<keyof Layers, Map<string, string | null>>;
-
 /** What a write over the KV protocol says about a key. */
 export type Annotation = Pick<Stamp, 'flags' | 'bytes'>;
 
 export interface Snapshot {
   /** By short key. */
   entries: ReadonlyMap<string, Entry>;
+  /** The text of each entry. */
+  values: ReadonlyMap<string, string>;
+  /** Those of `values` that lie under `notifiers/`. */
+  notifierValues: ReadonlyMap<string, string>;
   /** Rises with every change. */
   index: number;
+  /** Of all keys and values. */
+  bytes: number;
+  layers: Layers;
 }
 
-/** A snapshot, and what must be written for the stamps to agree with it. */
 export interface Resolution extends Snapshot {
+  /** What must be written for Redis to agree with it. */
   edits: LayerEdits;
+  /** The keys that those edits stamp. */
   changedKeys: string[];
+  /** The keys that have edits, and so are looked at again by the next step. */
+  unsettled: readonly string[];
+  /** The fields of the local hash that spell a key with its prefix, by short key. */
+  aliases: ReadonlyMap<string, readonly string[]>;
 }
 
 /** No key is empty, so this field of the stamps is free to hold the index. */
@@ -60,77 +66,126 @@ function readStamp(stored: string | undefined): Stamp | undefined {
   return stored === undefined ? undefined : storedStampSchema.safeParse(stored).data;
 }
 
-export function valuesOf({ entries }: Snapshot): Map<string, string> {
-  return new Map([...entries].map(([key, { value }]) => [key, value]));
+export function emptyResolution(layers: Layers): Resolution {
+  const none = new Map<string, never>();
+  const maps = { entries: none, values: none, notifierValues: none, aliases: none };
+  return { ...maps, index: 1, bytes: 0, layers, edits: {}, changedKeys: [], unsettled: [] };
 }
 
-/** The local field that holds each key. Of two spellings the newer wins, and the other is listed to go. */
-function localFields({ local, stamps }: Layers): { fields: Map<string, string>; outdated: string[] } {
-  const fields = new Map<string, string>();
-  const outdated: string[] = [];
-  for (const field of [...local.keys()].sort()) {
+/** The fields of the local hash that hold a key. Of two spellings the newer comes first. */
+export function localFields(
+  { layers: { local, stamps }, aliases }: Pick<Resolution, 'layers' | 'aliases'>,
+  key: string,
+): string[] {
+  const fields = [key, ...(aliases.get(key) ?? [])].filter((field) => local.has(field));
+  if (fields.length < 2) return fields;
+  const stamped = readStamp(stamps.get(key))?.digest;
+  const isOld = (field: string) => Number(digestOf('local', local.get(field) ?? '') === stamped);
+  return fields.sort().sort((first, second) => isOld(first) - isOld(second));
+}
+
+function aliasesAfter({ aliases }: Resolution, changedFields: readonly string[], { local }: Layers) {
+  const changes = new Map<string, string[] | null>();
+  for (const field of changedFields) {
     const key = shortKey(field);
-    const rival = fields.get(key);
-    const rivalIsOld =
-      rival !== undefined && readStamp(stamps.get(key))?.digest === digestOf('local', local.get(rival) ?? '');
-    if (rival !== undefined) outdated.push(rivalIsOld ? rival : field);
-    if (key !== INDEX_FIELD && (rival === undefined || rivalIsOld)) fields.set(key, field);
+    if (key === field) continue;
+    const known = (changes.has(key) ? changes.get(key) : aliases.get(key)) ?? [];
+    const present = [...new Set([...known, field])].filter((each) => local.has(each));
+    changes.set(key, present.length > 0 ? present : null);
   }
-  return { fields, outdated };
+  return withChanges(aliases, changes);
 }
 
-export interface Update {
-  /** By short key. `null` deletes. */
-  changes?: ReadonlyMap<string, string | null>;
-  annotations?: ReadonlyMap<string, Annotation>;
-  /** Replaces the Consul layer. */
-  consul?: ReadonlyMap<string, string>;
+function fits(stamp: Stamp | undefined, digest: string, annotation?: Annotation): stamp is Stamp {
+  if (stamp?.digest !== digest) return false;
+  return !annotation || (stamp.flags === annotation.flags && stamp.bytes === annotation.bytes);
 }
 
-/** Lays the local values over Consul's, applies an update, and stamps whatever differs from its stamp. */
+const bytesOf = (key: string, value: string | undefined) =>
+  value === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(value);
+
+/** Brings `previous` up to date with `layers`, and stamps whatever differs from its stamp. */
 export function resolve(
+  previous: Resolution,
   layers: Layers,
-  { changes, annotations, consul = layers.consul }: Update = {},
+  annotations: ReadonlyMap<string, Annotation> = new Map(),
 ): Resolution {
-  const edits: LayerEdits = { local: new Map(), consul: new Map(), stamps: new Map() };
-  for (const key of layers.consul.keys()) if (!consul.has(key)) edits.consul.set(key, null);
-  for (const [key, value] of consul) if (layers.consul.get(key) !== value) edits.consul.set(key, value);
-
-  const { fields, outdated } = localFields(layers);
-  for (const field of outdated) edits.local.set(field, null);
-  const local = new Map([...fields].map(([key, field]) => [key, layers.local.get(field) ?? '']));
-  for (const [key, value] of changes ?? []) {
-    if (value === (local.get(key) ?? null)) continue;
-    edits.local.set(fields.get(key) ?? key, value);
-    if (value === null) local.delete(key);
-    else local.set(key, value);
-  }
+  const changedIn = (layer: Layer) => changedKeys(previous.layers[layer], layers[layer]);
+  const changedFields = changedIn('local');
+  const aliases = aliasesAfter(previous, changedFields, layers);
+  const keys = new Set(
+    changedFields
+      .map(shortKey)
+      .concat(changedIn('file'), changedIn('consul'), changedIn('stamps'))
+      .concat(previous.unsettled, [...annotations.keys()]),
+  );
+  keys.delete(INDEX_FIELD);
 
   const index = Number(layers.stamps.get(INDEX_FIELD)) || 1;
-  const entries = new Map<string, Entry>();
-  for (const [key, value] of new Map([...consul, ...local])) {
-    const source = local.has(key) ? 'local' : 'consul';
-    const digest = digestOf(source, value);
-    const annotation = annotations?.get(key);
+  const edits = { local: new Map<string, null>(), stamps: new Map<string, string | null>() };
+  const entries = new Map<string, Entry | undefined>();
+  let { bytes } = previous;
+  for (const key of keys) {
+    const [field = key, ...outdated] = localFields({ layers, aliases }, key);
+    for (const spelling of outdated) edits.local.set(spelling, null);
+    const valueIn = (source: Entry['source']) => layers[source].get(source === 'local' ? field : key);
+    const source = SOURCES.find((each) => valueIn(each) !== undefined);
+    const value = source && valueIn(source);
+    bytes += bytesOf(key, value) - bytesOf(key, previous.values.get(key));
+    if (!source || value === undefined) {
+      entries.set(key, undefined);
+      if (layers.stamps.has(key)) edits.stamps.set(key, null);
+      continue;
+    }
+    const [digest, annotation] = [digestOf(source, value), annotations.get(key)];
     let stamp = readStamp(layers.stamps.get(key));
-    if (stamp?.digest !== digest || (annotation && !isAnnotated(stamp, annotation))) {
-      const { createIndex = index + 1, flags = '0' } = stamp ?? {};
+    const { createIndex = index + 1, flags = '0' } = stamp ?? {};
+    if (!fits(stamp, digest, annotation)) {
       stamp = { digest, createIndex, modifyIndex: index + 1, flags, ...annotation };
       edits.stamps.set(key, JSON.stringify(stamp));
     }
     entries.set(key, { ...stamp, value, source });
   }
-  for (const key of layers.stamps.keys())
-    if (key !== INDEX_FIELD && !entries.has(key)) edits.stamps.set(key, null);
 
-  const changedKeys = [...edits.stamps.keys()];
-  if (changedKeys.length === 0) return { entries, index, edits, changedKeys };
-  edits.stamps.set(INDEX_FIELD, String(index + 1));
-  return { entries, index: index + 1, edits, changedKeys };
+  const stamped = [...edits.stamps.keys()];
+  if (stamped.length > 0) edits.stamps.set(INDEX_FIELD, String(index + 1));
+  const values = Array.from(entries, ([key, entry]) => [key, entry?.value] as const);
+  return {
+    entries: withChanges(previous.entries, entries),
+    values: withChanges(previous.values, values),
+    notifierValues: withChanges(
+      previous.notifierValues,
+      values.filter(([key]) => key.startsWith('notifiers/')),
+    ),
+    index: stamped.length > 0 ? index + 1 : index,
+    bytes,
+    layers,
+    aliases,
+    edits,
+    changedKeys: stamped,
+    unsettled: stamped.concat(Array.from(edits.local.keys(), shortKey)),
+  };
 }
 
-function isAnnotated(stamp: Stamp, { flags, bytes }: Annotation): boolean {
-  return stamp.flags === flags && stamp.bytes === bytes;
+/** What the configuration would be after these edits, with all that must be written to make it so. */
+export function propose(
+  current: Resolution,
+  edits: LayerEdits,
+  annotations?: ReadonlyMap<string, Annotation>,
+): Resolution {
+  const layers = { ...current.layers };
+  const effective: LayerEdits = {};
+  for (const layer of Object.keys(layers) as Layer[]) {
+    const stored = current.layers[layer];
+    const changes = [...(edits[layer] ?? [])].filter(
+      ([field, value]) => value !== (stored.get(field) ?? null),
+    );
+    layers[layer] = withChanges(stored, changes);
+    effective[layer] = new Map(changes);
+  }
+  const after = resolve(current, layers, annotations);
+  const local = new Map([...(effective.local ?? []), ...(after.edits.local ?? [])]);
+  return { ...after, edits: { ...effective, local, stamps: after.edits.stamps } };
 }
 
 export function hasEdits({ edits }: Resolution): boolean {

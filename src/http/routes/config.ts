@@ -2,10 +2,11 @@ import { z } from 'zod';
 import { applyBatch, batchResultSchema, batchSchema, type Batch } from '../../config/live/batch.js';
 import { catalog, catalogSchema } from '../../config/keys/catalog.js';
 import { findingSchema, summarizeFindings } from '../../config/finding.js';
+import { KeyOrder } from '../../config/live/key-order.js';
 import { masker } from '../../config/live/masking.js';
 import { shortPrefix, shortKey } from '../../config/keys/names.js';
 import type { ConfigService } from '../../config/live/service.js';
-import { SOURCES, valuesOf, type Snapshot } from '../../config/live/snapshot.js';
+import { SOURCES, type Snapshot } from '../../config/live/snapshot.js';
 import { UserError } from '../../lib/errors.js';
 import { describeIssues, faultLimit, parseBoolean, readWith, wholeNumber } from '../../lib/values.js';
 import { pageSchema } from '../paging.js';
@@ -31,17 +32,23 @@ const listQuery = z.object({
 
 const uploadQuery = z.object({ upload: z.uuid().optional() });
 
-function list(snapshot: Snapshot, { key: only, prefix, reveal, limit, cursor }: z.output<typeof listQuery>) {
-  const mask = masker(valuesOf(snapshot));
-  const [start, wanted] = [shortPrefix(prefix), only === undefined ? undefined : shortKey(only)];
-  const matching = [...snapshot.entries]
-    .filter(([key]) => key > cursor && key.startsWith(start) && (wanted ?? key) === key)
-    .sort(([first], [second]) => (first < second ? -1 : 1));
-  const items = matching.slice(0, limit).map(([key, { value, source, modifyIndex }]): ConfigItem => {
+function list(snapshot: Snapshot, order: KeyOrder, query: z.output<typeof listQuery>) {
+  const { key: only, prefix, reveal, limit, cursor } = query;
+  const mask = masker(snapshot.notifierValues);
+  const wanted = only === undefined ? undefined : shortKey(only);
+  const items: ConfigItem[] = [];
+  for (const [key, { value, source, modifyIndex }] of order.under(
+    snapshot,
+    shortPrefix(prefix),
+    wanted ?? cursor,
+  )) {
+    if ((wanted ?? key) !== key) break;
+    if (key <= cursor) continue;
+    if (items.length === limit) return { items, next: items.at(-1)?.key ?? null };
     const masked = mask(key, value);
-    return { key, value: reveal ? value : masked, source, index: modifyIndex, secret: masked !== value };
-  });
-  return { items, next: matching.length > limit ? (items.at(-1)?.key ?? null) : null };
+    items.push({ key, value: reveal ? value : masked, source, index: modifyIndex, secret: masked !== value });
+  }
+  return { items, next: null };
 }
 
 function readUploadedBatch(bytes: Buffer): Batch {
@@ -51,6 +58,7 @@ function readUploadedBatch(bytes: Buffer): Batch {
 }
 
 export function configRoutes(config: ConfigService): Route[] {
+  const order = new KeyOrder();
   return [
     route({
       method: 'GET',
@@ -60,8 +68,8 @@ export function configRoutes(config: ConfigService): Route[] {
       query: listQuery,
       response: pageSchema(itemSchema),
       async handle({ query }) {
-        await config.refresh();
-        return list(config.snapshot, query);
+        await config.catchUp();
+        return list(config.snapshot, order, query);
       },
     }),
     route({

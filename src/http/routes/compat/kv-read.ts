@@ -114,7 +114,7 @@ export async function read(config: ConfigService, path: string, query: ReadQuery
       state: JSON.stringify(matches.map(({ key, entry }) => [key, entry.modifyIndex])),
     };
   };
-  if (!query.stale) await config.refresh();
+  if (!query.stale) await config.catchUp();
   const first = look();
   if (query.index !== undefined && first.index <= query.index) {
     const waitMs = Math.min(query.wait || DEFAULT_WAIT_MS, LONGEST_WAIT_MS);

@@ -1,0 +1,81 @@
+/**
+ * The parts of a Config that come straight from keys of the table. This runs at every write, so nothing here
+ * may copy a pattern's values: a part that did not change stays the same object.
+ */
+import { changedKeys, withChanges } from '../../lib/versioned-map.js';
+import type { Blacklist, Config, Selection } from '../config.js';
+import { KEYS, splitPattern } from '../keys/keys.js';
+import { Reading } from './reading.js';
+
+type Settings = Omit<Config, 'profiles' | 'notifiers' | 'openChannel' | 'values'>;
+
+const NOTHING: readonly never[] = [];
+
+function namesIn(values: ReadonlyMap<string, unknown>): Blacklist['exact'] {
+  return { size: values.size, has: (name) => values.has(name), [Symbol.iterator]: () => values.keys() };
+}
+
+function thresholdsOf(
+  reading: Reading,
+  previous?: { reading: Reading; config: Config },
+): Config['thresholds'] {
+  const overrides = KEYS.thresholdOverrides.flatMap((entry) => {
+    const { start, end } = splitPattern(entry.pattern);
+    const values = reading.each(entry);
+    return changedKeys((previous?.reading ?? Reading.EMPTY).each(entry), values).map(
+      (name) => [start + name + end, values.get(name)] as const,
+    );
+  });
+  return withChanges(previous?.config.thresholds ?? new Map<string, number>(), [
+    [KEYS.threshold.pattern, reading.value(KEYS.threshold)],
+    ...overrides,
+  ]);
+}
+
+export function settingsOf(reading: Reading, previous?: { reading: Reading; config: Config }): Settings {
+  const blacklist = (kind: keyof Config['blacklist']): Blacklist => ({
+    exact: namesIn(reading.each(KEYS.blacklist[kind].exact)),
+    patterns: reading.optional(KEYS.blacklist[kind].patterns) ?? NOTHING,
+  });
+  const selection = (kind: keyof Config['selection']): Selection => ({
+    exact: reading.each(KEYS.selection[kind].exact),
+    patterns: reading.optional(KEYS.selection[kind].patterns) ?? NOTHING,
+  });
+  const rules = reading.each(KEYS.inhibit);
+  const heartbeatUrl = reading.optional(KEYS.heartbeatUrl);
+  return {
+    checksEnabled: reading.value(KEYS.checksEnabled),
+    thresholds: thresholdsOf(reading, previous),
+    maintenance: reading.value(KEYS.maintenance),
+    crashLoops: reading.value(KEYS.crashLoops),
+    flapNotice: reading.value(KEYS.flapNotice) || undefined,
+    blacklist: {
+      nodes: blacklist('nodes'),
+      services: blacklist('services'),
+      checks: blacklist('checks'),
+      status: blacklist('status'),
+      single: blacklist('single'),
+    },
+    selection: {
+      services: selection('services'),
+      checks: selection('checks'),
+      hosts: selection('hosts'),
+      status: selection('status'),
+    },
+    routes: reading.optional(KEYS.routes) ?? NOTHING,
+    windows: reading.each(KEYS.window),
+    inhibitRules:
+      previous?.reading.each(KEYS.inhibit) === rules
+        ? previous.config.inhibitRules
+        : [...rules]
+            .sort(([first], [second]) => (first < second ? -1 : 1))
+            .map(([name, rule]) => ({ name, ...rule })),
+    batchWindowMs: reading.value(KEYS.batchWindow),
+    externalUrl: reading.optional(KEYS.externalUrl)?.replace(/\/+$/, ''),
+    heartbeat: heartbeatUrl
+      ? { url: heartbeatUrl, intervalMs: reading.value(KEYS.heartbeatInterval) }
+      : undefined,
+    notifierFailingAfterMs: reading.value(KEYS.failingAfter),
+    aggregation: { services: reading.each(KEYS.service), nodes: reading.value(KEYS.aggregateNodes) },
+  };
+}
