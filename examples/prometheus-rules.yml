@@ -14,6 +14,17 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: '{{ $labels.instance }} cannot reach Redis, so it takes no input and sends nothing.'
+      - alert: TocsinCannotPage
+        expr: tocsin_can_page == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Something keeps {{ $labels.instance }} from paging. `tocsin status` says what.'
+      - alert: TocsinAlertsUnreached
+        expr: max(tocsin_unreached_alerts) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $value }} confirmed failures have reached no person.'
       - alert: TocsinSourceUnreadable
         expr: min by (source) (tocsin_source_up) == 0 or max by (source) (tocsin_source_age_seconds) > 120
         for: 2m

@@ -13,6 +13,7 @@ import { unreachedProblems, type Problem } from '../views/problems.js';
 import type { Findings, SelfChecking } from '../views/status.js';
 import { Audit } from './audit.js';
 import { LostState } from './lost-state.js';
+import { unreadableSecrets } from './secret-references.js';
 import { Standstill } from './standstill.js';
 
 /** Of the looks, which are a second apart, each fifth also writes to Redis, connects to it anew, and audits. */
@@ -110,7 +111,9 @@ export class SelfCheck implements SelfChecking, Stoppable {
       this.#lostState.recent(),
     ]);
     const problems = [...refusal, ...this.#cannotConnect, ...this.#stuck];
-    if (senders === 0 && this.#parts.options.role === 'ingest') problems.push(NO_SENDER);
+    if (this.#parts.options.role !== 'ingest')
+      problems.push(...unreadableSecrets(this.#parts.engine.policy.config));
+    else if (senders === 0) problems.push(NO_SENDER);
     if (this.#standstill.noPagerIsReady()) problems.push(NO_PAGER);
     return { problems, senders, loss, unreached: this.#audit.unreached() };
   }

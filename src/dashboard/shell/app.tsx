@@ -18,6 +18,7 @@ import { Notice } from '../ui/notice.js';
 import { Toasts } from '../ui/toast.js';
 import { Wallboard } from '../wallboard/wallboard.js';
 import { followKeyboard } from './keyboard.js';
+import { Problems } from './problems.js';
 import { Sidebar } from './sidebar.js';
 import { SignIn } from './sign-in.js';
 
@@ -56,6 +57,7 @@ function Frame({ status }: { status: Loaded<StatusView> }) {
       <Sidebar view={view} status={status.data} />
       <main>
         <TroubleBanner />
+        <Problems status={status.data} />
         <Await loaded={status.data ? { data: status.data } : status}>
           {(data) => <View status={data} />}
         </Await>
