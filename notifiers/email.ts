@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
-import { z } from 'zod';
+import { mailbox, mailboxList, mailboxListAdvice } from '../src/lib/mail-addresses.js';
 import { HOUR, SECOND } from '../src/lib/duration.js';
 import { readSettingFile } from '../src/lib/setting-file.js';
-import { duration, flag, httpUrl, readWith, textList, wholeNumber } from '../src/lib/values.js';
+import { duration, flag, httpUrl, readWith, wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
 import { failureOf, SendError } from './kit/errors.js';
 import { AccessTokens, type OAuthClient } from './kit/oauth.js';
@@ -23,14 +23,6 @@ const smtpHost = readWith('a host name, with a port if you like', (value) => {
   if (!host || Number(port) > 65535) return undefined;
   const implicitTls = scheme?.toLowerCase() === 'smtps';
   return { host: host.replace(/^\[|\]$/g, ''), port: Number(port) || undefined, implicitTls };
-});
-
-const mailbox = z.string().transform((text, context) => {
-  const [, name = '', address = text.trim()] = /^([^<>]*)<([^<>]*)>\s*$/.exec(text) ?? [];
-  if (!/^[^\s<>@,;]+(@[^\s<>@,;]+)?$/.test(address)) {
-    context.addIssue({ code: 'custom', message: 'expected a mail address such as oncall@example.com' });
-  }
-  return { name: oneLine(name).replace(/^"|"$/g, ''), address };
 });
 
 const settings = {
@@ -64,7 +56,8 @@ const settings = {
   'sender-alias': { default: 'Consul Alerts', description: "The sender's name." },
   'sender-email': { schema: mailbox, required: true, description: "The sender's address." },
   receivers: {
-    schema: textList.pipe(z.array(mailbox)),
+    schema: mailboxList,
+    caution: mailboxListAdvice,
     required: true,
     description: 'The addresses to send to: a JSON list, or with commas between.',
   },

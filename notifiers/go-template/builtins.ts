@@ -1,4 +1,4 @@
-import type { Budget } from './budget.js';
+import type { Budget } from '../kit/budget.js';
 import { ValueError } from './errors.js';
 import { escapeHtml, escapeQuery, escapeScript } from './escape.js';
 import { print, printf, show } from './format.js';

@@ -1,4 +1,4 @@
-import { Budget } from './budget.js';
+import { Budget, OverBudget } from '../kit/budget.js';
 import { BUILTINS } from './builtins.js';
 import { TemplateError, ValueError } from './errors.js';
 import { show } from './format.js';
@@ -50,7 +50,8 @@ class Evaluator {
       this.#statements(this.#program.main, this.#data);
       return this.#output;
     } catch (error) {
-      throw error instanceof ValueError ? new TemplateError(this.#line, error.message) : error;
+      const isOwn = error instanceof ValueError || error instanceof OverBudget;
+      throw isOwn ? new TemplateError(this.#line, error.message) : error;
     }
   }
 

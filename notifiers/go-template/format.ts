@@ -1,5 +1,5 @@
 /** Go's fmt package. As there, a verb that does not suit its value is described in the output. */
-import type { Budget } from './budget.js';
+import type { Budget } from '../kit/budget.js';
 import { LAST_CODE_POINT, quote } from './literals.js';
 import { fromData, isList, isMap, isNil, methodOf, sortedEntries, typeName, underlying } from './values.js';
 

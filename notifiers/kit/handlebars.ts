@@ -1,6 +1,8 @@
 import type HandlebarsPackage from 'handlebars';
 import { messageOf, UserError } from '../../src/lib/errors.js';
 import { isRecord } from '../../src/lib/json.js';
+import { Budget, OverBudget } from './budget.js';
+import { meter, METER_HELPERS, meteredHelpers } from './handlebars-meter.js';
 import { lazyPackage } from './lazy.js';
 import { oneLine, truncate } from './text.js';
 
@@ -26,7 +28,10 @@ const HELPERS = {
 };
 
 const OPTIONS = {
-  knownHelpers: { ...Object.fromEntries(Object.keys(HELPERS).map((name) => [name, true])), log: false },
+  knownHelpers: {
+    ...Object.fromEntries([...Object.keys(HELPERS), ...METER_HELPERS].map((name) => [name, true])),
+    log: false,
+  },
   knownHelpersOnly: true,
 };
 // Stating the default keeps Handlebars from printing a complaint of its own.
@@ -34,7 +39,20 @@ const RUNTIME = { helpers: HELPERS, allowProtoPropertiesByDefault: false, allowP
 
 const handlebars = lazyPackage<typeof HandlebarsPackage>('handlebars');
 
-/** Throws a UserError that names the fault and its line. */
+let metering: typeof HandlebarsPackage | undefined;
+
+/** An instance of Handlebars that meters whatever it compiles. */
+function meteringHandlebars(): typeof HandlebarsPackage {
+  return (metering ??= Object.assign(handlebars().create(), {
+    parse(source: string) {
+      const program = handlebars().parse(source);
+      meter(program);
+      return program;
+    },
+  }));
+}
+
+/** For a user's template, whose every rendering has a budget. Throws a UserError that names the fault and its line. */
 export function compileHandlebars(source: string, partials: Readonly<Record<string, string>>): Template {
   try {
     // `compile` waits for the first render before it looks at the source.
@@ -42,6 +60,27 @@ export function compileHandlebars(source: string, partials: Readonly<Record<stri
   } catch (error) {
     throw new UserError(`Handlebars template, ${describeFault(error)}`);
   }
+  const compile = (text: string) => meteringHandlebars().compile(text, { ...OPTIONS });
+  const template = compile(source);
+  const compiled = Object.fromEntries(Object.entries(partials).map(([name, text]) => [name, compile(text)]));
+  return {
+    render(data, escape) {
+      const helpers = meteredHelpers(
+        HELPERS,
+        new Budget(),
+        escape === 'html' ? handlebars().escapeExpression : undefined,
+      );
+      try {
+        return template(data, { ...RUNTIME, helpers, partials: compiled });
+      } catch (error) {
+        throw error instanceof OverBudget ? new UserError(`Handlebars template: ${error.message}`) : error;
+      }
+    },
+  };
+}
+
+/** A built-in template has no budget, because it is what remains when a user's has run out. */
+export function compileBuiltIn(source: string, partials: Readonly<Record<string, string>>): Template {
   const text = handlebars().compile(source, { ...OPTIONS, noEscape: true });
   const html = handlebars().compile(source, { ...OPTIONS });
   const runtime = (options: CompileOptions) => {

@@ -1,6 +1,7 @@
 import type { Alert, Notification } from '../../src/model/alert.js';
 import { serviceOf, severity } from '../../src/model/check.js';
 import { formatDuration, SECOND } from '../../src/lib/duration.js';
+import { plainText } from '../../src/lib/plain-text.js';
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './alerts.js';
 import { oneLine, truncate } from './text.js';
 
@@ -26,11 +27,11 @@ export function prepareText(notification: Notification, outputLimit: number, esc
     service: name(alert.service),
     checkId: name(alert.checkId),
     check: name(alert.check),
-    output: escape(truncate(alert.output, outputLimit)),
-    notes: escape(truncate(alert.notes, outputLimit)),
+    output: escape(truncate(plainText(alert.output), outputLimit)),
+    notes: escape(truncate(plainText(alert.notes), outputLimit)),
     tags: alert.tags.map(name),
     labels: Object.fromEntries(
-      Object.entries(alert.labels).map(([key, value]) => [name(key), escape(value)]),
+      Object.entries(alert.labels).map(([key, value]) => [name(key), escape(plainText(value))]),
     ),
     ...(alert.affectedServices && { affectedServices: alert.affectedServices.map(name) }),
   });

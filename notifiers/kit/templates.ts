@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import type { Notification } from '../../src/model/alert.js';
 import type { RenderOptions } from '../contract.js';
 import { compileGoTemplate, goMessage, goTemplateData } from '../go-template/index.js';
-import { compileHandlebars, type Template } from './handlebars.js';
+import { compileBuiltIn, compileHandlebars, type Template } from './handlebars.js';
 import { prepareText, templateData, worstFirst } from './template-data.js';
 import { truncate } from './text.js';
 
@@ -63,7 +63,7 @@ const builtIns = new Map<string, Compiled>();
 export function builtIn(name: string): Compiled {
   let compiled = builtIns.get(name);
   if (!compiled) {
-    compiled = { ...compileHandlebars(readBuiltIn(name), partials()), language: 'handlebars', mayOmit: true };
+    compiled = { ...compileBuiltIn(readBuiltIn(name), partials()), language: 'handlebars', mayOmit: true };
     builtIns.set(name, compiled);
   }
   return compiled;

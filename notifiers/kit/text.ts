@@ -1,5 +1,6 @@
 import { isRecord } from '../../src/lib/json.js';
 import { clipBytes } from '../../src/lib/limits.js';
+import { withoutTerminalCodes } from '../../src/lib/plain-text.js';
 
 /** Cuts text to `limit` UTF-16 units (or bytes) on a character boundary, saying how much was left out. */
 export function truncate(text: string, limit: number, unit: 'characters' | 'bytes' = 'characters'): string {
@@ -18,7 +19,9 @@ function countCharacters(text: string): number {
 
 /** Turns line breaks and control characters into a space, so that text cannot start a header or a log line. */
 export function oneLine(text: string): string {
-  return text.replace(/[\p{Cc}\u2028\u2029]+ */gu, ' ').trim();
+  return withoutTerminalCodes(text)
+    .replace(/[\p{Cc}\u2028\u2029]+ */gu, ' ')
+    .trim();
 }
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };

@@ -1,6 +1,7 @@
 /** What can be said of one setting's value before anything is sent. */
 import type { Notification } from '../../src/model/alert.js';
 import { messageOf } from '../../src/lib/errors.js';
+import { falseReference } from '../../src/lib/secrets.js';
 import { readSettingFile } from '../../src/lib/setting-file.js';
 import type { Setting } from '../contract.js';
 import { compileTemplate, renderTemplate } from '../kit/templates.js';
@@ -44,9 +45,15 @@ export function reviewSetting(
 ): SettingVerdict {
   if (isUnset(value) || (mayRefer && holdsReference(setting, value))) return {};
   const { value: parsed, error } = parseSetting(setting, value);
-  if (error || typeof parsed !== 'string') return { fault: error };
+  if (error) return { fault: error };
+  if (typeof parsed !== 'string')
+    return typeof value === 'string' && setting.caution ? { warning: setting.caution(value) } : {};
   const verdict = setting.template ? reviewTemplate(setting, parsed, others['template-language']) : {};
-  return { ...verdict, warning: verdict.warning ?? setting.caution?.(parsed) };
+  return {
+    ...verdict,
+    warning:
+      verdict.warning ?? setting.caution?.(parsed) ?? (setting.template ? undefined : falseReference(parsed)),
+  };
 }
 
 function reviewTemplate({ template, goData }: Setting, value: string, language: unknown): SettingVerdict {

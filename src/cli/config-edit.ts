@@ -9,6 +9,7 @@ import { isLegacyText } from '../lib/legacy-text.js';
 import { connectDaemon, type DaemonClient } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
 import { counted } from './lists.js';
+import { printRouteCounts } from './match-count.js';
 import { printJson, printLine, printTable } from './print.js';
 
 async function explainUnset(daemon: DaemonClient, key: string): Promise<string> {
@@ -63,12 +64,14 @@ async function readValueFile(key: string, path: string): Promise<Buffer> {
 export async function setKey(command: Command, written: string, argument: string | undefined): Promise<void> {
   const daemon = connectDaemon(command);
   const key = shortKey(written);
-  const result = await sendBatch(daemon, { changes: [{ key, value: await valueFrom(key, argument) }] });
+  const value = await valueFrom(key, argument);
+  const result = await sendBatch(daemon, { changes: [{ key, value }] });
   report(
     daemon.json,
     result,
     result.difference.length > 0 ? `Set ${key}.` : `${key} already has this value.`,
   );
+  if (key === 'routes' && !daemon.json) await printRouteCounts(daemon, value);
 }
 
 export async function deleteKey(command: Command, written: string): Promise<void> {

@@ -7,8 +7,8 @@ const FLUSH_CHARACTERS = 64 * 1024;
 /** What may wait for a reader of the log that has stalled. Alerting goes on, and later lines are dropped. */
 const BACKLOG_BYTES = 64 * 1024 * 1024;
 const COLOURS: Record<LogLevel, number> = { debug: 90, info: 32, warn: 33, error: 31 };
-/** JSON leaves these as they are, and some log viewers take them for line ends or commands. */
-const UNSAFE_IN_JSON = /[\u007f-\u009f\u2028\u2029]/g;
+/** JSON leaves these as they are, and some log viewers take them for line ends or commands, or reverse the text after them. */
+const UNSAFE_IN_JSON = /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 /** Fields that let a program filter on what the message already tells a person. */
 const FOR_MACHINES = new Set(['event', 'url']);
 

@@ -63,6 +63,16 @@ export function globAsRegex(glob: string): string {
   return `^${escaped.replaceAll('*', '.*').replaceAll('?', '.')}$`;
 }
 
+/** Warnings for an expression that is valid, but hardly what its writer meant. */
+export function regexAdvice(source: string): string[] {
+  if (source === '') return ['an empty regular expression matches every name'];
+  if (/[\\^$()[\]{}|+]|\.\*/.test(source)) return [];
+  if (source.includes('*')) {
+    return [`"${source}" is read as a regular expression; if it is a glob, write ${globAsRegex(source)}`];
+  }
+  return source.includes(',') ? [`"${source}" is read as one regular expression, commas included`] : [];
+}
+
 export const patternSchema = z.string().transform((source, context) => {
   try {
     return compilePattern(source);

@@ -3,18 +3,22 @@
 /* eslint-disable no-control-regex -- These expressions exist to find control characters. */
 const TERMINAL_CODE =
   /(?:\x1b\[|\x9b)[0-?]{0,64}[ -/]{0,4}[@-~]|\x1b\][^\x07\x1b\n]{0,2048}(?:\x07|\x1b\\)|\x1b[()][0-~]|\x1b[0-~]/g;
-/** Besides controls, the marks that make the text after them run backwards. */
-const UNSEEN = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
+const CONTROL = /[\x00-\x08\x0b-\x1f\x7f-\x9f]/g;
 /* eslint-enable no-control-regex */
+const REVERSING_MARK = /[\u202a-\u202e\u2066-\u2069]/g;
 const PADDING = /[\s\0\u200b\u200e\u200f\u2060]/;
 const CLEAN_ASCII = /^(?! )[ -~]*$/;
 
+/** Without colour codes, and without the marks that make the text after them run backwards. */
+export function withoutTerminalCodes(text: string): string {
+  return text.replace(TERMINAL_CODE, '').replace(REVERSING_MARK, '');
+}
+
 /** For people to read: with Unix line ends, and without colour codes or other controls. */
 export function plainText(text: string): string {
-  return text
-    .replace(TERMINAL_CODE, '')
+  return withoutTerminalCodes(text)
     .replace(/\r{1,4}\n|\r/g, '\n')
-    .replace(UNSEEN, '');
+    .replace(CONTROL, '');
 }
 
 /** The one reader of names: two that differ only in unseen padding, or in how an accent is encoded, are one. */

@@ -29,6 +29,37 @@ export function resolveSecret(text: string, onSecret?: (secret: string) => void)
   });
 }
 
+/** How shells, Windows and template engines refer to a variable. */
+const OTHER_REFERENCE =
+  /\$\{|^\{env:|^\$[A-Z][A-Z\d]*(?:_[A-Z\d]+)+$|^\$[A-Z]{2,}$|^\$env:|^%[A-Za-z_]\w+%$|^\$\(.*\)$|^\{\{.*\}\}$/s;
+
+/** Says so if the text holds what only looks like a reference, and would be taken literally. */
+export function falseReference(text: string): string | undefined {
+  return OTHER_REFERENCE.test(text.replace(SECRET_REFERENCE, '-').trim())
+    ? 'it looks like a reference, but only ${env:NAME} and ${file:PATH} are resolved'
+    : undefined;
+}
+
+/** For a flag's value. One that only looks like a reference is refused, lest a guessable text become a token. */
+export function resolveFlag(text: string): string {
+  const fault = falseReference(text);
+  if (fault) throw new UserError(fault);
+  return resolveSecret(text);
+}
+
+const QUERY_PARAMETER = /([?&])([^=&#?\s]{0,100})=([^&#\s]+)/g;
+const SECRET_PARAMETER = /token|key|secret|pass|pwd|auth|sig|credential|code|session|jwt/i;
+const SHORTEST_QUERY_SECRET = 16;
+
+/** Replaces each value in a URL's query whose name or length suggests a secret. */
+export function replaceQuerySecrets(url: string, replace: (value: string, name: string) => string): string {
+  if (!/^\s*(?:\w+:\/\/|\$\{)/.test(url)) return url;
+  return url.replace(QUERY_PARAMETER, (whole, joint: string, name: string, value: string) => {
+    const isSecret = SECRET_PARAMETER.test(name) || value.length >= SHORTEST_QUERY_SECRET;
+    return isSecret && !isOnlyReference(value) ? `${joint}${name}=${replace(value, name)}` : whole;
+  });
+}
+
 function readVariable(name: string): string {
   const value = process.env[name];
   if (typeof value !== 'string') throw new UserError(`the variable ${name} is not set`);

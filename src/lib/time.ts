@@ -57,6 +57,15 @@ export function readTime(written: string | number, name: string, context: TimeCo
   }
 }
 
+/** Whether the text can be read without knowing its writer's zone. */
+export function standsAlone(text: string, context: TimeContext): boolean {
+  try {
+    return Number.isFinite(readTime(text, '', { ...context, local: false }));
+  } catch {
+    return false;
+  }
+}
+
 /** Its size tells an epoch time from a number of seconds ago. */
 function readNumber(text: string, { now, toward }: TimeContext): number | undefined {
   const digits = /^@?(\d+)(?:\.\d+)?$/.exec(text)?.[1]?.length;

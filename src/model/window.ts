@@ -1,9 +1,13 @@
 import { z } from 'zod';
-import { MINUTE } from '../lib/duration.js';
+import { MINUTE, SECOND } from '../lib/duration.js';
+import { abbreviationFault, zoneFormat } from '../lib/time-zone.js';
+import { parseTimeOfDay } from '../lib/time.js';
 import { readWith, textList } from '../lib/values.js';
 
 /** A weekly stretch of local time. One that crosses midnight belongs to the day on which it starts. */
 export interface TimeWindow {
+  /** Set if its time zone is an abbreviation, which may stand for another zone than was meant. */
+  zoneFault?: string;
   isOpen(wallTime: number): boolean;
 }
 
@@ -20,7 +24,11 @@ export function isWindowOpen(name: string, { config, wallOffset }: Timetable, no
 }
 
 const DAYS = ['sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday'];
-const MINUTES_IN_DAY = 24 * 60;
+const RANGES = new Map([
+  ['weekdays', 'mon-fri'],
+  ['weekend', 'sat-sun'],
+  ['weekends', 'sat-sun'],
+]);
 
 function dayNumber(name: string): number {
   const word = name.trim().toLowerCase();
@@ -29,25 +37,27 @@ function dayNumber(name: string): number {
 
 /** A day (`mon`, `Monday`) or a range of them (`mon-fri`, `fri-mon`). */
 function readDays(value: unknown): number[] | undefined {
-  const [first = -1, last = first, ...rest] = String(value).split(/[-:]/).map(dayNumber);
+  const text = String(value).trim().toLowerCase();
+  const [first = -1, last = first, ...rest] = (RANGES.get(text) ?? text).split(/[-:–]| to /).map(dayNumber);
   if (first < 0 || last < 0 || rest.length > 0) return undefined;
   return Array.from({ length: ((last - first + 7) % 7) + 1 }, (_, step) => (first + step) % 7);
 }
 
-const timeOfDay = readWith('a time from 00:00 to 24:00', (value) => {
-  const match = /^(\d{1,2}):([0-5]\d)$/.exec(String(value).trim());
-  const minutes = match ? Number(match[1]) * 60 + Number(match[2]) : Infinity;
-  return minutes <= MINUTES_IN_DAY ? minutes : undefined;
+/** In minutes. `23:59:59` is a common way to write the end of a day. */
+const timeOfDay = readWith('a time from 00:00 to 24:00 in whole minutes, such as 09:30 or 9am', (value) => {
+  const time = parseTimeOfDay(String(value)) ?? NaN;
+  return [time, time + SECOND].map((ms) => ms / MINUTE).find(Number.isInteger);
 });
 
-const localTime = readWith('a time zone such as Europe/Berlin', (value) => {
-  try {
-    const fields = { weekday: 'short', hour: 'numeric', minute: 'numeric', hourCycle: 'h23' } as const;
-    return new Intl.DateTimeFormat('en-US', { ...fields, timeZone: String(value) });
-  } catch {
-    return undefined;
-  }
-});
+const localTime = readWith(
+  'a time zone such as Europe/Berlin',
+  (value) => {
+    const name = String(value).trim();
+    const format = zoneFormat(name, { weekday: 'short', hour: 'numeric', minute: 'numeric' });
+    return format && { name, format };
+  },
+  (value) => abbreviationFault(String(value)),
+);
 
 export const windowSchema = z
   .strictObject({
@@ -62,7 +72,9 @@ export const windowSchema = z
   .transform(({ days, from, to, timezone }): TimeWindow => {
     const startDays = new Set(days.flat());
     const compute = (now: number) => {
-      const parts = Object.fromEntries(timezone.formatToParts(now).map(({ type, value }) => [type, value]));
+      const parts = Object.fromEntries(
+        timezone.format.formatToParts(now).map(({ type, value }) => [type, value]),
+      );
       const day = dayNumber(parts.weekday ?? '');
       const minute = Number(parts.hour) * 60 + Number(parts.minute);
       if (from < to) return startDays.has(day) && minute >= from && minute < to;
@@ -70,7 +82,10 @@ export const windowSchema = z
     };
     // Formatting is slow, and the answer changes only on the minute.
     let last = { minute: NaN, open: false };
+    const fault = abbreviationFault(timezone.name);
     return {
+      zoneFault:
+        fault && `timezone: ${fault}, since it is read as ${timezone.format.resolvedOptions().timeZone}`,
       isOpen(now) {
         const minute = Math.floor(now / MINUTE);
         if (minute !== last.minute) last = { minute, open: compute(now) };

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { EventView } from '../../http/routes/history.js';
 import { EVENT_TYPES } from '../../model/history.js';
 import { listOptions, localTime, printList, type Columns } from '../lists.js';
+import { readSpan } from '../times.js';
 
 /** Without the subject, for the events of one check. */
 export const EVENT_COLUMNS = {
@@ -19,10 +20,11 @@ export function register(program: Command): void {
     .option('--node <name>', "only this node's")
     .option('--notifier <name>', "only this notifier's")
     .option('--type <types>', `any of ${EVENT_TYPES.join(', ')}`)
-    .option('--since <time>', 'a time in RFC 3339, or a duration ago such as 2h')
+    .option('--since <time>', 'a local time such as "2030-01-31 22:00" or 9am, or a duration ago such as 2h')
     .option('--until <time>', 'likewise')
     .action((q: string | undefined, options: Record<string, string | undefined>, command: Command) => {
-      const { alert, node, notifier, type, since, until } = options;
+      const { alert, node, notifier, type } = options;
+      const [since, until] = readSpan('past', ['--since', options.since], ['--until', options.until]);
       const { time, event, ...rest } = EVENT_COLUMNS;
       return printList<EventView>(command, {
         path: '/v1/history',

@@ -1,25 +1,33 @@
 import type { Command } from 'commander';
 import { UserError } from '../../lib/errors.js';
 import { isRecord, parseJson } from '../../lib/json.js';
+import { cleanName } from '../../lib/plain-text.js';
 import type { SilenceView } from '../../views/silences.js';
 import { connectDaemon, daemonOptions } from '../client.js';
+import { printNotes } from '../config-client.js';
 import { counted, defaultList, localTime, printList, timeLeft } from '../lists.js';
+import { countMatches } from '../match-count.js';
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';
+import { readSpan } from '../times.js';
 
 type Times = Partial<Record<'duration' | 'endsAt' | 'startsAt' | 'during', string>>;
 
 function parseMatcher(terms: readonly string[]): Record<string, unknown> {
   const match: Record<string, unknown> = {};
   for (const term of terms) {
-    const json = term.startsWith('{') ? parseJson(term, 'the matcher') : undefined;
-    const [, field, operator = '', value] = /^([^=!]+)(=~|!~|!=|=)(.*)$/s.exec(term) ?? [];
+    const json = /^'?\{/.test(term) ? parseJson(term, 'the matcher') : undefined;
+    const [, field, operator = '', written] = (/^([^=!]+)(=~|!~|!=|==?)(.*)$/s.exec(term) ?? []).map(
+      cleanName,
+    );
+    // Prometheus and amtool write a value in quotes.
+    const value = written?.replace(/^"([^"]*)"$/, '$1');
     if (isRecord(json)) Object.assign(match, json);
     else if (field === undefined)
       throw new UserError(`"${term}" is not field=value, field!=value or field=~regex`);
     else if (field in match)
       throw new UserError(`${field} is given twice; for either of two values write ${field}=~'^(a|b)$'`);
-    else if (operator === '=') match[field] = value;
+    else if (operator === '=' || operator === '==') match[field] = value;
     else
       match[field] = {
         [operator.endsWith('~') ? 'regex' : 'exact']: value,
@@ -52,9 +60,10 @@ function describeTimes({ startsAt, endsAt, during }: SilenceView): string {
     .join(' ');
 }
 
-function printAdded(added: SilenceView): void {
+function printAdded(added: SilenceView, matches: string): void {
   const { count, alerts } = added.hides;
   printLine(`Silence ${added.id} mutes ${describeTerms(added)} ${describeTimes(added)}.`);
+  printLine(`It matches ${matches}.`);
   printLine(count === 0 ? 'It hides no alert now.' : `It hides ${counted(count, 'alert')} now:`);
   for (const { subject } of alerts) printLine(`  ${subject}`);
   if (count > alerts.length) printLine(`  and more: tocsin alerts --silence ${added.id}`);
@@ -84,20 +93,26 @@ export function register(program: Command): void {
     .description('add a silence')
     .argument('<matcher...>', 'field=value, field!=value, field=~regex, field!~regex, or a matcher in JSON')
     .option('--duration <time>', 'how long it lasts, such as 2h; a bare number is seconds')
-    .option('--ends-at <time>', 'when it ends, in RFC 3339')
-    .option('--starts-at <time>', 'when it starts, in RFC 3339 (default: now)')
+    .option('--ends-at <time>', 'when it ends: a local time such as "2030-01-31 22:00" or 9am')
+    .option('--starts-at <time>', 'when it starts (default: now)')
     .option('--during <window>', 'the window in which it recurs')
     .action(async (terms: string[], options: Times & Signature, command: Command) => {
       const daemon = connectDaemon(command);
-      const { duration, endsAt, startsAt, during } = options;
+      const { duration, during } = options;
+      const [startsAt, endsAt] = readSpan(
+        'future',
+        ['--starts-at', options.startsAt],
+        ['--ends-at', options.endsAt],
+      );
       const match = parseMatcher(terms);
       if (!(duration ?? endsAt ?? during)) {
         throw new UserError('say how long it lasts: --duration 2h, --ends-at <time> or --during <window>');
       }
       const body = { match, duration, endsAt, startsAt, during, ...signatureOf(options) };
-      const added = await daemon.request<SilenceView>('POST', '/v1/silences', body);
-      if (daemon.json) printJson(added);
-      else printAdded(added);
+      const added = await daemon.request<SilenceView & { warnings?: string[] }>('POST', '/v1/silences', body);
+      if (daemon.json) return printJson(added);
+      printAdded(added, await countMatches(daemon, match));
+      printNotes((added.warnings ?? []).map((warning) => `warning: ${warning}`));
     });
 
   daemonOptions(silence.command('end').alias('delete'))

@@ -96,6 +96,11 @@ function namesStatus(entry: Key | undefined): boolean {
   return entry?.pattern.endsWith('<status>') === true;
 }
 
+/** A key takes no synonyms. A stored `blacklist/status/down` mutes nothing, and must not begin to mute every failure. */
+function statusNamed(name: string): string | undefined {
+  return /^\s*(?:passing|warning|critical|unknown)\s*$/i.test(name) ? parseStatus(name) : undefined;
+}
+
 async function parse(entry: Key, key: string, name: string, text: string): Promise<Parsed> {
   const { data: value, error } = entry.schema.safeParse(text, faultLimit(text.length));
   const fault = error
@@ -104,8 +109,8 @@ async function parse(entry: Key, key: string, name: string, text: string): Promi
       ? await probeFault(name, text)
       : undefined;
   if (fault !== undefined) return { findings: [errorAt(key, fault)] };
-  const advice = entry.advise?.(value) ?? [];
-  if (namesStatus(entry) && !parseStatus(name)) advice.push(`"${name}" is not passing, warning or critical`);
+  const advice = [entry.advise?.(value) ?? [], entry.ambiguity?.(value) ?? []].flat();
+  if (namesStatus(entry) && !statusNamed(name)) advice.push(`"${name}" is not passing, warning or critical`);
   if (name.endsWith('*') && name.length > 1)
     advice.push('the name in a key is exact, and its * is no wildcard');
   return { value, findings: advice.map((message) => warningAt(key, message)) };

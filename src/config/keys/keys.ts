@@ -1,12 +1,13 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
 import { formatDuration, SECOND } from '../../lib/duration.js';
-import type { Matcher } from '../../model/matcher.js';
+import { matcherAdvice } from '../../model/matcher-advice.js';
+import { regexAdvice } from '../../lib/pattern.js';
 import { hasReference } from '../../lib/secrets.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../../lib/values.js';
 import { windowSchema } from '../../model/window.js';
 import { didYouMean, nearest } from './names.js';
-import { regexAdvice, regexListSchema, regexMapSchema } from './regex-schemas.js';
+import { regexListSchema, regexMapSchema } from './regex-schemas.js';
 import {
   flapSchema,
   httpCodeSchema,
@@ -26,6 +27,8 @@ export interface Format<T> {
   schema: z.ZodType<T>;
   /** Warnings about a value that is well formed. */
   advise?(value: T): string[];
+  /** Why a value may not mean what its writer thinks. A new one is refused, and a stored one earns a warning. */
+  ambiguity?(value: T): string | undefined;
   /** The key counts whatever its value, even an empty one. */
   marker?: true;
 }
@@ -61,14 +64,6 @@ function keyOr<T>(
   description: string,
 ): KeyWithDefault<T> {
   return Object.assign(key(pattern, format, description), { default: fallback });
-}
-
-function matcherAdvice({ spec }: Matcher): string[] {
-  return Object.values(spec).flatMap((condition) =>
-    typeof condition === 'object' && 'regex' in condition && condition.regex
-      ? regexAdvice(condition.regex)
-      : [],
-  );
 }
 
 const BOOLEAN = { format: 'boolean', schema: flag };
@@ -187,7 +182,7 @@ export const KEYS = {
   ),
   window: key(
     'windows/<name>',
-    { format: 'window', schema: json(windowSchema) },
+    { format: 'window', schema: json(windowSchema), ambiguity: ({ zoneFault }) => zoneFault },
     'A weekly stretch of time for routes and silences: `{days, from, to, timezone}`.',
   ),
   inhibit: key(

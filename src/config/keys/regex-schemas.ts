@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { globAsRegex, patternSchema } from '../../lib/pattern.js';
+import { patternSchema } from '../../lib/pattern.js';
 import { cleanText, json, text } from '../../lib/values.js';
 
 /** Read as a regular expression, `[web, db]` would match nearly every name, and mute it. */
@@ -36,13 +36,3 @@ export const regexMapSchema = z.string().transform((source, context) => {
     return pattern && profile ? [{ pattern, profile }] : [];
   });
 });
-
-/** Warnings for an expression that is valid, but hardly what its writer meant. */
-export function regexAdvice(source: string): string[] {
-  if (source === '') return ['an empty regular expression matches every name'];
-  if (/[\\^$()[\]{}|+]|\.\*/.test(source)) return [];
-  if (source.includes('*')) {
-    return [`"${source}" is read as a regular expression; if it is a glob, write ${globAsRegex(source)}`];
-  }
-  return source.includes(',') ? [`"${source}" is read as one regular expression, commas included`] : [];
-}

@@ -1,7 +1,7 @@
 /** Hides secrets in values that are shown, and puts them back into values that return. */
 import { z } from 'zod';
 import { isRecord } from '../../lib/json.js';
-import { isOnlyReference } from '../../lib/secrets.js';
+import { isOnlyReference, replaceQuerySecrets } from '../../lib/secrets.js';
 import { cleanText, fold, json } from '../../lib/values.js';
 import { findKey, KEYS } from '../keys/keys.js';
 import {
@@ -34,12 +34,14 @@ function mapFields(value: unknown, change: (name: string, field: unknown) => unk
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, change(name, field)]));
 }
 
-export function hidePassword<T>(value: T): T | typeof MASK {
-  return typeof value === 'string' && URL_WITH_PASSWORD.test(cleanText(value) ?? '') ? MASK : value;
+/** Hides a URL that has a password, and the secrets in the query of any other. */
+export function hidePassword<T>(value: T): T | string {
+  if (typeof value !== 'string') return value;
+  return URL_WITH_PASSWORD.test(cleanText(value) ?? '') ? MASK : replaceQuerySecrets(value, () => MASK);
 }
 
 /** A setting that is unknown may be a misspelt password. */
-function hideSetting<T>(type: string, setting: string, value: T): T | typeof MASK {
+function hideSetting<T>(type: string, setting: string, value: T): T | string {
   return describeSetting(type, setting)?.secret === false ? hidePassword(value) : hide(value);
 }
 
@@ -88,9 +90,25 @@ export function masker(entries: ReadonlyMap<string, string>): Masker {
   };
 }
 
+/** Each masked value of the URL's query comes from the stored URL's parameter of that name. */
+function restoreQuery(url: string, stored: unknown): string | undefined {
+  const secrets: [name: string, value: string][] = [];
+  if (typeof stored === 'string')
+    replaceQuerySecrets(stored, (value, name) => String(secrets.push([name, value])));
+  let isWhole = true;
+  const restored = replaceQuerySecrets(url, (value, name) => {
+    if (value !== MASK) return value;
+    const at = secrets.findIndex(([other]) => other === name);
+    isWhole &&= at !== -1;
+    return secrets.splice(at, 1)[0]?.[1] ?? value;
+  });
+  return isWhole ? restored : undefined;
+}
+
 /** Gives `undefined` if a mask stands where nothing is stored. */
 function restore(value: unknown, stored: unknown): unknown {
   if (value === MASK) return stored;
+  if (typeof value === 'string') return restoreQuery(value, stored);
   if (!isRecord(value)) return value;
   const olds = new Map(
     Object.entries(isRecord(stored) ? stored : {}).map(([name, old]) => [fold(name), old]),
@@ -111,7 +129,7 @@ export function unmask(
   if (!sent.includes(MASK)) return sent;
   if (sent.trim() === MASK || (stored !== undefined && sent === mask(key, stored))) return stored;
   const value = readObject(sent);
-  if (!value) return sent;
+  if (!value) return restoreQuery(sent, stored);
   const restored = restore(value, readObject(stored ?? ''));
   if (restored === undefined) return undefined;
   return JSON.stringify(restored) === JSON.stringify(value) ? sent : JSON.stringify(restored);

@@ -5,6 +5,7 @@ import { findingsAt, newFindings, type Compiled, type Compiler } from '../compil
 import { describeFinding, errorAt, warningAt, type Finding } from '../finding.js';
 import { notifierKey } from '../keys/notifier-keys.js';
 import { pathOf } from './file-users.js';
+import { ambiguityFaults } from './new-values.js';
 import { newlyPrivileged } from './privileges.js';
 import type { Annotation, Snapshot } from './snapshot.js';
 
@@ -88,11 +89,12 @@ export async function review({
   const findings = [...concerned]
     .flatMap((key) => findingsAt(proposed, key))
     .concat(newFindings(compiled, proposed));
-  const errors: Finding[] = [];
+  const errors = ambiguityFaults(changes, (key) => before.values.get(key));
+  const refused = new Set(errors.map(describeFinding));
   const warnings: Finding[] = [];
   for (const finding of new Map(findings.map((each) => [describeFinding(each), each])).values()) {
     if (finding.level === 'error' && written.has(finding.key)) errors.push(finding);
-    else warnings.push(warningAt(finding.key, finding.message));
+    else if (!refused.has(describeFinding(finding))) warnings.push(warningAt(finding.key, finding.message));
   }
   return { before, after, errors, warnings };
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Clock } from '../../lib/clock.js';
-import { fromWall, isoTime } from '../../lib/clock.js';
-import { parseDuration, SECOND } from '../../lib/duration.js';
+import { fromWall, isoTime, isoWallTime, toWall } from '../../lib/clock.js';
+import { readTime, standsAlone } from '../../lib/time.js';
 import { UserError } from '../../lib/errors.js';
 import { EVENT_TYPES, type HistoryEvent } from '../../model/history.js';
 import { readHistory } from '../../state/history.js';
@@ -11,7 +11,10 @@ import { deliverySchema } from '../../views/deliveries.js';
 import { route, type Route } from '../route.js';
 import { oneOrMore, pageQuery, pageSchema } from '../paging.js';
 
-const moment = z.string().describe('A time in RFC 3339, or a duration ago such as 2h').optional();
+const moment = z
+  .string()
+  .describe('A time with its zone, epoch seconds, or a duration ago such as 2h')
+  .optional();
 
 const historyQuery = pageQuery.extend({
   alert: z.string().optional(),
@@ -36,12 +39,24 @@ const eventSchema = deliverySchema
   });
 export type EventView = z.output<typeof eventSchema>;
 
-function readMoment(name: string, text: string | undefined, now: number): number | undefined {
-  if (text === undefined) return undefined;
-  const ago = parseDuration(text, SECOND);
-  const time = ago === undefined ? fromWall(Date.parse(text)) : now - ago;
-  if (Number.isNaN(time)) throw new UserError(`${name} is neither a time nor a duration such as 2h`);
-  return time;
+/** A date alone is in UTC. A date and time with no zone is in the daemon's, which may not be the caller's. */
+function readSpan({ since, until }: { since?: string; until?: string }, now: number) {
+  const zoneless: string[] = [];
+  const read = (name: string, written: string, after?: number) => {
+    const text = written.replace(/^\d{4}-\d\d-\d\d$/, '$&T00:00Z');
+    const context = { now: toWall(now), toward: 'past', after } as const;
+    const time = readTime(text, `${name} is neither a clear time nor a duration`, {
+      ...context,
+      local: /\d{4}/.test(text),
+    });
+    if (!standsAlone(text, context))
+      zoneless.push(`${name} has no zone, so it is read in the daemon's: ${isoWallTime(time)}`);
+    return time;
+  };
+  const from = since === undefined ? undefined : read('since', since);
+  const to = until === undefined ? Infinity : read('until', until, from);
+  if (from !== undefined && to < from) throw new UserError('until is before since');
+  return { from: fromWall(from ?? -Infinity), to: fromWall(to), warning: zoneless.join('; ') || undefined };
 }
 
 export function historyRoutes(store: Store, clock: Clock): Route[] {
@@ -52,10 +67,9 @@ export function historyRoutes(store: Store, clock: Clock): Route[] {
       access: 'read',
       summary: 'Changes, mutes, acknowledgements, delivery attempts and configuration edits, newest first',
       query: historyQuery,
-      response: pageSchema(eventSchema),
+      response: pageSchema(eventSchema).extend({ warning: z.string().optional() }),
       async handle({ query: { alert, type, notifier, node, q, since, until, limit, cursor } }) {
-        const from = readMoment('since', since, clock.now()) ?? -Infinity;
-        const to = readMoment('until', until, clock.now()) ?? Infinity;
+        const { from, to, warning } = readSpan({ since, until }, clock.now());
         const matches = (event: HistoryEvent) =>
           event.at >= from &&
           event.at <= to &&
@@ -66,7 +80,11 @@ export function historyRoutes(store: Store, clock: Clock): Route[] {
           (q === undefined || event.subject.includes(q) || event.detail?.includes(q) === true);
         const hint = JSON.stringify(alert ?? node ?? q ?? notifier ?? '').slice(1, -1);
         const { items, next } = await readHistory(store, { limit, cursor, hint, matches });
-        return { items: items.map((event): EventView => ({ ...event, at: isoTime(event.at) })), next };
+        return {
+          items: items.map((event): EventView => ({ ...event, at: isoTime(event.at) })),
+          next,
+          warning,
+        };
       },
     }),
   ];

@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import type { RunningEngine } from '../../engine/start.js';
-import { fromWall } from '../../lib/clock.js';
+import { fromWall, toWall } from '../../lib/clock.js';
 import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
 import { matcherSchema } from '../../model/matcher.js';
 import { hasEnded, type Silence } from '../../model/silence.js';
+import { matcherAdvice } from '../../model/matcher-advice.js';
+import { readTime } from '../../lib/time.js';
 import { duration } from '../../lib/values.js';
 import type { SilenceStore } from '../../state/silences.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
@@ -14,9 +16,9 @@ import { route, type Route } from '../route.js';
 import { pageOf, pageQuery, pageSchema } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
-const time = z.iso
-  .datetime({ offset: true, error: 'expected a time such as 2030-01-31T22:00:00Z' })
-  .transform((text) => fromWall(Date.parse(text)));
+const time = z
+  .union([z.string(), z.number()])
+  .describe('A time with its zone, such as 2030-01-31T22:00:00Z, or epoch seconds');
 
 const newSilenceSchema = z.strictObject({
   ...signatureSchema.shape,
@@ -36,8 +38,13 @@ export function silenceRoutes(
 
   function build({ duration: lasts, ...given }: z.output<typeof newSilenceSchema>): Silence {
     const now = engine.clock.now();
-    const { startsAt = now, during, match } = given;
-    const endsAt = lasts === undefined ? given.endsAt : startsAt + lasts;
+    const { during, match } = given;
+    const read = (name: 'startsAt' | 'endsAt', after?: number) =>
+      given[name] === undefined
+        ? undefined
+        : fromWall(readTime(given[name], name, { now: toWall(now), toward: 'future', after }));
+    const startsAt = read('startsAt') ?? now;
+    const endsAt = lasts === undefined ? read('endsAt', toWall(startsAt)) : startsAt + lasts;
     if (Object.keys(match.spec).length === 0) {
       throw new UserError(
         'match is empty and would hide every alert; to mean that, set checks/enabled to false',
@@ -89,7 +96,7 @@ export function silenceRoutes(
       access: 'admin',
       summary: 'Mute the alerts that match, for a time or in a recurring window',
       body: newSilenceSchema,
-      response: silenceSchema,
+      response: silenceSchema.extend({ warnings: z.array(z.string()).optional() }),
       async handle({ body, reply }) {
         await engine.sync();
         const silence = build(body);
@@ -99,7 +106,9 @@ export function silenceRoutes(
           .filter(Boolean)
           .join(' ');
         await announce('silenced', silence.id, detail);
-        return reply.code(201).send(silenceViews([silence], engine)[0]);
+        const warnings = matcherAdvice(match);
+        reply.code(201);
+        return { ...silenceViews([silence], engine)[0], ...(warnings.length > 0 && { warnings }) };
       },
     }),
     route({

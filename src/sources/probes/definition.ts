@@ -8,7 +8,7 @@ import { SECRET_REFERENCE } from '../../lib/secrets.js';
 import { cleanText, describeIssues, fold, httpUrl } from '../../lib/values.js';
 import type { Address } from '../../net/index.js';
 import { parseAddress } from './address.js';
-import { canonicalFields, fieldsSchema, type FieldName, type Fields } from './fields.js';
+import { canonicalFields, fieldsSchema, suggestField, type FieldName, type Fields } from './fields.js';
 
 /** What a probe looks at. */
 export type Target =
@@ -143,7 +143,7 @@ function checkFields(definition: Record<string, unknown>): Fields {
   const unsupported = Object.keys(definition).find((field) => UNSUPPORTED_KINDS.has(fold(field)));
   if (unsupported) throw new UserError(`${unsupported} checks are not supported`);
   const { data: fields, error } = fieldsSchema.safeParse(definition);
-  if (error) throw new UserError(describeIssues(error));
+  if (error) throw new UserError(describeIssues(error) + suggestField(Object.keys(definition)));
   if ((fields.failures_before_warning ?? 0) > Math.max(1, fields.failures_before_critical ?? 0)) {
     throw new UserError('failures_before_warning cannot be above failures_before_critical');
   }

@@ -1,14 +1,23 @@
 /** The fields of a definition, and how they may be spelled. */
 import { z } from 'zod';
-import { parseStatus } from '../../model/check.js';
+import { parseStatus, statusFault } from '../../model/check.js';
 import { DAY, parseDuration, SECOND } from '../../lib/duration.js';
 import { isRecord } from '../../lib/json.js';
 import { exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { patternSchema } from '../../lib/pattern.js';
-import { duration, flag, fold, readWith, text, textList, wholeNumber } from '../../lib/values.js';
+import {
+  duration,
+  flag,
+  fold,
+  mergeBlocks,
+  readWith,
+  text,
+  textList,
+  wholeNumber,
+} from '../../lib/values.js';
 
 const name = text.refine((value) => !exceedsBytes(value, LIMITS.nameBytes), 'a name is at most 1 KiB');
-const status = readWith('passing, warning or critical', parseStatus);
+const status = readWith('passing, warning or critical', parseStatus, statusFault);
 const span = duration(SECOND);
 const period = span.refine((ms) => ms >= 100, 'expected 100ms or more');
 
@@ -63,7 +72,7 @@ export const fieldsSchema = z
     node: name,
     datacenter: name,
     tags: textList,
-    labels: z.preprocess(block, z.record(name, text)),
+    labels: z.preprocess(mergeBlocks, z.record(name, text)),
     token: text,
     deregister_critical_service_after: span,
     output_max_size: wholeNumber.refine(
@@ -87,7 +96,7 @@ export const fieldsSchema = z
 
     http: text,
     method: text.refine((method) => /^[a-z-]+$/i.test(method), 'expected an HTTP method such as GET'),
-    header: z.preprocess(block, z.record(z.string(), listOf(text))),
+    header: z.preprocess(mergeBlocks, z.record(z.string(), listOf(text))),
     body: text,
     disable_redirects: flag,
     accepted_status_codes: z.preprocess(
@@ -123,7 +132,7 @@ export const fieldsSchema = z
     ssh: text.refine((host) => /^[^\s-]\S*$/.test(host), 'expected host or user@host'),
     ssh_port: wholeNumber.refine((port) => port > 0 && port < 65536, 'expected a port'),
     ssh_identity_file: text,
-    ssh_options: z.preprocess(block, z.record(z.string(), text)),
+    ssh_options: z.preprocess(mergeBlocks, z.record(z.string(), text)),
 
     ttl: period,
     alias_node: name,
@@ -143,6 +152,31 @@ const SPELLINGS = new Map<string, string>([
   ['headers', 'header'],
   ['service', 'service_name'],
 ]);
+
+/** What other tools call these fields, folded. */
+const OTHER_NAMES = new Map([
+  ['url', 'http'],
+  ['uri', 'http'],
+  ['endpoint', 'http'],
+  ['address', 'tcp'],
+  ['host', 'tcp'],
+  ['port', 'tcp'],
+  ['command', 'script'],
+  ['cmd', 'script'],
+  ['every', 'interval'],
+  ['period', 'interval'],
+  ['frequency', 'interval'],
+  ['retries', 'failures_before_critical'],
+  ['insecure', 'tls_skip_verify'],
+  ['insecureskipverify', 'tls_skip_verify'],
+  ['conditions', 'expect'],
+]);
+
+/** The end of a message about these fields, if one is another tool's name for one of ours. */
+export function suggestField(written: readonly string[]): string {
+  const meant = written.map((field) => OTHER_NAMES.get(fold(field))).find(Boolean);
+  return meant ? `; did you mean ${meant}?` : '';
+}
 
 const ZERO_MEANS_UNSET = new Set([
   'interval',

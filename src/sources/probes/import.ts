@@ -1,7 +1,7 @@
 /** Turns Consul's check and service definition files into `probes/<id>` keys. */
 import { messageOf } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
-import { fold } from '../../lib/values.js';
+import { fold, mergeBlocks } from '../../lib/values.js';
 import { formatAddress } from '../../net/index.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';
@@ -43,7 +43,7 @@ interface Service {
 
 function serviceOf(definition: unknown, id: string, name: string, parent?: Service): Service {
   const tags = member(definition, 'tags') ?? member(definition, 'tag') ?? parent?.tags;
-  const meta = block(member(definition, 'meta')) ?? parent?.meta;
+  const meta = mergeBlocks(member(definition, 'meta')) ?? parent?.meta;
   return { id, name, tags, meta, checks: listed(definition, 'check') };
 }
 

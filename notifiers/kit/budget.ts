@@ -1,7 +1,7 @@
-import { ValueError } from './errors.js';
-
 const MAX_STEPS = 1_000_000;
 const CHARACTERS_PER_STEP = 64;
+
+export class OverBudget extends Error {}
 
 /** Bounds one rendering's work, and with it its time, its output and its memory. */
 export class Budget {
@@ -9,7 +9,7 @@ export class Budget {
 
   spend(steps = 1): void {
     this.#steps += steps;
-    if (this.#steps > MAX_STEPS) throw new ValueError('it loops too long or writes too much');
+    if (this.#steps > MAX_STEPS) throw new OverBudget('it loops too long or writes too much');
   }
 
   /** Charges for text that is made or read, and hands it back. */
