@@ -91,7 +91,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     const sources = await startSources(running, context, isBlacklisted, config.mirrorConsul.bind(config));
 
     const fileKeys = initialConfig?.keys() ?? [];
-    const selfCheck = running.add(await SelfCheck.start({ engine, store, config, options, fileKeys, log }));
+    const selfCheck = running.add(
+      await SelfCheck.start({ engine, store, config, silences, options, fileKeys, log }),
+    );
     const status = { engine, store, health, selfCheck, options };
     running.add(watchNotifiers(context, engine, health));
     if (options.role !== 'ingest') running.add(startHeartbeat(status, log));

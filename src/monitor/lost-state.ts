@@ -1,69 +1,127 @@
-import type { ConfigService } from '../config/live/service.js';
-import type { Snapshot } from '../config/live/snapshot.js';
+import { allDestinations } from '../config/config.js';
 import { summarizeFindings } from '../config/finding.js';
 import { shortKey } from '../config/keys/names.js';
+import type { ConfigService } from '../config/live/service.js';
+import type { Snapshot } from '../config/live/snapshot.js';
+import type { Edit } from '../engine/edit.js';
+import type { Engine } from '../engine/engine.js';
 import { isoWallTime } from '../lib/clock.js';
 import { HOUR } from '../lib/duration.js';
+import { uniqueId } from '../lib/ids.js';
 import type { Logger } from '../lib/logger.js';
+import { draftOf, type CheckRecord } from '../model/record.js';
+import type { Silence } from '../model/silence.js';
 import type { Loss } from '../redis/pulse.js';
 import type { Store } from '../redis/store.js';
+import type { SilenceStore } from '../state/silences.js';
 
 const SHOWN_FOR_MS = HOUR;
 const LOSSES: Record<Loss, string> = {
-  emptied: 'Redis was emptied, so open alerts and silences are lost; close their incidents by hand',
+  emptied:
+    'Redis was emptied; the configuration, silences and checks are put back from memory, but not the history',
   older: 'Redis went back to older data, so the latest changes are lost and messages may be sent again',
 };
 
-/** Says that Redis has lost data, and puts back the configuration without which nobody would be paged. */
-export class LostState {
-  #known: Snapshot;
-  #unhandled?: Loss;
-  readonly #store: Store;
-  readonly #config: ConfigService;
-  readonly #fileKeys: ReadonlySet<string>;
-  readonly #log: Logger;
+export interface LostStateParts {
+  engine: Engine;
+  store: Store;
+  config: ConfigService;
+  silences: SilenceStore;
+  /** The keys of `--config-file`. */
+  fileKeys: Iterable<string>;
+  log: Logger;
+}
 
-  /** `fileKeys` are those of `--config-file`. */
-  constructor(store: Store, config: ConfigService, fileKeys: Iterable<string>, log: Logger) {
-    this.#store = store;
-    this.#config = config;
-    this.#fileKeys = new Set(Array.from(fileKeys, shortKey));
-    this.#log = log;
-    this.#known = config.snapshot;
+/** Says that Redis has lost data and, where it has lost everything, writes this instance's copy back. */
+export class LostState {
+  readonly #instance = uniqueId();
+  readonly #parts: LostStateParts;
+  readonly #fileKeys: ReadonlySet<string>;
+  #known: { config: Snapshot; silences: readonly Silence[] };
+  /** What has left the table since Redis was last seen whole. The table follows a loss as it does any change. */
+  readonly #vanished: CheckRecord[] = [];
+  #unhandled?: Loss;
+
+  constructor(parts: LostStateParts) {
+    this.#parts = parts;
+    this.#fileKeys = new Set(Array.from(parts.fileKeys, shortKey));
+    this.#known = { config: parts.config.snapshot, silences: parts.silences.current };
+    parts.engine.table.onRecord((before, after) => {
+      if (before && (!after || (before.episode && !after.confirmed))) this.#vanished.push(before);
+    });
   }
 
   async look(findLoss: () => Promise<Loss | undefined>): Promise<void> {
-    // Taken first, so that what is remembered was read before any loss that goes unseen this time.
-    const { snapshot } = this.#config;
+    const { config, silences, log } = this.#parts;
+    // Taken first, so that what is trusted was read before any loss that goes unseen this time.
+    const [seen, deleted] = [{ config: config.snapshot, silences: silences.current }, this.#vanished.length];
     const loss = await findLoss();
-    if (loss) this.#log.error({}, LOSSES[loss]);
+    if (loss) log.error({}, LOSSES[loss]);
     this.#unhandled ??= loss;
     if (this.#unhandled) await this.#recover(this.#unhandled);
-    else this.#known = snapshot;
+    else this.#known = seen;
+    this.#vanished.splice(0, deleted);
     this.#unhandled = undefined;
   }
 
   /** The latest loss that any instance saw, while it is recent. */
   async recent(): Promise<string | undefined> {
-    return (await this.#store.run((redis) => redis.get(this.#store.key('lost')))) ?? undefined;
+    const { store } = this.#parts;
+    return (await store.run((redis) => redis.get(store.key('lost')))) ?? undefined;
   }
 
-  /** Older data may be a backup that was restored on purpose, so it gets only what a restart would add. */
   async #recover(loss: Loss): Promise<void> {
-    const wanted = [...this.#known.entries].filter(
-      ([key, { source }]) => source === 'local' && (loss === 'emptied' || this.#fileKeys.has(key)),
-    );
-    let changes = new Map<string, string>();
-    const { errors } = await this.#config.edit(({ entries }) => {
-      const missing = wanted.filter(([key]) => entries.get(key)?.source !== 'local');
-      changes = new Map(missing.map(([key, { value }]) => [key, value]));
-      return { changes };
-    });
-    if (errors.length > 0)
-      this.#log.error({}, `cannot put the configuration back: ${summarizeFindings(errors)}`);
-    else if (changes.size > 0)
-      this.#log.warn({ keys: changes.size }, 'put the configuration back from memory');
+    const { store, silences } = this.#parts;
+    // Older data may be a backup that was restored on purpose, so it gets only what a restart would add.
+    if (loss === 'older') await this.#restoreConfig((key) => this.#fileKeys.has(key));
+    else if (await this.#isFirstToNotice()) {
+      await this.#restoreConfig(() => true);
+      for (const silence of this.#known.silences) await silences.add(silence);
+      await this.#restoreRecords();
+    }
     const notice = `at ${isoWallTime(Date.now())} ${LOSSES[loss]}`;
-    await this.#store.run((redis) => redis.set(this.#store.key('lost'), notice, 'PX', SHOWN_FOR_MS));
+    await store.run((redis) => redis.set(store.key('lost'), notice, 'PX', SHOWN_FOR_MS));
+  }
+
+  /** An instance that notices late would bring back what has been closed or deleted since. */
+  #isFirstToNotice(): Promise<boolean> {
+    const { store } = this.#parts;
+    return store.run(async (redis) => {
+      await redis.hsetnx(store.key('pulse'), 'restorer', this.#instance);
+      return (await redis.hget(store.key('pulse'), 'restorer')) === this.#instance;
+    });
+  }
+
+  async #restoreConfig(isWanted: (key: string) => boolean): Promise<void> {
+    const { config, log } = this.#parts;
+    const wanted = [...this.#known.config.entries].filter(([key]) => isWanted(key));
+    const valuesFrom = (layer: string) =>
+      wanted.flatMap(([key, { source, value }]) => (source === layer ? [[key, value] as const] : []));
+    const { errors } = await config.edit(({ entries }) => ({
+      changes: new Map(valuesFrom('local').filter(([key]) => entries.get(key)?.source !== 'local')),
+    }));
+    if (errors.length > 0) log.error({}, `cannot put the configuration back: ${summarizeFindings(errors)}`);
+    const isMirrored = [...config.snapshot.entries.values()].some(({ source }) => source === 'consul');
+    if (!isMirrored) await config.mirrorConsul(new Map(valuesFrom('consul')));
+  }
+
+  async #restoreRecords(): Promise<void> {
+    const { engine } = this.#parts;
+    await engine.sync();
+    const overridden = allDestinations(engine.policy.config).filter(({ overrides }) => overrides);
+    const restore = (lost: CheckRecord): Edit => ({
+      id: lost.id,
+      change(reported, step) {
+        for (const to of overridden) {
+          if (lost.lanes?.some(({ destination }) => destination === to.id)) step.destinations.set(to.id, to);
+        }
+        const draft = draftOf(lost);
+        if (!reported) return draft;
+        // The check has been reported again meanwhile. That observation stands, and carries on the open alert.
+        const { confirmed, episode, lanes } = draft;
+        return reported.lanes || !episode ? reported : Object.assign(reported, { confirmed, episode, lanes });
+      },
+    });
+    await engine.apply(this.#vanished.map(restore));
   }
 }

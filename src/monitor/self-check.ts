@@ -1,8 +1,5 @@
-import type { ConfigService } from '../config/live/service.js';
-import type { Engine } from '../engine/engine.js';
 import { SECOND } from '../lib/duration.js';
 import { messageOf } from '../lib/errors.js';
-import type { Logger } from '../lib/logger.js';
 import { logFailure, repeat } from '../lib/repeat.js';
 import { Slots } from '../lib/slots.js';
 import type { Stoppable } from '../lib/stoppable.js';
@@ -12,7 +9,7 @@ import type { Store } from '../redis/store.js';
 import { unreachedProblems, type Problem } from '../views/problems.js';
 import type { Findings, SelfChecking } from '../views/status.js';
 import { Audit } from './audit.js';
-import { LostState } from './lost-state.js';
+import { LostState, type LostStateParts } from './lost-state.js';
 import { unreadableSecrets } from './secret-references.js';
 import { Standstill } from './standstill.js';
 
@@ -26,14 +23,8 @@ const STUCK_TIMERS: Problem = {
 };
 const NO_PAGER: Problem = { kind: 'notifier', message: 'no notifier that reaches a person is ready to send' };
 
-interface Parts {
-  engine: Engine;
-  store: Store;
-  config: ConfigService;
+interface Parts extends LostStateParts {
   options: Options;
-  /** The keys of `--config-file`. */
-  fileKeys: Iterable<string>;
-  log: Logger;
 }
 
 /** Keeps asking whether a page could go out now, and logs each change in the answer. */
@@ -50,10 +41,10 @@ export class SelfCheck implements SelfChecking, Stoppable {
   #stopLooking?: () => Promise<void>;
 
   private constructor(parts: Parts) {
-    const { engine, store, config, fileKeys, log } = parts;
+    const { engine, store } = parts;
     this.#parts = parts;
     this.#pulse = new Pulse(store);
-    this.#lostState = new LostState(store, config, fileKeys, log);
+    this.#lostState = new LostState(parts);
     this.#standstill = new Standstill(engine);
     this.#audit = new Audit(engine);
   }

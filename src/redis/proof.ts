@@ -19,8 +19,7 @@ if redis.acl_check_cmd then
   local key = KEYS[1]
   for command in string.gmatch([[${COMMANDS}]], '%u+') do
     local known, allowed = pcall(redis.acl_check_cmd, command, key, key, key, key)
-    if not known then return redis.error_reply('NOPERM the server has no ' .. command .. ' command') end
-    if not allowed then return redis.error_reply('NOPERM the user may not run ' .. command) end
+    if known and not allowed then return redis.error_reply('NOPERM the user may not run ' .. command) end
   end
 end
 return redis.call('EXISTS', KEYS[2])
