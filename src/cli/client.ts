@@ -2,6 +2,7 @@
 import { request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import type { Command } from 'commander';
 import { messageOf, UserError } from '../lib/errors.js';
+import { resolveSecret } from '../lib/secrets.js';
 
 export const DEFAULT_ALERT_ADDR = 'localhost:9000';
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -49,10 +50,9 @@ export function daemonUrl(alertAddr: string): URL {
 
 function chooseToken({ token, tokenKinds = ['ADMIN', 'READ', 'INGEST'] }: DaemonTarget): string | undefined {
   const { env } = process;
-  const chosen = [token, env.TOCSIN_TOKEN, ...tokenKinds.map((kind) => env[`TOCSIN_${kind}_TOKEN`])].find(
-    Boolean,
-  );
-  return chosen?.trim();
+  if (token) return token.trim();
+  const chosen = [env.TOCSIN_TOKEN, ...tokenKinds.map((kind) => env[`TOCSIN_${kind}_TOKEN`])].find(Boolean);
+  return chosen && resolveSecret(chosen).trim();
 }
 
 function parseBody({ headers, text }: Reply): unknown {

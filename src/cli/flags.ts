@@ -1,6 +1,8 @@
-/** Gives every flag of every command a variable, and lets a switch take a value, as Go's flags do. */
+/** Gives every flag of every command a variable, resolves references in flags, and lets a switch take a value, as Go's flags do. */
 import type { Command, Option } from 'commander';
 import { messageOf, UserError } from '../lib/errors.js';
+import { withholdReferencedVariables } from '../lib/environment.js';
+import { resolveFlag } from '../lib/secrets.js';
 import { parseBoolean } from '../lib/values.js';
 
 interface OwnedFlag {
@@ -16,14 +18,24 @@ const isSwitch = (option: Option) => !option.required && !option.optional;
 const withAncestors = (command: Command): Command[] =>
   command.parent ? [command, ...withAncestors(command.parent)] : [command];
 
-function readValue(option: Option, text: string, origin: string): unknown {
-  if (isSwitch(option)) {
-    const value = parseBoolean(text);
-    if (value === undefined) throw new UserError(`bad ${origin}: expected true or false`);
-    return option.negate ? !value : value;
-  }
+/** Other commands' flags hold free text, such as a comment, where a resolved reference would give a secret away. */
+const takesReferences = ({ owner, option }: OwnedFlag) =>
+  owner.name() === 'start' || ['token', 'alert-addr'].includes(option.name());
+
+/** The parsers that options were declared with, before `readValue` took their place. */
+const declaredParsers = new WeakMap<Option, Option['parseArg']>();
+
+function readValue({ owner, option }: OwnedFlag, written: string, origin: string): unknown {
   try {
-    if (option.parseArg) return option.parseArg<unknown>(text, option.defaultValue);
+    withholdReferencedVariables([written]);
+    const text = takesReferences({ owner, option }) ? resolveFlag(written) : written;
+    if (isSwitch(option)) {
+      const value = parseBoolean(text);
+      if (value === undefined) throw new UserError('expected true or false');
+      return option.negate ? !value : value;
+    }
+    const parse = declaredParsers.has(option) ? declaredParsers.get(option) : option.parseArg;
+    if (parse) return parse<unknown>(text, option.defaultValue);
     return option.variadic ? [text] : text;
   } catch (error) {
     throw new UserError(`bad ${origin}: ${messageOf(error)}`);
@@ -34,7 +46,7 @@ function readValue(option: Option, text: string, origin: string): unknown {
 export function fillFlag(command: Command, option: Option, text: string, origin: string): void {
   const name = option.attributeName();
   if ((command.getOptionValueSource(name) ?? 'default') !== 'default') return;
-  command.setOptionValueWithSource(name, readValue(option, text, origin), 'config');
+  command.setOptionValueWithSource(name, readValue({ owner: command, option }, text, origin), 'config');
 }
 
 /** The command that the arguments name. A group with none named, as in `tocsin silence`, runs its `list`. */
@@ -54,6 +66,17 @@ function fillFromVariable({ owner, option }: OwnedFlag): void {
   if (text) fillFlag(owner, option, text, variable);
 }
 
+/** Sends a value on the command line through `readValue` too, if it holds a reference or looks as if it did. */
+function resolveOnCommandLine(flag: OwnedFlag): void {
+  const { option } = flag;
+  const parse = option.parseArg;
+  declaredParsers.set(option, parse);
+  option.argParser((text, previous: unknown) => {
+    if (/[$%{]/.test(text)) return readValue(flag, text, `--${option.name()}`);
+    return parse ? parse(text, previous) : text;
+  });
+}
+
 /** Call it once all commands are registered. Gives the arguments for commander to parse. */
 export function prepareFlags(program: Command, args: readonly string[]): string[] {
   // Commander's own variables would take any value of a switch, `false` too, for true.
@@ -62,6 +85,7 @@ export function prepareFlags(program: Command, args: readonly string[]): string[
     .flatMap((owner) => owner.options.map((option) => ({ owner, option })));
   for (const flag of flags) {
     flag.option.description += ` [${variableOf(flag.option)}]`;
+    if (takesReferences(flag) && flag.option.required && !flag.option.variadic) resolveOnCommandLine(flag);
     // Commander looks for these before it runs any hook.
     if (flag.option.mandatory) fillFromVariable(flag);
   }
@@ -72,7 +96,7 @@ export function prepareFlags(program: Command, args: readonly string[]): string[
     const flag = flags.find(({ option }) => isSwitch(option) && arg.startsWith(`${option.long}=`));
     if (!flag || index > end) return true;
     const { owner, option } = flag;
-    const value = readValue(option, arg.slice(arg.indexOf('=') + 1), `--${option.name()}`);
+    const value = readValue(flag, arg.slice(arg.indexOf('=') + 1), `--${option.name()}`);
     owner.setOptionValueWithSource(option.attributeName(), value, 'cli');
     return false;
   });

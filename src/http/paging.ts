@@ -5,12 +5,20 @@ export const pageQuery = z.object({
   cursor: z.string().describe("The previous page's `next`").optional(),
 });
 
-/** One of the values, or several with commas between. */
-export function oneOrMore<const Values extends readonly [string, ...string[]]>(values: Values) {
+/** One of the values, or several with commas between. `read` may know other words for them. */
+export function oneOrMore<const Values extends readonly [string, ...string[]]>(
+  values: Values,
+  read?: (word: string) => string | undefined,
+) {
   return z
     .string()
     .describe(`Any of ${values.join(', ')}, with commas between`)
-    .transform((text) => text.toLowerCase().split(','))
+    .transform((text) =>
+      text
+        .toLowerCase()
+        .split(',')
+        .map((word) => read?.(word) ?? word.trim()),
+    )
     .refine((given) => given.every((one) => values.includes(one)), `expected any of ${values.join(', ')}`)
     .pipe(z.array(z.enum(values)));
 }

@@ -22,7 +22,7 @@ const REQUEST_TIMEOUT_MS = 120 * SECOND;
 /** How long requests under way may take once we stop. Streams and blocking reads are then cut. */
 const DRAIN_MS = 3 * SECOND;
 
-function parseAddress(address: string): { host: string; port: number } {
+export function parseAddress(address: string): { host: string; port: number } {
   const match = /^(?:https?:\/\/)?(?:\[([^\]]+)\]|([^:/\s]*)):(\d{1,5})\/?$/.exec(address);
   if (!match || Number(match[3]) > 65535) {
     throw new UserError(`bad --alert-addr "${address}": expected host:port, such as localhost:9000`);

@@ -51,7 +51,7 @@ export class Reading {
       findings.set(key, own.length > 0 ? own : undefined);
       texts.set(key, value === undefined ? undefined : text);
       if (!found) continue;
-      const name = (namesStatus(found.entry) && parseStatus(found.name)) || found.name;
+      const name = (namesStatus(found.entry) && statusNamed(found.name)) || found.name;
       const byName = values.get(found.entry) ?? new Map<string, unknown>();
       values.set(found.entry, byName.set(name, value ?? byName.get(name)));
     }

@@ -1,11 +1,34 @@
 import { NOTIFIER_TYPES } from '../../../notifiers/index.js';
 import { findKey, KEY_TABLE, splitPattern } from './keys.js';
+import { fold } from '../../lib/values.js';
 import { didYouMean, KEY_PREFIX, nearest } from './names.js';
 import { notifierKey, settingNames } from './notifier-keys.js';
 
 const NOTIFIER_KEYS = NOTIFIER_TYPES.flatMap((type) =>
   settingNames(type).map((name) => `notifiers/${type}/${name}`),
 );
+
+/** Names that tools give to one thing. Of those that a notifier has, the first is suggested. */
+const SAME_THING = [
+  'service-key api-key api-token auth-token token routing-key integration-key key bot-token access-token',
+  'url endpoint base-url host api-url webhook-url webhook hook-url smarthost server smtp-host smtp-server hostname',
+  'receivers to channel chat-id room-id topic-arn topic recipients recipient addresses room',
+  'sender-email from sender from-address from-email',
+  'sender-alias from-name sender-name',
+  'username user login auth-username smtp-user smtp-username',
+  'password pass auth-password smtp-password',
+  'subject-template subject title',
+  'body-template body text message html',
+  'max-retry max-retries retries',
+  'tls-skip-verify insecure-skip-verify insecure',
+].map((names) => names.split(' '));
+
+/** The setting that a misspelling, or another tool's name, stands for. */
+export function suggestSetting(type: string, written: string): string | undefined {
+  const known = settingNames(type);
+  const names = SAME_THING.find((group) => group.some((name) => fold(name) === fold(written)));
+  return nearest(written, known) ?? names?.find((name) => known.includes(name));
+}
 
 /** The key as each pattern of the table would spell it, keeping the parts where the pattern has names. */
 function respellings(key: string): string[] {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { acknowledge } from '../../ledger/actions.js';
-import { checkPath, STATUSES, type Check } from '../../model/check.js';
+import { checkPath, parseStatus, STATUSES, type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
@@ -23,7 +23,7 @@ import { signatureSchema } from '../signature.js';
 
 const alertsQuery = pageQuery.extend({
   state: oneOrMore(ALERT_STATES).optional(),
-  status: oneOrMore(STATUSES).optional(),
+  status: oneOrMore(STATUSES, parseStatus).optional(),
   datacenter: z.string().optional(),
   node: z.string().optional(),
   service: z.string().optional(),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
-import { alertId, checkPath, parseStatus, type Check } from '../../model/check.js';
+import { alertId, checkPath, parseStatus, statusFault, type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { LIMITS } from '../../lib/limits.js';
 import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.js';
@@ -31,7 +31,7 @@ const questionSchema = z.object({
   service: name,
   checkId: name,
   check: name,
-  status: readWith('passing, warning or critical', parseStatus).optional(),
+  status: readWith('passing, warning or critical', parseStatus, statusFault).optional(),
   tags: z.array(z.string()).optional(),
   labels: z.record(z.string(), z.string()).optional(),
 });
