@@ -5,7 +5,7 @@ import type { Finding } from '../config/finding.js';
 import type { ConfigSource } from '../config/import/index.js';
 import { fullKey } from '../config/keys/names.js';
 import { UserError } from '../lib/errors.js';
-import { connectDaemon } from './client.js';
+import { connectDaemon, type DaemonClient } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
 import { counted } from './lists.js';
 import { printJson, printLine } from './print.js';
@@ -69,8 +69,17 @@ export async function exportKeys(command: Command, prefix = ''): Promise<void> {
   }
 }
 
-function brief(value = ''): string {
-  const line = value.trim().replace(/\s+/g, ' ') || '""';
+function oneLine(value = ''): string {
+  return value.trim().replace(/\s+/g, ' ') || '""';
+}
+
+/** Starts shortly before the value first differs from `other`, so that the two are not cut to look alike. */
+function brief(value?: string, other?: string): string {
+  const [whole, unlike] = [oneLine(value), oneLine(other)];
+  let shared = 0;
+  while (shared < whole.length && whole[shared] === unlike[shared]) shared++;
+  const skipped = shared - LONGEST_SHOWN / 2;
+  const line = skipped > LONGEST_SHOWN / 4 ? `…${whole.slice(skipped).replace(/^\p{Surrogate}/u, '')}` : whole;
   return line.length > LONGEST_SHOWN
     ? `${line.slice(0, LONGEST_SHOWN).replace(/\p{Surrogate}$/u, '')}…`
     : line;
@@ -80,13 +89,23 @@ function differenceLine({ key, action, before, after }: Difference): string {
   if (action === 'delete') return `- ${key}`;
   return action === 'add'
     ? `+ ${key} = ${brief(after)}`
-    : `~ ${key} = ${brief(after)} (was ${brief(before)})`;
+    : `~ ${key} = ${brief(after, before)} (was ${brief(before, after)})`;
+}
+
+/** A check in one agent's file must not replace the check of that ID in another's. */
+async function besideStoredProbes(source: ConfigSource, daemon: DaemonClient): Promise<ConfigSource> {
+  if (source.format !== 'Consul definitions') return source;
+  const { placeProbes } = await import('../sources/probes/placement.js');
+  const items = await fetchItems(daemon, { prefix: 'probes/', reveal: 'true' });
+  const stored = new Map(items.map(({ key, value }) => [key, value]));
+  const { entries, warnings } = placeProbes(source.entries, stored);
+  return { ...source, entries, warnings: [...source.warnings, ...warnings] };
 }
 
 export async function importKeys(command: Command, file: string): Promise<void> {
   const daemon = connectDaemon(command);
   const { dryRun = false, prune = false } = command.opts<{ dryRun?: boolean; prune?: boolean }>();
-  const source = await readSource(file);
+  const source = await besideStoredProbes(await readSource(file), daemon);
   if (prune && source.entries.size === 0)
     throw new UserError(`${file} holds no keys, so --prune would delete all`);
   const batch = { changes: Array.from(source.entries, ([key, value]) => ({ key, value })), prune };

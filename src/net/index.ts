@@ -7,6 +7,7 @@ export { decodeBody, decompress, readBytes } from './body.js';
 export { addressOf, dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
 export { dispatchPooled, type Controller } from './pool.js';
 export { proxyFor } from './proxy.js';
-export { MOST_HEADER_BYTES, openRequest, type WebRequest } from './request.js';
+export { openRequest, type WebRequest } from './request.js';
 export { basicAuth } from './route.js';
+export { MOST_HEADER_BYTES } from './tidy-head.js';
 export { tlsOptionsFor, type TlsSettings } from './trust.js';

@@ -8,14 +8,14 @@ import type * as Undici from 'undici';
 import { MINUTE } from '../lib/duration.js';
 import { addressOf, startTls } from './dial.js';
 import { proxyFor, type Proxy } from './proxy.js';
-import { MOST_HEADER_BYTES, openRequest } from './request.js';
+import { openRequest } from './request.js';
 import { forwards, openRoute, proxyHeaders } from './route.js';
+import { MOST_HEADER_BYTES } from './tidy-head.js';
 import { tlsOptionsFor } from './trust.js';
 
 /** A request has a timeout of its own. This one only clears up after those that have given up. */
 const CONNECT_MS = 2 * MINUTE;
 const MOST_ORIGINS = 1000;
-const STRICT_HEAD = /^HTTP\/1\.[01] [2-9]\d\d [ -~]*\r\n(?:[\w-]+:[\t -~]*\r\n)*\r\n/;
 
 export interface PooledRequest {
   origin: string;
@@ -82,7 +82,6 @@ async function dispatchLeniently(origin: Origin, request: PooledRequest, handler
   const controller = new AbortController();
   const { signal } = controller;
   const connecting = setTimeout(() => controller.abort(new Error('timed out')), CONNECT_MS).unref();
-  let start = '';
   try {
     const reply = await openRequest(
       {
@@ -90,21 +89,17 @@ async function dispatchLeniently(origin: Origin, request: PooledRequest, handler
         url: new URL(request.origin + request.path),
         proxy: origin.proxy,
         tls: { otherName: request.headers.host?.replace(/:\d+$/, '') },
-        onConnect(socket) {
+        onConnect() {
           clearTimeout(connecting);
           handler.onRequestStart(controller);
           signal.throwIfAborted();
-          socket.on('data', (chunk: Buffer) => {
-            if (start.length < MOST_HEADER_BYTES) start += chunk.toString('latin1');
-          });
         },
       },
       signal,
     );
     handler.onResponseStart(controller, reply.statusCode ?? 0, reply.headers);
     for await (const chunk of reply as AsyncIterable<Buffer>) handler.onResponseData(controller, chunk);
-    const framedTwice = reply.headers['content-length'] && reply.headers['transfer-encoding'];
-    origin.form ??= STRICT_HEAD.test(start) && !framedTwice ? 'strict' : 'loose';
+    origin.form ??= reply.wasStrict ? 'strict' : 'loose';
     handler.onResponseEnd();
   } catch (error) {
     handler.onResponseError(controller, (signal.aborted ? signal.reason : error) as Error);

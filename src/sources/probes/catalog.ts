@@ -21,9 +21,9 @@ export type Entry<K extends Kind = Kind> = Probe<K> & {
 export type Catalog = ReadonlyMap<string, Entry>;
 
 export function checkOf(probe: Entry, { status, output }: Result): Check {
-  const { id, identity, fields } = probe;
+  const { identity, fields } = probe;
   const {
-    name = id,
+    name = identity.checkId,
     service_name: service = identity.serviceId,
     notes = '',
     tags = [],
@@ -55,7 +55,7 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
         datacenter,
         node,
         serviceId: fields.service_id ?? fields.service_name ?? '',
-        checkId: id,
+        checkId: fields.reports_as ?? id,
       };
       return { ...probe, identity, alertId: alertId(identity), version: hash('sha256', text).slice(0, 16) };
     } catch (error) {
@@ -79,6 +79,22 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
       parsed.set(id, { text, entry });
       if (entry) catalog.set(id, entry);
     }
+    separateTwins(catalog);
     return catalog;
   };
+}
+
+const underOwnId = new WeakMap<Entry, Entry>();
+
+/** Two probes that reported as one check would hide each other's failures, so `reports_as` gives way. */
+function separateTwins(catalog: Map<string, Entry>): void {
+  const counts = new Map<string, number>();
+  for (const { alertId: id } of catalog.values()) counts.set(id, (counts.get(id) ?? 0) + 1);
+  for (const [id, entry] of catalog) {
+    if (counts.get(entry.alertId) === 1) continue;
+    const identity = { ...entry.identity, checkId: id };
+    const separate = underOwnId.get(entry) ?? { ...entry, identity, alertId: alertId(identity) };
+    underOwnId.set(entry, separate);
+    catalog.set(id, separate);
+  }
 }

@@ -66,6 +66,7 @@ export const fieldsSchema = z
   .strictObject({
     id: name,
     name,
+    reports_as: name,
     notes: text,
     service_id: name,
     service_name: name,

@@ -5,6 +5,7 @@ import { fold, mergeBlocks } from '../../lib/values.js';
 import { formatAddress } from '../../net/index.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';
+import { placeProbe } from './placement.js';
 
 type Definition = Record<string, unknown>;
 
@@ -135,8 +136,10 @@ class DefinitionFile {
     } catch (error) {
       return void this.warnings.push(`${key} is not imported: ${messageOf(error)}`);
     }
-    if (this.entries.has(key))
-      this.warnings.push(`${key} is defined twice; as in Consul, the last one stands`);
-    this.entries.set(key, text);
+    const placed = placeProbe(key, text, this.entries);
+    if (placed.warning) this.warnings.push(placed.warning);
+    if (this.entries.has(placed.key))
+      this.warnings.push(`${placed.key} is defined twice; as in Consul, the last one stands`);
+    this.entries.set(placed.key, placed.text);
   }
 }

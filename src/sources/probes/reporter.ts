@@ -1,4 +1,4 @@
-import type { Check } from '../../model/check.js';
+import { alertId, type Check } from '../../model/check.js';
 import type { Fence } from '../../model/report.js';
 import { probeKeys } from './records.js';
 import type { SourceContext } from '../source.js';
@@ -29,7 +29,7 @@ export class Reporter {
   }
 
   report(check: Check): void {
-    this.#checks.set(check.checkId, check);
+    this.#checks.set(alertId(check), check);
     this.#chore.request();
   }
 

@@ -32,8 +32,15 @@ export async function supervise(
     const probe = catalog().get(id);
     return probe?.fields.disabled ? undefined : probe;
   };
-  const isStray = (known: KnownCheck) =>
-    isLiveProbeCheck(known) && enabled(known.check.checkId)?.alertId !== known.id;
+  let reported = { catalog: undefined as Catalog | undefined, ids: new Set<string>() };
+  const isStray = (known: KnownCheck) => {
+    if (!isLiveProbeCheck(known)) return false;
+    if (reported.catalog !== catalog()) {
+      const probes = [...catalog().values()].filter(({ fields }) => !fields.disabled);
+      reported = { catalog: catalog(), ids: new Set(probes.map(({ alertId }) => alertId)) };
+    }
+    return !reported.ids.has(known.id);
+  };
 
   async function retire(keeps: (probe: Entry) => boolean): Promise<void> {
     const retired = [...active.values()].filter(({ probe }) => !keeps(probe));
