@@ -79,7 +79,8 @@ function brief(value?: string, other?: string): string {
   let shared = 0;
   while (shared < whole.length && whole[shared] === unlike[shared]) shared++;
   const skipped = shared - LONGEST_SHOWN / 2;
-  const line = skipped > LONGEST_SHOWN / 4 ? `…${whole.slice(skipped).replace(/^\p{Surrogate}/u, '')}` : whole;
+  const line =
+    skipped > LONGEST_SHOWN / 4 ? `…${whole.slice(skipped).replace(/^\p{Surrogate}/u, '')}` : whole;
   return line.length > LONGEST_SHOWN
     ? `${line.slice(0, LONGEST_SHOWN).replace(/\p{Surrogate}$/u, '')}…`
     : line;

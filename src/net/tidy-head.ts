@@ -46,7 +46,7 @@ export class TidyHeadSocket extends Duplex {
   #take(chunk: Buffer): void {
     if (this.#pending === undefined) return void (this.push(chunk) || this.#socket.pause());
     this.#pending += chunk.toString('latin1');
-    for (let end; (end = END_OF_HEAD.exec(this.#pending)); ) {
+    for (let end; (end = END_OF_HEAD.exec(this.#pending));) {
       const head = this.#pending.slice(0, end.index + end[0].length);
       this.#pending = this.#pending.slice(head.length);
       const tidied = INTERIM.test(head) ? '' : tidy(head);
@@ -73,7 +73,8 @@ function tidy(head: string): string {
   const headers = lines.flatMap((line) => {
     const [, name, value = ''] = /^([\w!#$%&'*+.^`|~-]+)[ \t]*:(.*)$/s.exec(line) ?? [];
     if (name === undefined) return [];
-    if (name.toLowerCase() !== 'content-length') return [`${name}:${value.replace(/[^\t -~\x80-\xff]/g, ' ')}`];
+    if (name.toLowerCase() !== 'content-length')
+      return [`${name}:${value.replace(/[^\t -~\x80-\xff]/g, ' ')}`];
     const [length] = (isFramed ? null : /^[ \t]*\d+/.exec(value)) ?? [];
     isFramed ||= length !== undefined;
     return length === undefined ? [] : [`${name}:${length}`];

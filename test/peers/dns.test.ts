@@ -51,8 +51,16 @@ test('answers, refusals and rules', async () => {
     [{ dns: 'moving.test', dns_type: 'MX' }, 'critical', /^no MX record/],
     [{ dns: 'elsewhere.invalid' }, 'critical', /^the name server refused/],
     [{ ...shop, expect: { exact: '192.0.2.2' } }, 'passing', /^2 A records/],
-    [{ ...shop, expect: { field: '*', exact: '192.0.2.2' } }, 'critical', /^Expected each record to be 192.0.2.2/],
-    [{ ...shop, expect: { regex: '\\.2$', invert: true, otherwise: 'warning' } }, 'warning', /^Expected each/],
+    [
+      { ...shop, expect: { field: '*', exact: '192.0.2.2' } },
+      'critical',
+      /^Expected each record to be 192.0.2.2/,
+    ],
+    [
+      { ...shop, expect: { regex: '\\.2$', invert: true, otherwise: 'warning' } },
+      'warning',
+      /^Expected each/,
+    ],
   ] as const;
   for (const [probe, status, output] of rows)
     expect(await run({ ...probe, dns_server }), JSON.stringify(probe)).toEqual(result(status, output));
@@ -72,7 +80,9 @@ test('a lost packet is sent again, and a silent server is critical', async () =>
   const probe = { dns: 'shop.test', dns_server: `127.0.0.1:${relay.address().port}` };
   expect(await run(probe)).toEqual(result('passing', /^2 A records/));
   toDrop = Infinity;
-  expect(await run({ ...probe, timeout: '300ms' })).toEqual(result('critical', /^timed out after 300ms\nDNS A/));
+  expect(await run({ ...probe, timeout: '300ms' })).toEqual(
+    result('critical', /^timed out after 300ms\nDNS A/),
+  );
 });
 
 test('a record that changes, to an alert and its recovery', async () => {

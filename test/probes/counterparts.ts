@@ -47,7 +47,10 @@ export async function rawServer(reply: string | ((request: string) => string), {
 export function hostNames(names: Record<string, string[]>): void {
   const known = { localhost: ['127.0.0.1'], ...names };
   const lookup = vi.spyOn(dns, 'lookup').mockImplementation((name, options, done = options) => {
-    const found = (net.isIP(name) ? [name] : known[name])?.map((address) => ({ address, family: net.isIP(address) }));
+    const found = (net.isIP(name) ? [name] : known[name])?.map((address) => ({
+      address,
+      family: net.isIP(address),
+    }));
     const unknown = Object.assign(new Error(`getaddrinfo ENOTFOUND ${name}`), { code: 'ENOTFOUND' });
     if (!found) process.nextTick(done, unknown);
     else if (options.all) process.nextTick(done, null, found);
@@ -95,10 +98,13 @@ export async function forwardProxy({ tlsPort = '443', login = '' } = {}) {
     const { port, pathname, search } = new URL(request.url!);
     const { 'proxy-authorization': _, ...headers } = request.headers;
     const onward = { host: '127.0.0.1', port, path: pathname + search, method: request.method, headers };
-    request.pipe(http.request(onward, (reply) => reply.pipe(response.writeHead(reply.statusCode!, reply.headers))));
+    request.pipe(
+      http.request(onward, (reply) => reply.pipe(response.writeHead(reply.statusCode!, reply.headers))),
+    );
   });
   server.on('connect', (request, client) => {
-    if (!allows(request) || !request.url.endsWith(`:${tlsPort}`)) return client.end('HTTP/1.1 403 Forbidden\r\n\r\n');
+    if (!allows(request) || !request.url.endsWith(`:${tlsPort}`))
+      return client.end('HTTP/1.1 403 Forbidden\r\n\r\n');
     client.write('HTTP/1.1 200 Connection established\r\n\r\n');
     client.pipe(net.connect(Number(tlsPort), '127.0.0.1').on('error', () => undefined)).pipe(client);
   });

@@ -9,17 +9,27 @@ import { resolveEndpoint } from '../../src/sources/consul/endpoint.js';
 import { loopbackCertificate } from '../support/certificate.js';
 import { notificationOf } from '../support/notifications.js';
 import { scratchFile } from '../support/scratch.js';
-import { busyServer, forwardProxy, grpcServer, hostNames, rawServer, socksProxy, webServer } from './counterparts.js';
+import {
+  busyServer,
+  forwardProxy,
+  grpcServer,
+  hostNames,
+  rawServer,
+  socksProxy,
+  webServer,
+} from './counterparts.js';
 import { result, run } from './run.js';
 
 beforeEach(() => {
-  for (const name of ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']) vi.stubEnv(name, '').stubEnv(name.toLowerCase(), '');
+  for (const name of ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY'])
+    vi.stubEnv(name, '').stubEnv(name.toLowerCase(), '');
 });
 afterEach(() => void vi.unstubAllEnvs());
 
 const never = new AbortController().signal;
 const answerList = (_, response) => response.end('[]');
-const post = async (url, more = {}) => (await openChannel('webhook', { url, ...more })).send(notificationOf());
+const post = async (url, more = {}) =>
+  (await openChannel('webhook', { url, ...more })).send(notificationOf());
 
 /** Each gives `ok`, or what went wrong. */
 const CLIENTS = {
@@ -42,18 +52,23 @@ const each = (answer) => Object.fromEntries(Object.keys(CLIENTS).map((name) => [
 const named = (url: string) => url.replace('127.0.0.1', 'shop.test');
 
 describe('a name with two addresses', () => {
-  test.runIf(process.platform === 'linux')('is reached when the first accepts late and the second refuses', async () => {
-    hostNames({ 'shop.test': ['127.0.0.1', '127.0.0.2'] });
-    const { port, accept } = await busyServer();
-    const asking = Promise.all([fromEach(`http://shop.test:${port}`), run({ tcp: `shop.test:${port}` })]);
-    setTimeout(accept, 500);
-    expect(await asking).toEqual([each('ok'), result('passing', 'Success')]);
-  });
+  test.runIf(process.platform === 'linux')(
+    'is reached when the first accepts late and the second refuses',
+    async () => {
+      hostNames({ 'shop.test': ['127.0.0.1', '127.0.0.2'] });
+      const { port, accept } = await busyServer();
+      const asking = Promise.all([fromEach(`http://shop.test:${port}`), run({ tcp: `shop.test:${port}` })]);
+      setTimeout(accept, 500);
+      expect(await asking).toEqual([each('ok'), result('passing', 'Success')]);
+    },
+  );
 
   test('is reached at the second when the first refuses', async () => {
     hostNames({ 'shop.test': ['127.0.0.2', '127.0.0.1'] });
     expect(await fromEach(named(await webServer(answerList)))).toEqual(each('ok'));
-    expect(await run({ grpc: named(await grpcServer({ '': 'SERVING' })) })).toEqual(result('passing', 'SERVING'));
+    expect(await run({ grpc: named(await grpcServer({ '': 'SERVING' })) })).toEqual(
+      result('passing', 'SERVING'),
+    );
   });
 });
 
@@ -77,8 +92,12 @@ describe('trust', () => {
   test('may end at an intermediate, and a probe says how to give it', async () => {
     const http = await webServer(answerList, chain);
     expect(await run({ http })).toEqual(result('critical', 'set tls_ca_file'));
-    expect(await run({ http, tls_ca_file: scratchFile('ca.pem', issuer.cert) })).toEqual(result('passing', '200'));
-    expect(await run({ http, tls_ca_file: scratchFile('ca.pem', 'x') })).toEqual(result('critical', 'no PEM'));
+    expect(await run({ http, tls_ca_file: scratchFile('ca.pem', issuer.cert) })).toEqual(
+      result('passing', '200'),
+    );
+    expect(await run({ http, tls_ca_file: scratchFile('ca.pem', 'x') })).toEqual(
+      result('critical', 'no PEM'),
+    );
   });
 });
 
@@ -89,7 +108,13 @@ describe('a proxy', () => {
     const url = named(await webServer(answerList));
     vi.stubEnv('HTTP_PROXY', proxy.address);
     expect(await fromEach(url)).toEqual(each('ok'));
-    expect(proxy.seen.map((line) => line.split(` ${url}`)[0]).sort()).toEqual(['GET', 'GET', 'GET', 'POST', 'POST']);
+    expect(proxy.seen.map((line) => line.split(` ${url}`)[0]).sort()).toEqual([
+      'GET',
+      'GET',
+      'GET',
+      'POST',
+      'POST',
+    ]);
   });
 
   test('tunnels HTTPS with its login, and is named when it refuses', async () => {
@@ -152,7 +177,10 @@ describe('a reply of 200 counts for a probe and the heartbeat, and at the first 
     ['with a line that is no header', ok('Warning from line 7\r\n')],
     ['with a length that is no number', ok().replace('2\r', 'two\r')],
     ['with its length twice', ok('Content-Length: 2\r\n')],
-    ['with both a length and chunks', `${ok('Transfer-Encoding: chunked\r\n').slice(0, -2)}2\r\nok\r\n0\r\n\r\n`],
+    [
+      'with both a length and chunks',
+      `${ok('Transfer-Encoding: chunked\r\n').slice(0, -2)}2\r\nok\r\n0\r\n\r\n`,
+    ],
     ['with a body that is longer than it said', `${ok()}\r\nand more`],
     ['with a body that is shorter than it said', ok().slice(0, -1)],
     ['with broken chunks', 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nok\r\n'],
@@ -190,7 +218,8 @@ test('a notifier keeps its connection to a strict server, and repeats itself onc
     if (loose) response.writeContinue();
     response.end();
   });
-  const delivered = async (count: number) => (count ? [(await post(url)).ok, ...(await delivered(count - 1))] : []);
+  const delivered = async (count: number) =>
+    count ? [(await post(url)).ok, ...(await delivered(count - 1))] : [];
   expect(await delivered(10)).not.toContain(false);
   expect(sockets.size).toBeLessThan(5);
   loose = true;

@@ -45,7 +45,9 @@ describe('a body', () => {
     const reply = 'HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\nTotal out';
     const [cut, stalled] = [await rawServer(reply), await rawServer(reply, { hangsUp: false })];
     expect(await run({ http: cut, expect: noOutage })).toEqual(result('critical', /^the body broke off/));
-    expect(await run({ http: stalled, expect: noOutage, timeout: '200ms' })).toEqual(result('critical', /^timed out/));
+    expect(await run({ http: stalled, expect: noOutage, timeout: '200ms' })).toEqual(
+      result('critical', /^timed out/),
+    );
   });
 
   test.each([
@@ -78,7 +80,9 @@ describe('a request', () => {
   test('brings back the cookie that a redirect set, and refuses to leave the web', async () => {
     const http = await webServer(({ headers, url }, response) => {
       const location = url === '/app' ? 'shop://open' : '/';
-      response.writeHead(headers.cookie === 'seen=1' ? 200 : 302, { location, 'set-cookie': 'seen=1; Path=/' }).end();
+      response
+        .writeHead(headers.cookie === 'seen=1' ? 200 : 302, { location, 'set-cookie': 'seen=1; Path=/' })
+        .end();
     });
     expect(await run({ http })).toEqual(result('passing', '200 OK'));
     expect(await run({ http: `${http}/app` })).toEqual(result('critical', /^302 redirects to something/));
@@ -91,7 +95,9 @@ describe('a request', () => {
     [{ 'Content-Length': '7', 'Transfer-Encoding': 'chunked' }, 'content-length: 2'],
     [{ 'X-Town': 'Łódź' }, 'x-town: Łódź'],
   ])('with the headers %j works', async (header, line) => {
-    const http = await rawServer((request) => `HTTP/1.1 ${request.includes(`${line}\r\n`) ? 200 : 400} X\r\n\r\n`);
+    const http = await rawServer(
+      (request) => `HTTP/1.1 ${request.includes(`${line}\r\n`) ? 200 : 400} X\r\n\r\n`,
+    );
     expect(await run({ http, header, method: 'POST', body: '{}' })).toEqual(result('passing', '200 OK'));
   });
 
@@ -111,7 +117,9 @@ describe('a request', () => {
     expect(await run({ http, header, ...trust, tls_server_name: 'localhost' })).toEqual(
       result('passing', 'asked for localhost'),
     );
-    expect(await run({ http, ...trust, tls_server_name: '127.0.0.9' })).toEqual(result('critical', 'another name'));
+    expect(await run({ http, ...trust, tls_server_name: '127.0.0.9' })).toEqual(
+      result('critical', 'another name'),
+    );
   });
 });
 
@@ -120,7 +128,11 @@ describe('the output', () => {
     ['text/html', '<!DOCTYPE html>\n<title>Q&amp;A\n is down</title><p>Sorry', '(a web page: Q&A is down)'],
     ['text/html', 'Sorry<br>later', '(a web page)'],
     ['text/html', 'the queue is stuck\n', 'the queue is stuck'],
-    ['text/plain', 'from upstream: <html><h1>Oops</h1></html> (cached)', 'from upstream: (a web page: Oops) (cached)'],
+    [
+      'text/plain',
+      'from upstream: <html><h1>Oops</h1></html> (cached)',
+      'from upstream: (a web page: Oops) (cached)',
+    ],
     ['application/json', '{"db": "down"}', '{"db": "down"}'],
     ['image/png', Buffer.from('89504e470d0a1a0a0000', 'hex'), '(binary data)'],
   ])('for %s gives the verdict, the URL and no page', async (type, body, shown) => {
@@ -133,7 +145,9 @@ describe('the output', () => {
     const closed = `127.0.0.1:${await freePort()}`;
     for (const probe of [{ http: `http://${closed}` }, { tcp: closed }, { grpc: closed }])
       expect(await run(probe)).toEqual(result('critical', new RegExp(`^connection refused\n.*${closed}`)));
-    expect(await run({ http: await rawServer('SSH-2.0\r\n') })).toEqual(result('critical', /^the reply is not HTTP/));
+    expect(await run({ http: await rawServer('SSH-2.0\r\n') })).toEqual(
+      result('critical', /^the reply is not HTTP/),
+    );
     expect(await run({ http: await rawServer('HTTP/1.1 522 Origin Down\r\n\r\n') })).toEqual(
       result('critical', /^522 Origin Down\n/),
     );
@@ -165,7 +179,9 @@ describe('limits', () => {
     expect(slow.responseMs).toBeGreaterThan(20);
     expect(await run({ http, response_time_critical: '20ms' })).toEqual(result('critical', /^slow/));
     expect(await run({ http, response_time_warning: '9s' })).toEqual(result('passing', /^200 OK/));
-    expect(await run({ http: `${http}/down`, response_time_warning: '20ms' })).toEqual(result('critical', /^503/));
+    expect(await run({ http: `${http}/down`, response_time_warning: '20ms' })).toEqual(
+      result('critical', /^503/),
+    );
   });
 
   const days = { cert_days_warning: 21, cert_days_critical: '1w' };
@@ -188,7 +204,11 @@ describe('limits', () => {
   });
 
   test('an issuer that ends first counts, and so does having no certificate', async () => {
-    const issuer = loopbackCertificate({ commonName: 'Office', authority: true, endsAt: Date.now() + 3.5 * DAY });
+    const issuer = loopbackCertificate({
+      commonName: 'Office',
+      authority: true,
+      endsAt: Date.now() + 3.5 * DAY,
+    });
     const http = await webServer((_, response) => response.end(), loopbackCertificate({ issuer }));
     expect(await run({ http, tls_ca_file: scratchFile('ca.pem', issuer.cert), ...days })).toEqual(
       result('critical', 'issuer Office expires in 3 days'),
@@ -217,7 +237,10 @@ describe('limits', () => {
 
 test("two nodes' checks with one ID are two probes, which keep that ID and name their URL", async () => {
   const url = await serve('');
-  const fileOf = (node) => ({ node_name: node, check: { id: 'ping', http: `${url}/${node}?k=v`, interval: '1h' } });
+  const fileOf = (node) => ({
+    node_name: node,
+    check: { id: 'ping', http: `${url}/${node}?k=v`, interval: '1h' },
+  });
   const stored = new Map();
   const warnings = ['shop-1', 'shop-2', 'shop-2', 'shop-1'].flatMap((node) => {
     const placed = placeProbes(probeEntries(fileOf(node)).entries, stored);
@@ -228,12 +251,18 @@ test("two nodes' checks with one ID are two probes, which keep that ID and name 
   expect(warnings).toEqual(["probes/ping is another node's, so this one is probes/ping@shop-2"]);
   expect(probeEntries([fileOf('shop-1'), fileOf('shop-2')]).entries).toEqual(stored);
 
-  const probes = Object.fromEntries([...stored].map(([key, text]) => [key.slice('probes/'.length), JSON.parse(text)]));
+  const probes = Object.fromEntries(
+    [...stored].map(([key, text]) => [key.slice('probes/'.length), JSON.parse(text)]),
+  );
   const twin = { ...probes.ping, reports_as: 'pong', labels: { url: 'mine' } };
   await using tocsin = await startProbing({ ...probes, a: twin, b: twin }, { realTime: true });
   const checks = () => [...tocsin.app.tracking.engine.table.all()].map(({ check }) => check);
   await expect
-    .poll(() => checks().map(({ node, checkId, labels }) => `${node} ${checkId} ${labels.url}`).sort())
+    .poll(() =>
+      checks()
+        .map(({ node, checkId, labels }) => `${node} ${checkId} ${labels.url}`)
+        .sort(),
+    )
     .toEqual(['shop-1 a mine', 'shop-1 b mine', `shop-1 ping ${url}/shop-1`, `shop-2 ping ${url}/shop-2`]);
   expect(checkNamed(tocsin, 'ping')).toMatchObject({ check: 'ping', status: 'passing' });
 });

@@ -39,7 +39,9 @@ export function loopbackCertificate(wishes: Wishes = {}): Pair {
   const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const algorithm = sequence(hex(OID, ECDSA_SHA256));
   const name = nameOf(commonName);
-  const hosts = host ? sequence(ascii(0x82, host)) : sequence(ascii(0x82, 'localhost'), hex(0x87, '7f000001'));
+  const hosts = host
+    ? sequence(ascii(0x82, host))
+    : sequence(ascii(0x82, 'localhost'), hex(0x87, '7f000001'));
   const signed = sequence(
     der(0xa0, hex(INTEGER, '02')),
     hex(INTEGER, '01'),

@@ -28,12 +28,15 @@ export function placeProbe(key: string, text: string, taken: ReadonlyMap<string,
   const [id, place] = [key.slice(PROBE_PREFIX.length), placeOf(fields)];
   const ownKey = `${key}@${place || 'probes'}`;
   const holder = taken.get(key);
-  if (!taken.has(ownKey) && (holder === undefined || placeOf(fieldsOf(holder)) === place)) return { key, text };
+  if (!taken.has(ownKey) && (holder === undefined || placeOf(fieldsOf(holder)) === place))
+    return { key, text };
   const heartbeats = fields.ttl ? `; its heartbeats must name ${ownKey.slice(PROBE_PREFIX.length)}` : '';
   return {
     key: ownKey,
     text: JSON.stringify({ ...fields, reports_as: fields.reports_as ?? id }),
-    warning: taken.has(ownKey) ? undefined : `${key} is another node's, so this one is ${ownKey}${heartbeats}`,
+    warning: taken.has(ownKey)
+      ? undefined
+      : `${key} is another node's, so this one is ${ownKey}${heartbeats}`,
   };
 }
 
