@@ -22,6 +22,8 @@ export interface Check extends CheckIdentity {
   labels: Readonly<Record<string, string>>;
   /** Of a failing service-level or node-level check: all that a mute must cover to hide it. */
   causes?: readonly Cause[];
+  /** Of a service-level check: when its last instance left. The label `emptySince` shows it. */
+  emptyAt?: number;
 }
 
 /** A failing member. With none, it stands for instances with these tags that are missing or too many to list. */

@@ -1,6 +1,7 @@
 /** What a service's or a node's checks add up to. Pure functions. */
 import { ALL_NODES, type ServiceRule } from '../../model/aggregation.js';
 import { NODE_HEALTH_CHECK, worstStatus, type Check, type Status } from '../../model/check.js';
+import { isoTime } from '../../lib/clock.js';
 import { clipBytes, LIMITS } from '../../lib/limits.js';
 import type { KnownCheck } from '../../model/report.js';
 import { causesOf, causesOfLoss, failuresOf, type Failure } from './causes.js';
@@ -166,12 +167,15 @@ export function vacated(
 ): Check {
   const firing = alerts?.status === 'passing' ? undefined : alerts;
   const causes = [...(minHealthy === 0 ? [] : causesOfLoss(last.tags)), ...(firing?.causes ?? [])];
-  const emptySince = last.labels.emptySince ?? new Date(now).toISOString();
+  const emptySince = last.labels.emptySince ?? isoTime(now);
+  // A record of format 1 has only the label.
+  const emptyAt = last.labels.emptySince ? (last.emptyAt ?? Date.parse(emptySince)) : now;
   return {
     ...last,
     status: minHealthy === 0 ? (firing?.status ?? 'passing') : 'critical',
     output: summary('No instance is registered', firing ? [firing.output] : []),
     labels: { healthy: '0', instances: '0', emptySince },
+    emptyAt,
     causes: causes.length > 0 ? causes : undefined,
   };
 }

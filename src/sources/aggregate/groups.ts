@@ -172,7 +172,7 @@ export class Groups {
       if (staffed.has(tag) || !hadInstances(last) || !isMissed(tag, rule, staffed.size)) continue;
       const check = vacated(last, checks.get(tag), rule, clock.now());
       const named = aggregation.services.has(group.name);
-      const retireAt = named ? Infinity : Date.parse(check.labels.emptySince ?? '') + RETIRE_AFTER_MS;
+      const retireAt = named ? Infinity : (check.emptyAt ?? clock.now()) + RETIRE_AFTER_MS;
       if (clock.now() < retireAt) wakeAt = Math.min(wakeAt, retireAt);
       // However long the threshold is, the loss is announced before it is forgotten.
       else if (confirmed?.status === check.status) continue;
