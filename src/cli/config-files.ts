@@ -35,14 +35,16 @@ async function checkSource({ entries, warnings }: ConfigSource, file: string): P
 
 export async function check(command: Command, file: string | undefined): Promise<void> {
   const { json, strict } = command.opts<{ json?: boolean; strict?: boolean }>();
+  const source = file === undefined ? undefined : await readSource(file);
   const items =
-    file === undefined
-      ? (await connectDaemon(command).request<{ items: Finding[] }>('GET', '/v1/config/check')).items
-      : await checkSource(await readSource(file), file);
+    source && file !== undefined
+      ? await checkSource(source, file)
+      : (await connectDaemon(command).request<{ items: Finding[] }>('GET', '/v1/config/check')).items;
   const errors = items.filter(({ level }) => level === 'error').length;
   if (errors > 0 || (strict && items.length > 0)) process.exitCode = 1;
   if (json) return printJson({ items, next: null });
   for (const finding of items) printLine(findingLine(finding));
+  if (errors === 0) await (await import('./paging-hint.js')).printPagingHint(command, source?.entries);
   const counts = `${counted(errors, 'error')}, ${counted(items.length - errors, 'warning')}.`;
   printLine(items.length === 0 ? 'No problems found.' : counts);
 }
