@@ -90,10 +90,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     const isBlacklisted = (check: Check) => blacklistEntry(check, config.current) !== undefined;
     const sources = await startSources(running, context, isBlacklisted, config.mirrorConsul.bind(config));
 
-    const fileKeys = initialConfig?.keys() ?? [];
-    const selfCheck = running.add(
-      await SelfCheck.start({ engine, store, config, silences, options, fileKeys, log }),
-    );
+    const selfCheck = running.add(await SelfCheck.start({ engine, store, config, silences, options, log }));
     const status = { engine, store, health, selfCheck, options };
     running.add(watchNotifiers(context, engine, health));
     if (options.role !== 'ingest') running.add(startHeartbeat(status, log));

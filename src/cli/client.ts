@@ -27,6 +27,8 @@ export interface Reply {
 export interface DaemonClient {
   /** Gives the reply whatever its status. */
   send(method: string, path: string, body?: unknown, headers?: Record<string, string>): Promise<Reply>;
+  /** Gives the body of a GET as it arrives. Any status but 200 is a UserError. */
+  download(path: string): Promise<IncomingMessage>;
   /** Gives the body, parsed if it is JSON. Any status but 2xx is a UserError with that `httpStatus`. */
   request<T = unknown>(
     method: string,
@@ -87,7 +89,7 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
   const token = chooseToken(target);
   const timeout = target.timeoutMs ?? DEFAULT_TIMEOUT_MS;
 
-  const send: DaemonClient['send'] = async (method, path, body, extraHeaders) => {
+  const begin = async (...[method, path, body, extraHeaders]: Parameters<DaemonClient['send']>) => {
     const isRaw = typeof body === 'string' || Buffer.isBuffer(body);
     const payload = isRaw || body === undefined ? body : JSON.stringify(body);
     const headers = {
@@ -100,7 +102,7 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
     };
     const open = url.protocol === 'https:' ? (await import('node:https')).request : httpRequest;
     try {
-      const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      return await new Promise<IncomingMessage>((resolve, reject) => {
         const options = {
           method,
           headers,
@@ -111,6 +113,13 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
         const call = open(url, options, resolve).on('error', reject);
         call.on('timeout', () => call.destroy(new Error(`no answer in ${timeout / 1000} s`))).end(payload);
       });
+    } catch (error) {
+      throw unreachable(url, error);
+    }
+  };
+
+  const read = async (response: IncomingMessage): Promise<Reply> => {
+    try {
       let text = '';
       for await (const chunk of response.setEncoding('utf8')) text += chunk as string;
       return { status: response.statusCode ?? 0, headers: response.headers, text };
@@ -119,8 +128,15 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
     }
   };
 
+  const send: DaemonClient['send'] = async (...call) => read(await begin(...call));
+
   return {
     send,
+    async download(path) {
+      const response = await begin('GET', path);
+      if (response.statusCode !== 200) throw refusal(await read(response));
+      return response;
+    },
     async request<T>(...call: Parameters<typeof send>) {
       const reply = await send(...call);
       if (reply.status < 200 || reply.status > 299) throw refusal(reply);

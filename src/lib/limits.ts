@@ -14,6 +14,17 @@ export const LIMITS = {
   outputBytes: 16 * KIB,
   configKeys: 100_000,
   configBytes: 64 * MIB,
+  /** Of the configuration, under way at once. */
+  uploads: 8,
+  restorePartBytes: 32 * MIB,
+  silences: 50_000,
+  silencesBytes: 16 * MIB,
+  /** Of one check, and as many labels. */
+  tags: 256,
+  /** Of one check's tags together, and as much of its labels. */
+  tagsBytes: 64 * KIB,
+  /** The named listings that one check is remembered to be in. */
+  snapshots: 64,
   nesting: 64,
   /** Characters of a regular expression, with each counted repeat written out. */
   patternSize: 50_000,

@@ -1,6 +1,5 @@
 import { allDestinations } from '../config/config.js';
 import { summarizeFindings } from '../config/finding.js';
-import { shortKey } from '../config/keys/names.js';
 import type { ConfigService } from '../config/live/service.js';
 import type { Snapshot } from '../config/live/snapshot.js';
 import type { Edit } from '../engine/edit.js';
@@ -27,8 +26,6 @@ export interface LostStateParts {
   store: Store;
   config: ConfigService;
   silences: SilenceStore;
-  /** The keys of `--config-file`. */
-  fileKeys: Iterable<string>;
   log: Logger;
 }
 
@@ -36,7 +33,6 @@ export interface LostStateParts {
 export class LostState {
   readonly #instance = uniqueId();
   readonly #parts: LostStateParts;
-  readonly #fileKeys: ReadonlySet<string>;
   #known: { config: Snapshot; silences: readonly Silence[] };
   /** What has left the table since Redis was last seen whole. The table follows a loss as it does any change. */
   readonly #vanished: CheckRecord[] = [];
@@ -44,7 +40,6 @@ export class LostState {
 
   constructor(parts: LostStateParts) {
     this.#parts = parts;
-    this.#fileKeys = new Set(Array.from(parts.fileKeys, shortKey));
     this.#known = { config: parts.config.snapshot, silences: parts.silences.current };
     parts.engine.table.onRecord((before, after) => {
       if (before && (!after || (before.episode && !after.confirmed))) this.#vanished.push(before);
@@ -71,12 +66,12 @@ export class LostState {
   }
 
   async #recover(loss: Loss): Promise<void> {
-    const { store, silences } = this.#parts;
+    const { store, config, silences } = this.#parts;
     // Older data may be a backup that was restored on purpose, so it gets only what a restart would add.
-    if (loss === 'older') await this.#restoreConfig((key) => this.#fileKeys.has(key));
-    else if (await this.#isFirstToNotice()) {
-      await this.#restoreConfig(() => true);
-      for (const silence of this.#known.silences) await silences.add(silence);
+    await config.reapplyFile();
+    if (loss === 'emptied' && (await this.#isFirstToNotice())) {
+      await this.#restoreConfig();
+      await silences.putBack(this.#known.silences);
       await this.#restoreRecords();
     }
     const notice = `at ${isoWallTime(Date.now())} ${LOSSES[loss]}`;
@@ -92,9 +87,9 @@ export class LostState {
     });
   }
 
-  async #restoreConfig(isWanted: (key: string) => boolean): Promise<void> {
+  async #restoreConfig(): Promise<void> {
     const { config, log } = this.#parts;
-    const wanted = [...this.#known.config.entries].filter(([key]) => isWanted(key));
+    const wanted = [...this.#known.config.entries];
     const valuesFrom = (layer: string) =>
       wanted.flatMap(([key, { source, value }]) => (source === layer ? [[key, value] as const] : []));
     const { errors } = await config.edit(({ entries }) => ({

@@ -1,58 +1,103 @@
+import { UserError } from '../lib/errors.js';
+import { describeSize, LIMITS } from '../lib/limits.js';
+import { Slots } from '../lib/slots.js';
+import { changedKeys } from '../lib/versioned-map.js';
 import { compileMatcher, type MatcherSpec } from '../model/matcher.js';
 import type { Silence } from '../model/silence.js';
+import { LoggedHashes, type Copy } from '../redis/logged-hashes.js';
 import type { Store } from '../redis/store.js';
 
 type StoredSilence = Omit<Silence, 'match'> & { match: MatcherSpec };
 
-/**
- * KEYS  silences, revision
- * ARGV  id, and the silence or nothing to delete it
- * Gives how many silences changed
- */
-const WRITE = `
-local changed = 1
-if ARGV[2] then redis.call('HSET', KEYS[1], ARGV[1], ARGV[2]) else changed = redis.call('HDEL', KEYS[1], ARGV[1]) end
-if changed > 0 then redis.call('INCR', KEYS[2]) end
-return changed
-`;
+const byAge = (a: Silence, b: Silence) => a.createdAt - b.createdAt || a.id.localeCompare(b.id);
+
+const encode = (silence: Silence) => JSON.stringify({ ...silence, match: silence.match.spec });
+
+function parse(json: string): Silence {
+  const stored = JSON.parse(json) as StoredSilence;
+  return { ...stored, match: compileMatcher(stored.match) };
+}
 
 /** The silences of a namespace. Each is written once and never edited. */
 export class SilenceStore {
   /** Oldest first. Replaced, and only when it changes. */
   current: readonly Silence[] = [];
-  readonly #store: Store;
+  readonly #byId = new Map<string, Silence>();
+  readonly #hashes: LoggedHashes<'silences'>;
+  readonly #reads = new Slots(1);
+  #copy: Copy<'silences'>;
+  #bytes = 0;
+  readonly #adding = { count: 0, bytes: 0 };
 
   constructor(store: Store) {
-    this.#store = store;
+    this.#hashes = new LoggedHashes(store, 'silences:log', { silences: 'silences' });
+    this.#copy = this.#hashes.empty;
   }
 
-  async refresh(): Promise<void> {
-    const key = this.#store.key('silences');
-    const ids = await this.#store.run((redis) => redis.hkeys(key));
-    const known = new Map(this.current.map((silence) => [silence.id, silence]));
-    const added = ids.filter((id) => !known.has(id));
-    if (added.length === 0 && ids.length === known.size) return;
-    for (const json of added.length > 0 ? await this.#store.run((redis) => redis.hmget(key, ...added)) : []) {
-      if (json === null) continue;
-      const stored = JSON.parse(json) as StoredSilence;
-      known.set(stored.id, { ...stored, match: compileMatcher(stored.match) });
-    }
-    this.current = ids
-      .flatMap((id) => known.get(id) ?? [])
-      .sort((a, b) => a.createdAt - b.createdAt || a.id.localeCompare(b.id));
+  /** The share of the nearer limit that is used. */
+  get fullness(): number {
+    return Math.max(this.current.length / LIMITS.silences, this.#bytes / LIMITS.silencesBytes);
+  }
+
+  get(id: string): Silence | undefined {
+    return this.#byId.get(id);
+  }
+
+  refresh(): Promise<void> {
+    return this.#reads.run(async () => this.#adopt(await this.#hashes.readChanges(this.#copy)));
   }
 
   async add(silence: Silence): Promise<void> {
-    const stored: StoredSilence = { ...silence, match: silence.match.spec };
-    await this.#write([silence.id, JSON.stringify(stored)]);
+    const json = encode(silence);
+    const adding = this.#adding;
+    const tooMany = this.current.length + adding.count >= LIMITS.silences;
+    if (tooMany || this.#bytes + adding.bytes + json.length > LIMITS.silencesBytes) {
+      const limit = tooMany
+        ? `${LIMITS.silences} silences`
+        : `${describeSize(LIMITS.silencesBytes)} of silences`;
+      throw new UserError(`the limit of ${limit} is reached; end some, or let one silence match more`, 429);
+    }
+    adding.count++;
+    adding.bytes += json.length;
+    try {
+      await this.#hashes.write({ silences: new Map([[silence.id, json]]) });
+      await this.refresh();
+    } finally {
+      adding.count--;
+      adding.bytes -= json.length;
+    }
+  }
+
+  /** For silences that Redis has lost. No limit applies, since they were there before. */
+  async putBack(silences: readonly Silence[]): Promise<void> {
+    await this.#hashes.write({ silences: new Map(silences.map((silence) => [silence.id, encode(silence)])) });
   }
 
   /** Says whether it was there. */
   async delete(id: string): Promise<boolean> {
-    return (await this.#write([id])) === 1;
+    if (!this.#byId.has(id)) await this.refresh();
+    const json = this.#copy.hashes.silences.get(id);
+    if (json === undefined) return false;
+    const expected = { silences: new Map([[id, json]]) };
+    return (await this.#hashes.write({ silences: new Map([[id, null]]) }, { expected })) === 'written';
   }
 
-  #write(args: string[]): Promise<unknown> {
-    return this.#store.script(WRITE, [this.#store.key('silences'), this.#store.key('revision')], args);
+  #adopt(copy: Copy<'silences'>): void {
+    const [before, after] = [this.#copy.hashes.silences, copy.hashes.silences];
+    const changed = changedKeys(before, after);
+    const added = changed
+      .flatMap((id) => after.get(id) ?? [])
+      .map(parse)
+      .sort(byAge);
+    const gone = new Set(changed.flatMap((id) => this.#byId.get(id) ?? []));
+    for (const id of changed) this.#bytes += (after.get(id)?.length ?? 0) - (before.get(id)?.length ?? 0);
+    for (const { id } of gone) this.#byId.delete(id);
+    for (const silence of added) this.#byId.set(silence.id, silence);
+    this.#copy = copy;
+    if (changed.length === 0) return;
+    const kept = gone.size > 0 ? this.current.filter((silence) => !gone.has(silence)) : this.current;
+    const [last, first] = [kept.at(-1), added[0]];
+    const all = kept.concat(added);
+    this.current = last && first && byAge(last, first) > 0 ? all.sort(byAge) : all;
   }
 }

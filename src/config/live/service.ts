@@ -117,13 +117,14 @@ export class ConfigService implements Stoppable {
    * Makes the configuration hold what the file does, and none of what has left it. Throws a UserError, and
    * changes nothing, if a value is malformed. Returns the keys whose value changed.
    */
-  async applyFile(file: ConfigFile): Promise<string[]> {
+  async applyFile(file: ConfigFile, { replacesOthers = true } = {}): Promise<string[]> {
     const [owner, entries] = [ownerOf(file), withShortKeys(file.entries)];
     this.#fileUse ??= await useFile(this.#store, owner, this.#log);
     const { before, after, errors } = await this.#writer.commit(async ({ snapshot: before, compiled }) => {
       const inUse = await ownersInUse(this.#store, before.layers.owners.values());
       // A file of flags alone says nothing about another file's keys.
-      const isReplaced = (other: string) => other === owner || (entries.size > 0 && !inUse.has(other));
+      const isReplaced = (other: string) =>
+        other === owner || (replacesOthers && entries.size > 0 && !inUse.has(other));
       const after = propose(before, editsOfFile(before, { owner, entries }, isReplaced));
       const [edit, { compiler }] = [{ changes: entries }, this.#copy];
       const result = await review({ edit, before, after, compiled, compiler, mayRunCommands: true });
@@ -138,7 +139,8 @@ export class ConfigService implements Stoppable {
 
   /** Applies the file again as it was last read, for a Redis that has lost it. Does nothing without a file. */
   async reapplyFile(): Promise<void> {
-    if (this.#file) await this.applyFile(this.#file);
+    // Such a Redis no longer knows which other files are in use.
+    if (this.#file) await this.applyFile(this.#file, { replacesOthers: false });
   }
 
   /** Replaces the lowest layer. Does nothing once the fence is lost. */
