@@ -27,10 +27,13 @@ function flagAdvice({ flags }: ConfigSource): string[] {
   });
 }
 
-async function checkSource({ entries, warnings }: ConfigSource, file: string): Promise<Finding[]> {
+async function checkSource(source: ConfigSource, file: string): Promise<Finding[]> {
+  const { entries, flags, warnings } = source;
+  const ofFlags =
+    Object.keys(flags).length > 0 ? await (await import('./flag-check.js')).flagFaults(source) : [];
   const { checkEntries } = await import('../config/compile/check.js');
   const fromFile = warnings.map((message): Finding => ({ level: 'warning', key: file, message }));
-  return [...(await checkEntries(entries)), ...fromFile];
+  return [...ofFlags, ...(await checkEntries(entries)), ...fromFile];
 }
 
 export async function check(command: Command, file: string | undefined): Promise<void> {
