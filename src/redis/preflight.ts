@@ -1,11 +1,13 @@
 import { Cluster } from 'ioredis';
 import { messageOf, UserError } from '../lib/errors.js';
 import type { Logger } from '../lib/logger.js';
+import { within } from '../lib/within.js';
 import { connectionsOf } from './clients.js';
 import type { RedisClient, Store } from './store.js';
 
 const FORMAT_VERSION = 1;
 const START_TIMEOUT_MS = 10_000;
+const TRIAL_TIMEOUT_MS = 5000;
 const HUNG_UP = 'it closed the connection; if it expects TLS, use rediss://';
 
 function startFailure(error: unknown): string {
@@ -41,7 +43,10 @@ export function untilReady(client: RedisClient, label: string): Promise<void> {
 /** Connects and hangs up again. Throws if the server takes no new client, though it may still serve its old ones. */
 export async function tryConnection(client: RedisClient, label: string): Promise<void> {
   client.on('error', () => undefined);
-  await untilReady(client, label).finally(() => client.disconnect());
+  const giveUp = () => {
+    throw new UserError(`cannot connect to Redis at ${label}: no answer in ${TRIAL_TIMEOUT_MS / 1000} s`);
+  };
+  await within(TRIAL_TIMEOUT_MS, untilReady(client, label), giveUp).finally(() => client.disconnect());
 }
 
 /** Refuses a server that Tocsin cannot use, and warns of one that may lose alerts. */
