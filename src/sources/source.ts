@@ -12,6 +12,8 @@ export interface SourceSettings {
     aggregation: Aggregation;
     maintenance?: 'mute' | 'alert';
   };
+  /** Takes in the latest changes, which `current` may otherwise be a moment behind. */
+  refresh?(): Promise<unknown>;
   /** Returns a function that unsubscribes. */
   onChange(listener: () => void): () => void;
 }

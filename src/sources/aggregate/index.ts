@@ -31,6 +31,8 @@ export function startAggregation(
   async function derive({ fence, signal }: Lease): Promise<void> {
     const mine = (groups = new Groups(context, isBlacklisted, () => signals.emit('dirty')));
     try {
+      // The last holder may have let go because a rule was deleted, and its alerts must not come back.
+      await settings.refresh?.();
       while (!signal.aborted) {
         if (!mine.hasWork) await once(signals, 'dirty', { signal });
         // Let the rest of a push arrive, so that no half of it is reported.
