@@ -121,6 +121,8 @@ export interface Failure {
   permanent?: boolean;
   /** The credentials were refused, so a change of settings retries the dead letter. */
   denied?: boolean;
+  /** Nothing is taken at that address. Any other refusal of several alerts is tried again in smaller messages. */
+  misaddressed?: boolean;
   /** The provider's quota is used up. That slows the sends, and costs no retry. */
   throttled?: boolean;
   retryAfterMs?: number;
@@ -135,6 +137,11 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   incident?: boolean;
   /** It keeps a record and wakes nobody, so an alert that only it has had still counts as untold. */
   passive?: boolean;
+  /**
+   * The settings that say where messages go; if left out, all but the templates and `cluster-name`. An incident
+   * is closed with the values that it was opened with, and notifiers that agree in them share it.
+   */
+  addressedBy?: readonly string[];
   /** What shares one send of a message notifier; `all` if left out. */
   grouping?(settings: V): Channel['grouping'];
   /** How the provider counts requests. Left out, each destination is counted alone, and paced once it refuses. */
@@ -143,6 +150,8 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   notReady?(settings: V): string | undefined;
   send(context: SendContext<V>): SendResult | Promise<SendResult>;
   acknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
+  /** Takes an acknowledgement back. Without it, the incident is closed and opened again so that it pages. */
+  unacknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
 }
 
 /** The context of a notifier with these settings. */

@@ -37,6 +37,7 @@ export const ilert = defineNotifier({
   description: 'Opens and resolves ilert alerts.',
   settings,
   incident: true,
+  addressedBy: ['api-key', 'api-url'],
   send: (context) => post(context, isClosing(context.item.alert) ? 'RESOLVE' : 'ALERT'),
   acknowledge: (context) => post(context, 'ACCEPT'),
 });

@@ -23,11 +23,16 @@ const settingsAt = (vendorUrl: string) =>
 type Context = ContextOf<ReturnType<typeof settingsAt>>;
 
 /** A notifier for Opsgenie's Alert API v2, wherever it is served. */
-export function alertApi(description: string, vendorUrl: string): Notifier {
+export function alertApi(
+  description: string,
+  vendorUrl: string,
+  takesBackAcknowledgements = false,
+): Notifier {
   return defineNotifier({
     description,
     settings: settingsAt(vendorUrl),
     incident: true,
+    addressedBy: ['api-key', 'api-url'],
     send(context) {
       if (!isClosing(context.item.alert)) return open(context);
       return act(context, 'POST', 'close', {
@@ -35,6 +40,7 @@ export function alertApi(description: string, vendorUrl: string): Notifier {
         note: context.subject({ escape: escapeAngles }),
       });
     },
+    ...(takesBackAcknowledgements && { unacknowledge }),
     acknowledge: (context) => act(context, 'POST', 'acknowledge', { source: SOURCE }),
   });
 }
@@ -42,7 +48,18 @@ export function alertApi(description: string, vendorUrl: string): Notifier {
 export const opsgenie = alertApi(
   'Opens and closes Opsgenie alerts. Opsgenie shuts down on 5 April 2027; jsm succeeds it.',
   'https://api.opsgenie.com',
+  true,
 );
+
+async function unacknowledge(context: Context): Promise<string> {
+  try {
+    return await act(context, 'POST', 'unacknowledge', { source: SOURCE });
+  } catch (error) {
+    if (!failureOf(error).permanent) throw error;
+    // An alert that stays acknowledged would page nobody, and one that is closed is created anew.
+    return act(context, 'POST', 'close', { source: SOURCE });
+  }
+}
 
 async function open(context: Context) {
   const { settings, notification, item } = context;

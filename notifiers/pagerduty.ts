@@ -107,6 +107,7 @@ export const pagerduty = defineNotifier({
   description: 'Opens, acknowledges and resolves PagerDuty incidents.',
   settings,
   incident: true,
+  addressedBy: ['service-key', 'api-url'],
   send: (context) => post(context, isClosing(context.item.alert) ? 'resolve' : 'trigger'),
   acknowledge: (context) => post(context, 'acknowledge'),
 });

@@ -21,6 +21,7 @@ export const victorops = defineNotifier({
   description: 'Opens and resolves incidents in Splunk On-Call, formerly VictorOps.',
   settings,
   incident: true,
+  addressedBy: ['api-key', 'routing-key', 'api-url'],
   send: (context) => post(context, MESSAGE_TYPES[context.item.alert.status]),
   acknowledge: (context) => post(context, 'ACKNOWLEDGEMENT'),
 });

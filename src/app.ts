@@ -11,7 +11,7 @@ import type { Check } from './model/check.js';
 import { showTimesOf, systemClock, type Clock } from './lib/clock.js';
 import { SteadyClock } from './lib/steady-clock.js';
 import type { HistoryEvent } from './model/history.js';
-import type { Options } from './model/options.js';
+import { defaultDatacenter, type Options } from './model/options.js';
 import { StopStack } from './lib/stop-stack.js';
 import type { Logger } from './lib/logger.js';
 import { logEvents } from './monitor/activity.js';
@@ -69,7 +69,16 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
 
     const isWorker = flags.role === 'worker';
     const tracking = running.add(
-      await startEngine({ replica, config, silences, clock, log, isWorker, onEvents }),
+      await startEngine({
+        replica,
+        config,
+        silences,
+        clock,
+        defaultDatacenter: defaultDatacenter(flags),
+        log,
+        isWorker,
+        onEvents,
+      }),
     );
     const { engine } = tracking;
     timekeeper?.notBefore(latestChange(engine.table.records.values()));

@@ -2,6 +2,7 @@
 import { hash } from 'node:crypto';
 import { alertUrl, type Alert, type Notification } from '../../src/model/alert.js';
 import { worstStatus, type Status } from '../../src/model/check.js';
+import { incidentKeyOf } from '../../src/model/incident-key.js';
 import { exceedsBytes } from '../../src/lib/limits.js';
 
 export const STATUS_COLORS: Readonly<Record<Status, string>> = {
@@ -24,34 +25,10 @@ export function linkTo({ id }: Alert, { externalUrl }: Notification): string | u
   return externalUrl ? alertUrl(externalUrl, id) : undefined;
 }
 
-/**
- * `node[:serviceId]:checkId`, as consul-alerts keyed its incidents, so that those it opened get closed.
- * Other datacenters than the default get `<datacenter>/` in front.
- */
-export function incidentKey(alert: Alert, { defaultDatacenter }: Notification, limit: number): string {
-  const { datacenter, node, serviceId, checkId } = alert;
-  const prefix = datacenter === defaultDatacenter ? '' : `${datacenter}/`;
-  const key = prefix + (serviceId ? `${node}:${serviceId}:${checkId}` : `${node}:${checkId}`);
-  return fitKey(isAmbiguous(alert) ? `${key}#${alert.id}` : key, limit);
-}
-
-/**
- * Whether another check could spell the same key. Of all the ways to read a key only one counts as plain, and
- * it is the one that Consul's own naming gives, such as `web-1:web:service:web:2`.
- */
-function isAmbiguous({ datacenter, node, serviceId, checkId }: Alert): boolean {
-  if (/[:/]/.test(datacenter + node) || /#[0-9a-f]{20}$/.test(checkId)) return true;
-  if (!serviceId) return checkId.includes(':');
-  const parts = `${serviceId}:${checkId}`.split(':');
-  const named = parts.findIndex((part, at) => {
-    const id = parts.slice(0, at).join(':');
-    return (
-      at > 0 &&
-      /^(service|_service_maintenance)$/.test(part) &&
-      `${parts.slice(at + 1).join(':')}:`.startsWith(`${id}:`)
-    );
-  });
-  return serviceId !== parts.slice(0, Math.max(1, named)).join(':');
+/** The key that the incident was opened under, or else the one that it gets now. */
+export function incidentKey(alert: Alert, { items, defaultDatacenter }: Notification, limit: number): string {
+  const opened = items.find((item) => item.alert.id === alert.id)?.incidentKey;
+  return fitKey(opened ?? incidentKeyOf(alert.id, alert, defaultDatacenter), limit);
 }
 
 /** Shortens a key to `limit` bytes. A hash takes the place of its end, so that long keys stay distinct. */

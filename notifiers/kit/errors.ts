@@ -12,10 +12,11 @@ export class SendError extends Error {
 /** Reads by shape, so that a plug-in can throw any error with these properties. */
 export function failureOf(error: unknown): Failure {
   if (!isRecord(error)) return {};
-  const { permanent, denied, throttled, retryAfterMs, uncertain } = error;
+  const { permanent, denied, misaddressed, throttled, retryAfterMs, uncertain } = error;
   return {
     ...(permanent === true && { permanent }),
     ...(denied === true && { denied }),
+    ...(misaddressed === true && { misaddressed }),
     ...(throttled === true && { throttled }),
     ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
     ...(typeof uncertain === 'boolean' && { uncertain }),
@@ -29,6 +30,7 @@ export function replyError(reply: HttpReply, overrides: Failure = {}): SendError
   return new SendError(redirect ? `HTTP ${status}: redirects are not followed; set the final URL` : summary, {
     permanent: status < 500 && status !== 408 && status !== 429,
     denied: status === 401 || status === 403,
+    misaddressed: redirect || status === 404 || status === 405 || status === 410,
     throttled: status === 429,
     retryAfterMs: parseRetryAfter(headers),
     // A gateway that gave up cannot say what the server behind it did.

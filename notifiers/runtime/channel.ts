@@ -5,6 +5,7 @@ import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { redactor } from '../../src/lib/secrets.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
+import { addressOf } from './address.js';
 import { SendAttempt } from './send-attempt.js';
 import { failureOf, SendError } from '../kit/errors.js';
 import { CLUSTER_NAME, COMMON_SETTINGS } from '../kit/settings.js';
@@ -81,12 +82,14 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
   return {
     ...policy,
     ...(notReady && { notReady }),
+    ...(!notReady && addressOf(type, notifier, raw)),
     incident,
     passive: notifier.passive === true,
     grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
     ...(quota && { quota: { ...quota, account: hash('sha256', `${type} ${quota.account}`).slice(0, 16) } }),
     send: sender(notifier.send.bind(notifier)),
     ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
+    ...(notifier.unacknowledge && { unacknowledge: sender(notifier.unacknowledge.bind(notifier)) }),
   };
 }
 
@@ -130,6 +133,7 @@ function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outco
   const {
     permanent = false,
     denied,
+    misaddressed,
     throttled,
     uncertain = attempt.inFlight,
     retryAfterMs,
@@ -140,6 +144,7 @@ function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outco
     error: brief(messageOf(error), attempt, resolved),
     permanent,
     ...(denied && { denied }),
+    ...(misaddressed && { misaddressed }),
     ...(throttled && { throttled }),
     ...(retryAfterMs !== undefined && { retryAfterMs }),
     ...(uncertain && { uncertain }),

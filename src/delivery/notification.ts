@@ -2,7 +2,8 @@ import { hash } from 'node:crypto';
 import type { Alert, AlertKind, Notification, NotificationItem } from '../model/alert.js';
 import type { Check, Status } from '../model/check.js';
 import { isoTime, toWall } from '../lib/clock.js';
-import { confirmedOutput, type CheckRecord, type Lane, type Notice } from '../model/record.js';
+import type { Lane, Notice } from '../model/ledger.js';
+import { confirmedOutput, type CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 
 /** A lane's first notice, ready to go. */
@@ -53,11 +54,34 @@ export function notificationOf(
   defaultDatacenter: string,
 ): Notification {
   const { profiles, externalUrl } = policy.config;
-  const items = sendables.map(({ record, lane, notice }): NotificationItem => ({
-    alert: alertOfNotice(record, notice, policy),
-    at: toWall(notice.at),
-    memo: lane.memo,
-    profile: lane.profile === undefined ? undefined : profiles.get(lane.profile)?.summary,
-  }));
-  return { items, idempotencyKey: idempotencyKey(sendables), defaultDatacenter, externalUrl };
+  const items = sendables.map(({ record, lane, notice }): NotificationItem => {
+    const failingSince = notice.failingSince ?? record.episode?.failingSince;
+    return {
+      alert: alertOfNotice(record, notice, policy),
+      at: toWall(notice.at),
+      memo: lane.memo,
+      profile: lane.profile === undefined ? undefined : profiles.get(lane.profile)?.summary,
+      incidentKey: lane.opened?.key,
+      previousStatus: lane.told,
+      unacknowledgedMs: notice.afterMs,
+      failingSince: failingSince && toWall(failingSince),
+      acknowledgement: record.episode?.acknowledgement,
+    };
+  });
+  // A plug-in may work out its own key from the default datacenter, so an incident keeps the one it began with.
+  const home = sendables[0]?.lane.opened?.home ?? defaultDatacenter;
+  return { items, idempotencyKey: idempotencyKey(sendables), defaultDatacenter: home, externalUrl };
+}
+
+/** Closes the incidents of a notification, so that sending it afterwards opens new ones. */
+export function closingOf(notification: Notification): Notification {
+  const output = 'The check still fails. This incident is closed and opened again, so that it pages.';
+  return {
+    ...notification,
+    idempotencyKey: `${notification.idempotencyKey}-close`,
+    items: notification.items.map((item) => ({
+      ...item,
+      alert: { ...item.alert, kind: 'removed', status: 'passing', output },
+    })),
+  };
 }

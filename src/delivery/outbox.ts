@@ -1,4 +1,5 @@
-import type { CheckRecord, JobRef } from '../model/record.js';
+import type { JobRef } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import type { CheckTable } from '../state/check-table.js';
 
 export interface OwedJob {

@@ -89,7 +89,7 @@ export class Queues implements Stoppable {
   #open(destination: string): Opened {
     let opened = this.#opened.get(destination);
     if (!opened) {
-      const name = `deliver-${encodeURIComponent(destination)}`;
+      const name = `send-${encodeURIComponent(destination)}`;
       const queue = new Queue(name, {
         ...this.#store.bull,
         skipVersionCheck: true,

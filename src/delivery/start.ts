@@ -1,6 +1,10 @@
+/**
+ * Delivery sends what the ledger says is owed. The outbox indexes the jobs that records name, the relay adds
+ * them to BullMQ, and a worker's job run calls the channel and writes the result back.
+ */
 import type { Engine } from '../engine/engine.js';
 import { RedisUnavailableError } from '../lib/errors.js';
-import { defaultDatacenter, type Options } from '../model/options.js';
+import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import type { Replica } from '../state/replica.js';
@@ -40,7 +44,6 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
       replica,
       outbox: relay.outbox,
       gate,
-      defaultDatacenter: defaultDatacenter(options),
       isStopping: () => stopping,
       onOutcome: (lane, outcome) => health.note(lane, outcome),
     }).perform();

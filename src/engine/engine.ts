@@ -1,13 +1,12 @@
-import { advance } from '../ledger/advance.js';
 import type { DecisionContext } from '../ledger/decision.js';
 import type { Clock } from '../lib/clock.js';
 import type { HistoryEvent } from '../model/history.js';
 import { uniqueId } from '../lib/ids.js';
-import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { Fence } from '../model/report.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
+import { decide } from './decide.js';
 import type { Edit } from './edit.js';
 import { JobPlanner } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
@@ -41,13 +40,15 @@ export class Engine {
     replica: Replica,
     livePolicy: LivePolicy,
     readonly clock: Clock,
+    /** The datacenter that new incident keys and messages leave out. */
+    public defaultDatacenter: string,
     onEvents: (events: readonly HistoryEvent[]) => void,
   ) {
     this.#replica = replica;
     this.#livePolicy = livePolicy;
     this.#onEvents = onEvents;
     this.table = replica.table;
-    this.table.onRecord((_, after) => this.#planner.notice(after, clock.now()));
+    this.table.onRecord((_, after) => this.#planner.learnWindows(after, clock.now()));
   }
 
   get policy(): Policy {
@@ -121,14 +122,14 @@ export class Engine {
 
   async #commit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {
     if (edits.length === 0) return true;
-    const step = this.#newStep();
-    const writes = this.#decide(edits, step);
+    const context = this.#newContext();
+    const writes = decide(this.table, edits, context);
     if (writes.size === 0) return true;
-    const { events, destinations } = step;
+    const { events, keptSettings } = context;
     const result = await this.#replica.commit({
       writes,
       events,
-      destinations: destinations.values(),
+      keptSettings,
       fences,
     });
     if (result === 'ok') this.#onEvents(events);
@@ -140,37 +141,18 @@ export class Engine {
     return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
   }
 
-  #newStep(): DecisionContext {
-    const { policy } = this;
+  #newContext(): DecisionContext {
+    const { policy, defaultDatacenter } = this;
     const now = this.clock.now();
-    const jobFor = this.#planner.plan(now);
     return {
       now,
       policy,
       config: policy.config,
+      defaultDatacenter,
       events: [],
-      destinations: new Map(),
+      keptSettings: new Map(),
       newId: uniqueId,
-      jobFor,
+      jobFor: this.#planner.plan(now),
     };
-  }
-
-  #decide(edits: readonly Edit[], step: DecisionContext): Map<string, CheckRecord | undefined> {
-    const drafts = new Map<string, CheckRecord | undefined>();
-    for (const edit of edits) {
-      const stored = this.table.records.get(edit.id);
-      let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
-      if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= step.now) advance(draft, step);
-      draft = edit.change?.(draft, step) ?? draft;
-      if (!draft) continue;
-      advance(draft, step);
-      drafts.set(edit.id, draft);
-    }
-    for (const [id, draft] of drafts) {
-      const kept = draft?.removed && !draft.lanes ? undefined : draft;
-      if (sameData(kept, this.table.records.get(id))) drafts.delete(id);
-      else drafts.set(id, kept);
-    }
-    return drafts;
   }
 }

@@ -1,5 +1,6 @@
 import { uniqueId } from '../lib/ids.js';
-import type { CheckRecord, JobRef } from '../model/record.js';
+import type { JobRef } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from '../ledger/decision.js';
 
 /** Enough to make a job's overhead small, and few enough that workers share a storm. */
@@ -8,9 +9,14 @@ const SINGLE_SENDS_PER_JOB = 100;
 /** Puts sends into jobs. Everything for one destination within a batch window shares one. */
 export class JobPlanner {
   readonly #windows = new Map<string, JobRef>();
+  readonly #newId: () => string;
+
+  constructor(newId = uniqueId) {
+    this.#newId = newId;
+  }
 
   /** Learns of windows that other instances have opened. */
-  notice(record: CheckRecord | undefined, now: number): void {
+  learnWindows(record: CheckRecord | undefined, now: number): void {
     for (const { destination, job } of record?.lanes ?? []) {
       if (job?.window && job.at > now && !this.#openWindow(destination, now))
         this.#windows.set(destination, job);
@@ -20,18 +26,20 @@ export class JobPlanner {
   /** For the decisions of one commit. */
   plan(now: number): DecisionContext['jobFor'] {
     const immediate = new Map<string, { job: JobRef; sends: number }>();
-    return (destination, batched, windowEnd) => {
+    return ({ destination, incident, address }, batched, windowEnd) => {
       if (windowEnd !== undefined) {
         const open = this.#openWindow(destination, now);
         if (open && open.at <= windowEnd) return open;
-        const job: JobRef = { id: uniqueId(), at: windowEnd, window: true };
+        const job: JobRef = { id: this.#newId(), at: windowEnd, window: true };
         this.#windows.set(destination, job);
         return job;
       }
-      let filling = immediate.get(destination);
+      // After a change of its key, one destination has incidents at two addresses, and a job serves only one.
+      const place = incident ? `${destination}@${address}` : destination;
+      let filling = immediate.get(place);
       if (!filling || (!batched && filling.sends === SINGLE_SENDS_PER_JOB)) {
         // Zero, not now: an instance whose clock is behind must not wait for it.
-        immediate.set(destination, (filling = { job: { id: uniqueId(), at: 0 }, sends: 0 }));
+        immediate.set(place, (filling = { job: { id: this.#newId(), at: 0 }, sends: 0 }));
       }
       filling.sends++;
       return filling.job;

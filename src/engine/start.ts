@@ -1,3 +1,7 @@
+/**
+ * The engine runs the ledger's pure decisions whenever input, a timer or a change of configuration calls for
+ * them, and commits what they change to Redis.
+ */
 import type { Clock } from '../lib/clock.js';
 import { MINUTE } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
@@ -10,16 +14,19 @@ import type { SilenceStore } from '../state/silences.js';
 import { Engine } from './engine.js';
 import { LivePolicy, type ConfigSource } from './live-policy.js';
 import { Scheduler } from './scheduler.js';
+import { upgradeRecords } from './upgrade.js';
 
 /** How far this instance may be behind the others when it has no input of its own. */
 const POLL_MS = 500;
-/** A worker has none, and opens a destination's queue only once it has seen what is owed there. */
+/** An instance with `--role worker` gets no input at all, so polling is how it learns that a send is owed. */
 const WORKER_POLL_MS = 100;
 
 export interface RunningEngine extends Stoppable {
   engine: Engine;
   /** Takes in whatever has changed in Redis, now. */
   refresh(): Promise<void>;
+  /** Deletes silences that have ended, and kept settings that no record needs. It also runs each minute. */
+  tidy(): Promise<void>;
   readonly idle: boolean;
 }
 
@@ -28,6 +35,7 @@ interface Parts {
   config: ConfigSource;
   silences: SilenceStore;
   clock: Clock;
+  defaultDatacenter: string;
   log: Logger;
   isWorker: boolean;
   onEvents: (events: readonly HistoryEvent[]) => void;
@@ -39,32 +47,37 @@ export async function startEngine({
   config,
   silences,
   clock,
+  defaultDatacenter,
   log,
   isWorker,
   onEvents,
 }: Parts): Promise<RunningEngine> {
   const livePolicy = new LivePolicy(config, silences, replica.table, clock);
-  const engine = new Engine(replica, livePolicy, clock, onEvents);
+  const engine = new Engine(replica, livePolicy, clock, defaultDatacenter, onEvents);
   const scheduler = new Scheduler(engine, livePolicy, log);
   const refresh = async () => {
     await engine.sync();
     scheduler.wake();
   };
-  await refresh().catch(async (error: unknown) => {
-    await scheduler.stop();
-    throw error;
-  });
+  await upgradeRecords(replica, config.current, defaultDatacenter)
+    .then(refresh)
+    .catch(async (error: unknown) => {
+      await scheduler.stop();
+      throw error;
+    });
 
   const unsubscribe = config.onChange(() => scheduler.wake());
   const polling = repeat('reading changes', isWorker ? WORKER_POLL_MS : POLL_MS, log, refresh);
-  const tidying = repeat('tidying', MINUTE, log, async () => {
+  const tidy = async () => {
     for (const silence of silences.current)
       if (hasEnded(silence, clock.now())) await silences.delete(silence.id);
-    await replica.forgetUnusedDestinations();
-  });
+    await replica.forgetUnusedSettings();
+  };
+  const tidying = repeat('tidying', MINUTE, log, tidy);
   return {
     engine,
     refresh,
+    tidy,
     get idle() {
       return engine.idle && scheduler.idle;
     },

@@ -1,9 +1,11 @@
 /** What an operator can do to an alert and its deliveries. */
 import { SECOND } from '../lib/duration.js';
 import { note } from '../model/history.js';
-import type { Acknowledgement, CheckRecord, Lane } from '../model/record.js';
-import { isMistaken, isOpen, likelyChannel, newNotice, owe } from './lanes.js';
+import type { Acknowledgement, Episode, Lane } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
+import { isOpen, newNotice, owe } from './lanes.js';
+import { destinationOf, likelyChannel } from './recipients.js';
 
 /** A job this close to its time may be running on an instance whose clock is ahead. */
 const CLOCK_MARGIN_MS = 2 * SECOND;
@@ -12,18 +14,26 @@ const CLOCK_MARGIN_MS = 2 * SECOND;
 export function acknowledge(
   record: CheckRecord,
   { author, comment }: Pick<Acknowledgement, 'author' | 'comment'>,
-  step: DecisionContext,
+  context: DecisionContext,
 ): void {
   const { episode, confirmed } = record;
   if (!episode || !confirmed || episode.acknowledgement) return;
-  episode.acknowledgement = { at: step.now, author, comment };
+  const { config, now } = context;
+  episode.acknowledgement = { at: now, author, comment };
   const detail = [author && `by ${author}`, comment].filter(Boolean).join(': ') || undefined;
-  note(step, record, 'acknowledged', { status: confirmed.status, detail });
+  note(context, record, 'acknowledged', { status: confirmed.status, detail });
   for (const lane of record.lanes ?? []) {
-    if (isOpen(lane) && !isMistaken(lane, step.config) && likelyChannel(lane, step.config)?.acknowledge) {
-      owe(lane, newNotice(record, 'acknowledgement', step));
+    const isWorthTelling = isOpen(lane) && (lane.told !== undefined || destinationOf(lane, config));
+    if (isWorthTelling && likelyChannel(lane, config)?.acknowledge) {
+      owe(lane, newNotice(record, 'acknowledgement', context));
     }
   }
+}
+
+/** The end of an acknowledgement is a change of its own, so it wakes people again and restarts the escalation. */
+export function endAcknowledgement(episode: Episode): void {
+  if (!episode.acknowledgement) return;
+  episode.acknowledgement = episode.announced = episode.startedAt = undefined;
 }
 
 /** Ends the wait for a retry, or for the end of a pause that the provider asked for. */

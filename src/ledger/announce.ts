@@ -1,156 +1,127 @@
-/** Tells destinations of an open alert: first word, escalation and reminders. */
-import type { Destination, Profile } from '../config/config.js';
+/** Decides who is owed word of an open alert: its changes, its escalation and its reminders. */
+import type { Profile } from '../config/config.js';
 import { formatDuration } from '../lib/duration.js';
 import { note } from '../model/history.js';
-import { earliest, isSeenFailing, type CheckRecord, type Episode, type Lane } from '../model/record.js';
+import type { Episode, Escalation, Recipient } from '../model/ledger.js';
+import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
-import { chooseProfiles } from '../routing/profiles.js';
-import { diedOnPresentState, retryDeadLetter } from './dead-letters.js';
-import { correctedDestination, obstacle } from './dispatch.js';
-import { currentDestination, hasReachedAnyone, isOpen, isUpToDate, laneTo, newNotice, owe } from './lanes.js';
+import { asApplied, chooseProfiles } from '../routing/profiles.js';
 import { subjectOf, type DecisionContext } from './decision.js';
-
-type Progress = NonNullable<Episode['progress']>[number];
-
-function progressOf(episode: Episode | undefined, { name }: Profile): Progress {
-  return episode?.progress?.find(({ profile }) => profile === name) ?? { profile: name };
-}
-
-function saveProgress(episode: Episode, progress: Progress): void {
-  episode.progress = [
-    ...(episode.progress ?? []).filter(({ profile }) => profile !== progress.profile),
-    progress,
-  ];
-}
-
-/** The profile's own destinations, and those that the alert has been escalated to. */
-export function audienceOf(profile: Profile, episode: Episode | undefined): readonly Destination[] {
-  const { steps } = progressOf(episode, profile);
-  if (!steps) return profile.destinations;
-  return [
-    profile.destinations,
-    ...profile.escalation.slice(0, steps).map((step) => step.destinations),
-  ].flat();
-}
+import { isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
+import { adoptPlans, escalatedTo, planOf, savePlan } from './plans.js';
+import { hasReachedPerson, isUpToDate } from './reach.js';
+import { remember } from './recipients.js';
 
 /** Owes whatever is due for an open alert, and gives the time at which more will be. */
-export function announce(record: CheckRecord, step: DecisionContext): number | undefined {
+export function announce(record: CheckRecord, context: DecisionContext): number | undefined {
   const { episode, confirmed } = record;
   if (!episode || !confirmed) return undefined;
+  const { policy, now } = context;
   const subject = subjectOf(record, confirmed.status);
 
-  const { type: muted, reason } = findMute(subject, step.policy, step.now) ?? {};
-  if (muted !== episode.muted) note(step, record, muted ? 'muted' : 'unmuted', { detail: reason });
+  const { type: muted, reason } = findMute(subject, policy, now) ?? {};
+  if (muted !== episode.muted) note(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
+  // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
+  if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
   if (muted !== undefined || !isSeenFailing(record)) return undefined;
 
-  const profiles = chooseProfiles(subject, step.policy, step.now).map(({ profile }) => profile);
-  const wasAnnounced = episode.announced === confirmed.status;
-  if (!wasAnnounced) announceStatus(record, episode, profiles, step);
+  const profiles = chooseProfiles(subject, policy, now).map(({ profile }) => profile);
+  adoptPlans(episode, profiles, (profile) => asApplied(profile, subject, policy), context);
+  if (episode.announced !== confirmed.status) beginChange(record, episode, now);
+  // Until a person has the change it is owed to whoever today's profiles name, so mending them pages.
+  if (!hasReachedPerson(record)) {
+    for (const to of audienceOf(episode, profiles, context)) tell(record, to, context);
+  }
   if (episode.acknowledgement) return undefined;
-  if (wasAnnounced && isStranded(record, step)) tryOtherDestinations(record, profiles, step);
+  // A provider that was told of an acknowledgement must hear that it has ended.
+  for (const lane of record.lanes ?? []) if (lane.acknowledged && isOpen(lane)) tell(record, lane, context);
 
+  let next = escalate(record, episode, context);
+  for (const profile of profiles) next = earliest(next, remind(record, episode, profile, context));
+  return next;
+}
+
+function isFirstPageOwed(record: CheckRecord): boolean {
+  const isOwed = record.lanes?.some(({ passive, owed }) => !passive && owed.some(isProblem)) === true;
+  return isOwed && !hasReachedPerson(record);
+}
+
+function beginChange({ confirmed, lanes = [] }: CheckRecord, episode: Episode, now: number): void {
+  episode.announced = confirmed?.status;
+  episode.announcedAt = now;
+  // Lanes outlive an episode, so the numbers go on from the highest that they know.
+  episode.change =
+    lanes.reduce((highest, { given = 0 }) => Math.max(highest, given), episode.change ?? 0) + 1;
+}
+
+/** The profiles' own destinations, and those that the alert has been escalated to. */
+export function audienceOf(
+  episode: Episode | undefined,
+  profiles: readonly Profile[],
+  context: Pick<DecisionContext, 'keptSettings'>,
+): Recipient[] {
+  const audience: Recipient[] = [];
+  for (const { name, destinations } of profiles) {
+    for (const destination of destinations) audience.push(remember(destination, name, context));
+  }
+  return episode?.plans ? audience.concat(escalatedTo(episode)) : audience;
+}
+
+/** Owes the present change, unless the recipient's lane was given it before. */
+function tell(record: CheckRecord, to: Recipient, context: DecisionContext): void {
+  const lane = laneTo(record, to, context.config);
+  if (lacks(lane, record.episode?.change))
+    owe(lane, newNotice(record, 'problem', context), to === lane ? undefined : to);
+}
+
+/** Says it again, or for the first time, unless word of it is already on its way. */
+function nudge(record: CheckRecord, to: Recipient, context: DecisionContext, afterMs?: number): void {
+  const lane = laneTo(record, to, context.config);
+  if (isOpen(lane) && lane.owed.length > 0 && !lacks(lane, record.episode?.change)) return;
+  const notice = newNotice(record, isUpToDate(record, lane) ? 'reminder' : 'problem', context);
+  owe(lane, afterMs === undefined ? notice : { ...notice, afterMs }, to);
+}
+
+function escalate(record: CheckRecord, episode: Episode, context: DecisionContext): number | undefined {
   let next: number | undefined;
-  for (const profile of profiles) {
-    next = earliest(next, escalate(record, episode, profile, step));
-    next = earliest(next, remind(record, episode, profile, step));
+  for (const plan of episode.plans ?? []) {
+    if (!plan.escalation) continue;
+    const startedAt = (episode.startedAt ??= context.now);
+    const due: Escalation[] = [];
+    for (const step of plan.escalation) {
+      if (step.done) continue;
+      if (startedAt + step.afterMs <= context.now) due.push(step);
+      else next = earliest(next, startedAt + step.afterMs);
+    }
+    if (due.length === 0) continue;
+    const escalation = plan.escalation.map((step) =>
+      due.includes(step) ? { ...step, done: true as const } : step,
+    );
+    savePlan(episode, { ...plan, escalation });
+    for (const { to, afterMs } of due) nudge(record, to, context, afterMs);
+    for (const afterMs of new Set(due.map((step) => step.afterMs))) {
+      const names = new Set(due.flatMap((step) => (step.afterMs === afterMs ? step.to.notifier : [])));
+      note(context, record, 'escalated', {
+        detail: `to ${[...names].join(', ')} after ${formatDuration(afterMs)}`,
+      });
+    }
   }
   return next;
 }
 
-function announceStatus(
-  record: CheckRecord,
-  episode: Episode,
-  profiles: Profile[],
-  step: DecisionContext,
-): void {
-  const told: string[] = [];
-  for (const profile of profiles) {
-    if (profile.escalation.length > 0) episode.startedAt ??= step.now;
-    for (const destination of audienceOf(profile, episode)) {
-      if (told.includes(destination.id)) continue;
-      told.push(destination.id);
-      owe(laneTo(record, destination, profile, step), newNotice(record, 'problem', step));
-    }
-  }
-  // With nobody to tell it stays unannounced, so that mending the configuration still pages.
-  if (told.length === 0) return;
-  episode.announced = record.confirmed?.status;
-  episode.announcedAt = step.now;
+/** When the profile next reminds of the alert, if it has reminders. */
+export function nextReminder(episode: Episode, { name, intervalMs }: Profile): number | undefined {
+  if (intervalMs === 0 || episode.announcedAt === undefined) return undefined;
+  return Math.max(episode.announcedAt, planOf(episode, name).remindedAt ?? 0) + intervalMs;
 }
 
-/** Word of the alert is dead, failing or blocked, and nobody has had it. */
-function isStranded(record: CheckRecord, { config, policy }: DecisionContext): boolean {
-  const isStuck = (lane: Lane) => lane.dead ?? lane.retry ?? (lane.owed[0] && obstacle(lane, policy));
-  return record.lanes?.some(isStuck) === true && !hasReachedAnyone(record, config);
-}
-
-/** So that mending the profile pages. */
-function tryOtherDestinations(record: CheckRecord, profiles: Profile[], step: DecisionContext): void {
-  for (const profile of profiles) {
-    for (const destination of audienceOf(profile, record.episode)) {
-      const own = record.lanes?.find((lane) => lane.destination === destination.id);
-      if (own && (own.owed.length > 0 || diedOnPresentState(record, own) || isUpToDate(record, own)))
-        continue;
-      // A lane whose overrides were corrected moves to the new destination with its next notice.
-      const moving = record.lanes?.find(
-        (lane) =>
-          lane !== own &&
-          lane.told === undefined &&
-          currentDestination(lane, step.config)?.id === destination.id,
-      );
-      if (moving?.owed.length === 0 && diedOnPresentState(record, moving))
-        retryDeadLetter(record, moving, step);
-      if (!moving || !correctedDestination(record, moving, step.policy))
-        nudge(record, destination, profile, step);
-    }
-  }
-}
-
-function escalate(
-  record: CheckRecord,
-  episode: Episode,
-  profile: Profile,
-  step: DecisionContext,
-): number | undefined {
-  if (profile.escalation.length === 0) return undefined;
-  const startedAt = (episode.startedAt ??= step.now);
-  for (const [position, { afterMs, destinations }] of profile.escalation.entries()) {
-    const progress = progressOf(episode, profile);
-    if (position < (progress.steps ?? 0)) continue;
-    if (startedAt + afterMs > step.now) return startedAt + afterMs;
-    saveProgress(episode, { ...progress, steps: position + 1 });
-    for (const destination of destinations) nudge(record, destination, profile, step);
-    episode.announced = record.confirmed?.status;
-    episode.announcedAt ??= step.now;
-    const names = destinations.map(({ notifier }) => notifier).join(', ');
-    note(step, record, 'escalated', { detail: `to ${names} after ${formatDuration(afterMs)}` });
-  }
-  return undefined;
-}
-
-function remind(
-  record: CheckRecord,
-  episode: Episode,
-  profile: Profile,
-  step: DecisionContext,
-): number | undefined {
-  if (profile.intervalMs === 0 || episode.announcedAt === undefined) return undefined;
-  const progress = progressOf(episode, profile);
-  const due = Math.max(episode.announcedAt, progress.remindedAt ?? 0) + profile.intervalMs;
-  if (due > step.now) return due;
-  for (const destination of audienceOf(profile, episode)) nudge(record, destination, profile, step);
+function remind(record: CheckRecord, episode: Episode, profile: Profile, context: DecisionContext) {
+  const due = nextReminder(episode, profile);
+  if (due === undefined || due > context.now) return due;
+  for (const to of audienceOf(episode, [profile], context)) nudge(record, to, context);
   // Counting from now, and not from when it was due, makes downtime cost one reminder.
-  saveProgress(episode, { ...progress, remindedAt: step.now });
-  return step.now + profile.intervalMs;
-}
-
-/** Says it again, or for the first time, unless word of it is already on its way. */
-function nudge(record: CheckRecord, destination: Destination, profile: Profile, step: DecisionContext): void {
-  const lane = laneTo(record, destination, profile, step);
-  const open = isOpen(lane);
-  if (open && lane.owed.length > 0) return;
-  const knowsOfIt = open && lane.told === record.confirmed?.status;
-  owe(lane, newNotice(record, knowsOfIt ? 'reminder' : 'problem', step));
+  savePlan(episode, { ...planOf(episode, profile.name), remindedAt: context.now });
+  return context.now + profile.intervalMs;
 }

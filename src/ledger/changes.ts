@@ -1,24 +1,21 @@
 /** What a confirmed change means for the open alert and for those who were told of it. */
 import type { Destination, Profile } from '../config/config.js';
 import { severity, type Status } from '../model/check.js';
-import {
-  draftOfEpisode,
-  isConfirmedFailing,
-  type CheckRecord,
-  type Lane,
-  type Notice,
-} from '../model/record.js';
-import { blacklistedStatus } from '../routing/mutes.js';
+import { draftOfEpisode, type Episode, type Lane, type Notice } from '../model/ledger.js';
+import { isConfirmedFailing, type CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
-import { chooseProfiles } from '../routing/profiles.js';
-import { closingKind, isOpen, laneTo, likelyChannel, newNotice, owe } from './lanes.js';
+import { chooseProfiles, recoveryBlacklisted } from '../routing/profiles.js';
+import { endAcknowledgement } from './actions.js';
 import { subjectOf, type DecisionContext } from './decision.js';
+import { believesInFailure, closingKind, isOpen, isProblem, laneTo, newNotice, owe } from './lanes.js';
+import { fallbacksOf } from './plans.js';
+import { isSameRecipient, recipientOf, remember } from './recipients.js';
 
 /** `previous` is the confirmed state that has just ended, with the last output seen under it. */
 export function applyChange(
   record: CheckRecord,
   previous: { status: Status; output: string; flapping?: true },
-  step: DecisionContext,
+  context: DecisionContext,
 ): void {
   const keepOutput = (notice: Notice) => ({ ...notice, output: notice.output ?? previous.output });
   for (const lane of record.lanes ?? []) {
@@ -26,34 +23,30 @@ export function applyChange(
     if (lane.dead) lane.dead = { ...lane.dead, notice: keepOutput(lane.dead.notice) };
   }
   if (!isConfirmedFailing(record)) {
-    if (record.episode) close(record, step);
+    if (record.episode) close(record, record.episode, context);
     return;
   }
-  const episode = (record.episode ??= draftOfEpisode({}));
+  const episode = (record.episode ??= draftOfEpisode({ failingSince: record.confirmed?.since }));
   // A steady failure is news, also after a notice that the check was bouncing.
   if (previous.flapping) episode.announced = undefined;
-  const gotWorse = severity(record.confirmed?.status ?? 'passing') > severity(previous.status);
-  if (episode.acknowledgement && gotWorse) {
-    episode.acknowledgement = undefined;
-    episode.startedAt = undefined;
-  }
+  if (severity(record.confirmed?.status ?? 'passing') > severity(previous.status))
+    endAcknowledgement(episode);
 }
 
 export interface RecoveryPlan {
   /** The operator's rule for the passing status, if one decides. */
   rule?: string;
-  /** Whether a destination that believes in the failure hears of its end. */
+  /** Whether a recipient that believes in the failure hears of its end. */
   tells(lane: Lane): boolean;
   /** Destinations that the rule names, told of the failure or not. */
   named: { destination: Destination; profile: Profile }[];
 }
 
 export function planRecovery(record: CheckRecord, policy: Policy, now: number): RecoveryPlan {
-  const isIncident = (lane: Lane) => likelyChannel(lane, policy.config)?.incident === true;
-  const blacklisted = blacklistedStatus('passing', policy.config);
+  const blacklisted = recoveryBlacklisted(policy.config);
   const choices = chooseProfiles(subjectOf(record, 'passing'), policy, now);
-  const byStatus = choices.filter((choice) => choice.byStatus);
-  const rule = blacklisted ?? byStatus[0]?.via;
+  const forRecoveries = choices.filter((choice) => choice.namesPassing);
+  const rule = blacklisted ?? forRecoveries[0]?.via;
   if (rule === undefined) return { tells: () => true, named: [] };
 
   const named = (blacklisted ? [] : choices).flatMap(({ profile }) =>
@@ -61,26 +54,42 @@ export function planRecovery(record: CheckRecord, policy: Policy, now: number): 
       .filter(({ channel }) => !channel.incident)
       .map((destination) => ({ destination, profile })),
   );
-  const switchedOff = (lane: Lane) =>
-    byStatus.some(({ profile }) => profile.summary.notifList[lane.notifier] === false);
-  const isNamed = (lane: Lane) => named.some(({ destination }) => destination.id === lane.destination);
-  return { rule, named, tells: (lane) => (isIncident(lane) ? !switchedOff(lane) : isNamed(lane)) };
+  const isSwitchedOff = (lane: Lane) =>
+    forRecoveries.some(({ profile }) => profile.summary.notifList[lane.notifier] === false);
+  const isNamed = (lane: Lane) =>
+    named.some(({ destination }) => isSameRecipient(lane, recipientOf(destination, ''), policy.config));
+  return { rule, named, tells: (lane) => (lane.incident ? !isSwitchedOff(lane) : isNamed(lane)) };
 }
 
-function close(record: CheckRecord, step: DecisionContext): void {
+/** Owes the end of the failure to a lane that is open while no alert is. */
+export function oweClosing(record: CheckRecord, lane: Lane, context: DecisionContext): void {
+  const isTold = planRecovery(record, context.policy, context.now).tells(lane);
+  owe(lane, newNotice(record, isTold ? closingKind(record) : 'forget', context));
+}
+
+function close(record: CheckRecord, episode: Episode, context: DecisionContext): void {
+  const { config, policy, now } = context;
   record.episode = undefined;
   const open = (record.lanes ?? []).filter(isOpen);
   if (open.length === 0) return;
-  const plan = planRecovery(record, step.policy, step.now);
-  const wasAnnounced = open.some((lane) => lane.told ?? lane.unsure ?? lane.owed.some(({ held }) => !held));
+  const plan = planRecovery(record, policy, now);
+  const closing = (kind: Notice['kind']) => ({
+    ...newNotice(record, kind, context),
+    failingSince: episode.failingSince,
+  });
+  const wasAnnounced = open.some((lane) => believesInFailure(lane) || lane.owed.some(({ held }) => !held));
   for (const lane of open) {
-    owe(lane, newNotice(record, plan.tells(lane) ? closingKind(record) : 'forget', step));
+    // A failure that is still on its way takes its fallbacks along, since the episode that held them ends.
+    lane.owed = lane.owed.map((notice) =>
+      isProblem(notice) ? { fallback: fallbacksOf(episode, lane, config), ...notice } : notice,
+    );
+    owe(lane, closing(plan.tells(lane) ? closingKind(record) : 'forget'));
   }
   if (!wasAnnounced) return;
   const served = new Set(open);
   for (const { destination, profile } of plan.named) {
-    const lane = laneTo(record, destination, profile, step);
-    if (!served.has(lane)) owe(lane, { ...newNotice(record, closingKind(record), step), unasked: true });
+    const lane = laneTo(record, remember(destination, profile.name, context), config);
+    if (!served.has(lane)) owe(lane, { ...closing(closingKind(record)), unasked: true });
     served.add(lane);
   }
 }

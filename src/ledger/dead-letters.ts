@@ -1,18 +1,16 @@
 /** What cannot be delivered stays in its lane, so that a retry can never overtake a later word. */
 import { DAY } from '../lib/duration.js';
 import { note, type EventDetails } from '../model/history.js';
-import {
-  isConfirmedFailing,
-  type CheckRecord,
-  type DeadLetter,
-  type Lane,
-  type Notice,
-} from '../model/record.js';
-import { channelOf, closingKind, isFailure, isOpen, laneTo, newNotice, owe } from './lanes.js';
+import type { DeadLetter, Lane, Notice } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
+import { correctedDestination, owePresentChange, turnToFallbacks } from './hand-over.js';
+import { forgetFailure, isClosing, isProblem, owe } from './lanes.js';
+import { hasReachedPerson } from './reach.js';
+import { destinationOf, whyBlocked } from './recipients.js';
 
 export const RETRY_FOR = DAY;
-export const DEAD_LETTER_LIFE = 7 * DAY;
+const DEAD_LETTER_LIFE = 7 * DAY;
 
 export function deliveryId(record: CheckRecord, notice: Notice): string {
   return `${record.id}.${notice.id}`;
@@ -23,64 +21,76 @@ export function describeDelivery(record: CheckRecord, lane: Lane, notice: Notice
   return { status: notice.status, deliveryId: deliveryId(record, notice), notifier: lane.notifier, kind };
 }
 
-/** Makes a dead letter of the lane's first notice, and turns to the profile's fallback. */
+/** Makes a dead letter of the lane's first notice, and turns to its fallbacks. */
 export function giveUp(
   record: CheckRecord,
   lane: Lane,
-  cause: Pick<DeadLetter, 'error' | 'deniedSettings'>,
-  step: DecisionContext,
+  cause: Pick<DeadLetter, 'error' | 'settings' | 'exhausted'>,
+  context: DecisionContext,
 ): void {
   const notice = lane.owed.shift();
   if (!notice) return;
   const attempts = lane.retry?.attempts ?? 0;
   lane.retry = undefined;
-  note(step, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: cause.error });
-  // A failure that was never told matters more than whatever dies after it.
-  const keepsEarlier = lane.dead?.notice.kind === 'problem' && notice.kind === 'acknowledgement';
-  if (!keepsEarlier) lane.dead = { notice, at: step.now, attempts, ...cause };
-
-  const profile = lane.profile === undefined ? undefined : step.config.profiles.get(lane.profile);
-  if (!profile || notice.kind !== 'problem') return;
-  for (const destination of profile.fallback) {
-    const fallback = laneTo(record, destination, profile, step);
-    const last = fallback.owed.findLast(isFailure)?.status ?? fallback.told;
-    const hasFailedToo = fallback.dead?.notice.since === notice.since;
-    const knowsAlready = isOpen(fallback) && last === notice.status;
-    if (!hasFailedToo && !knowsAlready) replay(record, fallback, { ...notice, id: step.newId() }, step);
-  }
+  note(context, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: cause.error });
+  if (isProblem(notice)) turnToFallbacks(record, lane, notice, context);
+  // A lane has one dead letter, and a change that was never told matters more than an acknowledgement.
+  if (lane.dead && notice.kind === 'acknowledgement') return;
+  lane.dead = {
+    notice: notice.fallback ? { ...notice, fallback: [] } : notice,
+    at: context.now,
+    attempts,
+    ...cause,
+  };
 }
 
-export function retryDeadLetter(record: CheckRecord, lane: Lane, step: DecisionContext): void {
+/** Whether the lane's dead letter is the word that its recipient lacks about the present state. */
+function isStillTrue({ episode }: CheckRecord, { dead, owed }: Lane): boolean {
+  if (!dead || owed.length > 0) return false;
+  return episode ? isProblem(dead.notice) && dead.notice.change === episode.change : isClosing(dead.notice);
+}
+
+/** Owes the dead letter again. A lane that then ends on a failure which is over gets its end from `dispatch`. */
+export function retryDeadLetter(record: CheckRecord, lane: Lane, context: DecisionContext): void {
   if (!lane.dead) return;
   const { notice } = lane.dead;
   lane.dead = undefined;
-  note(step, record, 'retried', describeDelivery(record, lane, notice));
-  replay(record, lane, notice, step);
+  note(context, record, 'retried', describeDelivery(record, lane, notice));
+  // What is owed already is newer, and must not be followed by old news.
+  if (lane.owed.length > 0) return;
+  if (!isClosing(notice) || !record.episode) owe(lane, { ...notice, at: context.now });
+  if (isClosing(notice) || isProblem(notice)) owePresentChange(record, lane, context);
 }
 
-/** Whether the lane's dead letter is the word that its destination lacks about the present state. */
-export function diedOnPresentState({ confirmed }: CheckRecord, { dead }: Lane): boolean {
-  return (
-    dead !== undefined && dead.notice.status === confirmed?.status && dead.notice.since === confirmed.since
-  );
+/** Whether the dead letter lacked nothing but a provider that answers, and somebody still needs it. */
+export function awaitsProvider(record: CheckRecord, lane: Lane): boolean {
+  if (!lane.dead?.exhausted || !isStillTrue(record, lane)) return false;
+  return isClosing(lane.dead.notice) || !hasReachedPerson(record);
 }
 
-/** Retries what refused credentials kept back, once the settings are others and if it is still wanted. */
-export function retryIfMended(record: CheckRecord, lane: Lane, step: DecisionContext): void {
-  const refused = lane.dead?.deniedSettings;
-  if (refused === undefined || lane.owed.length > 0 || record.episode?.acknowledgement) return;
-  const mended = (channelOf(lane, step.config)?.digest ?? refused) !== refused;
-  if (mended && diedOnPresentState(record, lane)) retryDeadLetter(record, lane, step);
-}
-
-/** Owes an old notice where it still tells something, and then the present state if that differs. */
-function replay(record: CheckRecord, lane: Lane, notice: Notice, step: DecisionContext): void {
-  const status = record.confirmed?.status ?? 'passing';
-  const isCurrent = notice.status === status;
-  if (isCurrent || notice.kind === 'problem') {
-    const output = isCurrent && status !== 'passing' ? undefined : notice.output;
-    owe(lane, { ...notice, output, at: step.now });
+/**
+ * A dead letter that is still true goes to any fallback that lacks it, and is tried again once its settings
+ * have changed. Gives the time at which the dead letter expires, which a failure that is still open never does.
+ */
+export function reviewDeadLetter(
+  record: CheckRecord,
+  lane: Lane,
+  context: DecisionContext,
+): number | undefined {
+  if (!lane.dead) return undefined;
+  const { notice, settings, at } = lane.dead;
+  const { config, policy, now } = context;
+  if (isStillTrue(record, lane)) {
+    if (isProblem(notice)) turnToFallbacks(record, lane, notice, context);
+    const digest = destinationOf(lane, config)?.channel.digest ?? settings;
+    const isMended =
+      settings !== undefined && digest !== settings && whyBlocked(lane, notice, config) === undefined;
+    if (isMended || correctedDestination(record, lane, notice, policy, now))
+      retryDeadLetter(record, lane, context);
+    if (!lane.dead || isProblem(notice)) return undefined;
   }
-  if (!isCurrent)
-    owe(lane, newNotice(record, isConfirmedFailing(record) ? 'problem' : closingKind(record), step));
+  if (at + DEAD_LETTER_LIFE > now) return at + DEAD_LETTER_LIFE;
+  lane.dead = undefined;
+  if (isClosing(notice) && lane.owed.length === 0) forgetFailure(lane);
+  return undefined;
 }

@@ -1,17 +1,19 @@
-import type { Destination } from '../config/config.js';
 import type { Status } from '../model/check.js';
-import { withStatus, type CheckRecord, type JobRef } from '../model/record.js';
+import type { JobRef, Lane } from '../model/ledger.js';
+import { withStatus, type CheckRecord } from '../model/record.js';
 import type { Policy, Subject } from '../routing/policy.js';
 import type { Moment } from '../tracking/observe.js';
 
 /** What one decision may read, and where it puts what must be stored beside the record. */
 export interface DecisionContext extends Moment {
   readonly policy: Policy;
-  /** Destinations with overrides that a lane has come to use. */
-  readonly destinations: Map<string, Destination>;
+  /** The datacenter that new incident keys leave out. */
+  readonly defaultDatacenter: string;
+  /** Settings that a recipient will need should it leave the configuration, by `keptSettingsKey`. */
+  readonly keptSettings: Map<string, Readonly<Record<string, unknown>>>;
   newId(): string;
   /** The job for a send that is due now or, with `windowEnd`, may wait for company until then. */
-  jobFor(destination: string, batched: boolean, windowEnd?: number): JobRef;
+  jobFor(lane: Lane, batched: boolean, windowEnd?: number): JobRef;
 }
 
 export function subjectOf({ id, origin, check }: CheckRecord, status: Status): Subject {

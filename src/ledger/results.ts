@@ -1,26 +1,32 @@
 /** Writes the result of a send into its lane. */
-import type { Config } from '../config/config.js';
-import type { Channel, Outcome } from '../model/channel.js';
 import { formatDuration, MINUTE, SECOND } from '../lib/duration.js';
+import type { Channel, Outcome } from '../model/channel.js';
 import { note } from '../model/history.js';
-import type { CheckRecord, JobRef, Lane, Notice } from '../model/record.js';
+import type { JobRef, Lane, Notice } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
-import { isClosing, isFailure, isMistaken } from './lanes.js';
 import type { DecisionContext } from './decision.js';
+import { forgetFailure, isClosing, isFailure, isOpen, laneTo } from './lanes.js';
+import { destinationOf, remember, successorOf } from './recipients.js';
 
 const LONGEST_BACKOFF = 5 * MINUTE;
-const TRIES_AT_ABANDONED = 5;
+const TRIES_AT_FORMER_ADDRESS = 5;
 const JITTER = 0.2;
 /** Retries that fall within one tick share a job. */
 const RETRY_TICK_MS = 50;
 
 type RetryPolicy = Pick<Channel, 'maxRetry' | 'retryBaseMs'>;
+type Failed = Extract<Outcome, { ok: false }>;
 
-export interface Attempt {
+export interface SendResult {
   outcome: Outcome;
   endedAt: number;
+  /** How many alerts the message held. */
+  alerts: number;
+  /** The incident was made to page again first. */
+  reopened?: boolean;
   policy: RetryPolicy;
-  /** The digest of the settings that it was made with. */
+  /** The digest of the settings that it was sent with. */
   settings?: string;
   /** Names this run of the job. */
   runId: string;
@@ -40,70 +46,108 @@ export function laterJob(runId: string, time: number): JobRef {
   return { id: `${runId}-${at.toString(36)}`, at };
 }
 
-/** All that is left is a recovery, for a mistaken address that may never have heard of the failure. */
-function isAbandoned(lane: Lane, config: Config): boolean {
-  return isMistaken(lane, config) && lane.owed.every(isClosing);
-}
-
-export function recordAttempt(
+export function recordResult(
   record: CheckRecord,
   lane: Lane,
-  attempt: Attempt,
-  step: DecisionContext,
+  result: SendResult,
+  context: DecisionContext,
 ): void {
   const notice = lane.owed[0];
   if (!notice) return;
-  const { outcome, endedAt, policy } = attempt;
+  const { outcome, endedAt } = result;
   const attempts = (lane.retry?.attempts ?? 0) + 1;
-  const noteAttempt = (type: 'delivered' | 'failed', detail: string | undefined) => {
-    const latencyMs = endedAt - notice.at;
-    note(
-      step,
-      record,
-      type,
-      Object.assign(describeDelivery(record, lane, notice), { attempts, latencyMs, detail }),
-    );
-  };
+  const delivery = Object.assign(describeDelivery(record, lane, notice), {
+    attempts,
+    latencyMs: endedAt - notice.at,
+  });
   lane.job = undefined;
   if (outcome.ok) {
+    if (result.reopened) lane.acknowledged = undefined;
     recordSuccess(lane, notice, outcome.memos?.[record.id]);
-    noteAttempt('delivered', outcome.warnings?.join('; ') || undefined);
+    note(
+      context,
+      record,
+      'delivered',
+      Object.assign(delivery, { detail: outcome.warnings?.join('; ') || undefined }),
+    );
     return;
   }
 
   const { error, progress = lane.retry?.progress } = outcome;
-  const since = lane.retry?.since ?? endedAt;
-  lane.retry = { attempts, since, error, progress };
-  if (outcome.uncertain || progress !== undefined) doubt(lane);
-  const exhausted = policy.maxRetry === undefined ? endedAt - since >= RETRY_FOR : attempts > policy.maxRetry;
-  if (isAbandoned(lane, step.config) && (outcome.permanent || attempts >= TRIES_AT_ABANDONED)) {
-    noteAttempt('failed', `${error}; given up, since this address never answered and has left its profile`);
-    lane.owed = [];
-    lane.retry = lane.unsure = undefined;
-    return;
+  const { since = endedAt, mostAlerts } = lane.retry ?? {};
+  lane.retry = { attempts, since, error, progress, mostAlerts };
+  if (outcome.uncertain || progress !== undefined) markUnsure(lane);
+  const next = afterFailure(record, lane, { ...result, outcome }, lane.retry, context);
+  if (next) note(context, record, 'failed', { ...delivery, detail: `${error}; ${next}` });
+}
+
+/** Says what happens next, unless that is a dead letter, which has an event of its own. */
+function afterFailure(
+  record: CheckRecord,
+  lane: Lane,
+  { outcome, endedAt, alerts, policy, settings, runId, jitter }: SendResult & { outcome: Failed },
+  retry: NonNullable<Lane['retry']>,
+  context: DecisionContext,
+): string | undefined {
+  const { attempts, since, error, progress } = retry;
+  // The provider may object to the message's size or to one alert in it, and only smaller ones can tell.
+  if (outcome.permanent && alerts > 1 && !outcome.denied && !outcome.misaddressed && progress === undefined) {
+    lane.retry = { ...retry, attempts: attempts - 1, mostAlerts: Math.ceil(alerts / 2) };
+    return 'trying again in smaller messages';
   }
-  if (outcome.permanent || exhausted) {
-    giveUp(record, lane, { error, deniedSettings: outcome.denied ? attempt.settings : undefined }, step);
-    return;
+  const isExhausted =
+    policy.maxRetry === undefined ? endedAt - since >= RETRY_FOR : attempts > policy.maxRetry;
+  const isFinal = outcome.permanent || isExhausted;
+  if (isClosingAtFormerAddress(lane, context) && (isFinal || attempts >= TRIES_AT_FORMER_ADDRESS)) {
+    const isPassedOn = attempts <= TRIES_AT_FORMER_ADDRESS && closeAtSuccessor(record, lane, context);
+    if (lane.told === undefined || (isPassedOn && outcome.permanent)) {
+      lane.owed = [];
+      lane.retry = undefined;
+      forgetFailure(lane);
+      return 'given up, since this address has left the configuration';
+    }
   }
-  const asked = Math.min(outcome.retryAfterMs ?? 0, RETRY_FOR);
-  const delay = Math.max(asked, backoffMs(attempts, policy, attempt.jitter));
-  lane.job = laterJob(attempt.runId, endedAt + delay);
-  noteAttempt('failed', `${error}; next try in ${formatDuration(delay)}`);
+  if (isFinal) {
+    giveUp(record, lane, { error, settings, exhausted: outcome.permanent ? undefined : true }, context);
+    return undefined;
+  }
+  const delay = Math.max(Math.min(outcome.retryAfterMs ?? 0, RETRY_FOR), backoffMs(attempts, policy, jitter));
+  lane.job = laterJob(runId, endedAt + delay);
+  return `next try in ${formatDuration(delay)}`;
+}
+
+function isClosingAtFormerAddress(lane: Lane, { config }: DecisionContext): boolean {
+  return !destinationOf(lane, config) && lane.owed.every(isClosing);
+}
+
+/** A key that is refused may have been replaced on the same service, where the new one can close the incident. */
+function closeAtSuccessor(record: CheckRecord, lane: Lane, context: DecisionContext): boolean {
+  const successor = lane.incident && lane.told && successorOf(lane, context.config);
+  if (!successor) return false;
+  const there = laneTo(record, remember(successor, lane.profile, context), context.config);
+  if (!isOpen(there)) Object.assign(there, { unsure: true, opened: lane.opened, memo: lane.memo });
+  return true;
 }
 
 /** The first notice may have arrived, though nobody saw it do so. */
-export function doubt(lane: Lane): void {
-  if (lane.owed[0] && isFailure(lane.owed[0])) lane.unsure = true;
+export function markUnsure(lane: Lane): void {
+  const [notice] = lane.owed;
+  if (notice && isFailure(notice)) lane.unsure = true;
+  if (notice?.kind === 'acknowledgement') lane.acknowledged = lane.incident;
 }
 
 function recordSuccess(lane: Lane, notice: Notice, memo: string | undefined): void {
   lane.owed.shift();
   lane.retry = undefined;
-  if (notice.kind === 'acknowledgement') return;
-  const closed = isClosing(notice);
-  lane.told = closed ? undefined : notice.status;
-  lane.memo = closed ? undefined : (memo ?? lane.memo);
-  // The destination has heard something newer than any dead letter.
-  lane.unsure = lane.dead = undefined;
+  if (notice.kind === 'acknowledgement') {
+    lane.acknowledged = lane.incident;
+    return;
+  }
+  // The recipient has heard something newer than any dead letter.
+  lane.dead = undefined;
+  if (isClosing(notice)) return forgetFailure(lane);
+  lane.told = notice.status;
+  lane.heard = notice.change;
+  lane.unsure = undefined;
+  lane.memo = memo ?? lane.memo;
 }

@@ -1,4 +1,4 @@
-import type { Check } from './check.js';
+import type { Check, Status } from './check.js';
 
 export const ALERT_KINDS = ['problem', 'reminder', 'recovery', 'removed'] as const;
 export type AlertKind = (typeof ALERT_KINDS)[number];
@@ -29,6 +29,16 @@ export interface NotificationItem {
   /** What the notifier asked to remember while this alert is open, such as a thread. */
   memo?: string;
   profile?: ProfileSummary;
+  /** For an incident notifier: the key that the incident was opened under. */
+  incidentKey?: string;
+  /** The failure that this destination was last told of. */
+  previousStatus?: Status;
+  /** On an escalation: how long the alert had gone unacknowledged, in milliseconds. */
+  unacknowledgedMs?: number;
+  /** When the alert's failure began, in epoch milliseconds. A recovery has it too. */
+  failingSince?: number;
+  /** Set while the alert is acknowledged. */
+  acknowledgement?: { author?: string; comment?: string };
 }
 
 /** One send: a single alert for an incident notifier, any number for a message notifier. */

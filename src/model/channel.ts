@@ -17,6 +17,8 @@ export type Outcome =
       permanent: boolean;
       /** The provider refused the credentials. */
       denied?: boolean;
+      /** Nothing is taken at that address, so a smaller message would fare no better. */
+      misaddressed?: boolean;
       /** The provider's quota is used up. */
       throttled?: boolean;
       retryAfterMs?: number;
@@ -59,6 +61,10 @@ export interface Channel {
   passive: boolean;
   /** Differs when the settings do. */
   digest: string;
+  /** A hash of the settings that say where messages go. Channels that agree in it reach the same place. */
+  address?: string;
+  /** Those settings as they were written, with the type. They may hold secrets. */
+  addressSettings?: Readonly<Record<string, unknown>>;
   /** What shares one send. */
   grouping: 'all' | 'node' | 'alert';
   maxRetry?: number;
@@ -72,4 +78,6 @@ export interface Channel {
   send(notification: Notification, options?: SendOptions): Promise<Outcome>;
   /** Present where the provider can be told of an acknowledgement. Ends as `send` does. */
   acknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;
+  /** Present where the provider can take one back. Elsewhere the incident is closed and opened again. */
+  unacknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;
 }

@@ -1,6 +1,6 @@
-/** What is stored for each check: format 1. Times are epoch milliseconds. */
-import type { AlertKind } from './alert.js';
+/** What is stored for each check. Times are epoch milliseconds. */
 import type { Check, Status } from './check.js';
+import { draftOfEpisode, draftOfLane, type Episode, type Lane, type Spelled } from './ledger.js';
 import type { Origin } from './report.js';
 
 export interface CheckRecord {
@@ -49,82 +49,6 @@ export interface Confirmed {
   looping?: true;
 }
 
-/** One open alert, from its confirmed failure to its recovery. */
-export interface Episode {
-  /** The status last handed to at least one destination. */
-  announced?: Status;
-  announcedAt?: number;
-  /** Escalation counts from here. */
-  startedAt?: number;
-  /** Last reminder and escalation steps taken, for each profile. */
-  progress?: readonly { profile: string; remindedAt?: number; steps?: number }[];
-  acknowledgement?: Acknowledgement;
-  /** The type of mute when it was last looked at. Not its reason, on which instances may differ for good. */
-  muted?: string;
-}
-
-export interface Acknowledgement {
-  at: number;
-  author?: string;
-  comment?: string;
-}
-
-/** The ledger of one alert at one destination. Notices leave it one at a time, in order. */
-export interface Lane {
-  destination: string;
-  notifier: string;
-  /** Unset where no profile applied. */
-  profile?: string;
-  /** The failure that the destination believes in. */
-  told?: Status;
-  /** An attempt may have arrived unconfirmed, so the destination is owed a recovery. */
-  unsure?: true;
-  memo?: string;
-  owed: Notice[];
-  /** The queue job that alone may send or drop the first notice. */
-  job?: JobRef;
-  retry?: { attempts: number; since: number; error: string; progress?: string };
-  dead?: DeadLetter;
-}
-
-export interface Notice {
-  id: string;
-  /** `forget` sends nothing: it stands for a recovery that a rule keeps from this destination. */
-  kind: AlertKind | 'acknowledgement' | 'forget';
-  status: Status;
-  since: number;
-  at: number;
-  /** Set once a later change has overtaken this one. Until then the latest output is sent. */
-  output?: string;
-  flapping?: true;
-  /** A mute kept it back. */
-  held?: true;
-  /** A recovery that a rule sends even where no failure was told. */
-  unasked?: true;
-}
-
-export interface JobRef {
-  id: string;
-  /** Not to be run before this time. */
-  at: number;
-  /** Other alerts may join it until then. */
-  window?: true;
-  /** The run that took the job over after a crash or a freeze. Earlier runs no longer count. */
-  holder?: string;
-}
-
-export interface DeadLetter {
-  notice: Notice;
-  at: number;
-  error: string;
-  attempts: number;
-  /** The digest of the settings whose credentials the provider refused. */
-  deniedSettings?: string;
-}
-
-/** Every field, set or not. The compiler then notices one that a copy leaves out. */
-type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
-
 /**
  * A copy that decisions may change. They replace, and never edit, what it shares with the original.
  * The fields are spelled out because V8 is many times slower with a spread copy that later gains one.
@@ -148,16 +72,6 @@ export function draftOf(record: CheckRecord): Spelled<CheckRecord> {
     lanes: record.lanes?.map(draftOfLane),
     wakeAt: record.wakeAt,
   };
-}
-
-export function draftOfEpisode(episode: Episode): Spelled<Episode> {
-  const { announced, announcedAt, startedAt, progress, acknowledgement, muted } = episode;
-  return { announced, announcedAt, startedAt, progress, acknowledgement, muted };
-}
-
-export function draftOfLane(lane: Lane): Spelled<Lane> {
-  const { destination, notifier, profile, told, unsure, memo, owed, job, retry, dead } = lane;
-  return { destination, notifier, profile, told, unsure, memo, owed: owed.slice(), job, retry, dead };
 }
 
 /** Whether two values would be stored alike, so that a field set to `undefined` equals a missing one. */

@@ -5,13 +5,8 @@
 import type { Config, Profile } from '../config/config.js';
 import type { Engine } from '../engine/engine.js';
 import { checkPath, severity } from '../model/check.js';
-import {
-  isConfirmedFailing,
-  isSeenFailing,
-  withStatus,
-  type CheckRecord,
-  type Lane,
-} from '../model/record.js';
+import type { Lane } from '../model/ledger.js';
+import { isConfirmedFailing, isSeenFailing, withStatus, type CheckRecord } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import { chooseProfiles } from '../routing/profiles.js';
 import type { Unreached } from '../views/problems.js';

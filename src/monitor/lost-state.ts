@@ -1,9 +1,9 @@
-import { allDestinations } from '../config/config.js';
 import { summarizeFindings } from '../config/finding.js';
 import type { ConfigService } from '../config/live/service.js';
 import type { Snapshot } from '../config/live/snapshot.js';
 import type { Edit } from '../engine/edit.js';
 import type { Engine } from '../engine/engine.js';
+import { destinationOf, recipientsIn, remember } from '../ledger/recipients.js';
 import { isoWallTime } from '../lib/clock.js';
 import { HOUR } from '../lib/duration.js';
 import { uniqueId } from '../lib/ids.js';
@@ -103,12 +103,12 @@ export class LostState {
   async #restoreRecords(): Promise<void> {
     const { engine } = this.#parts;
     await engine.sync();
-    const overridden = allDestinations(engine.policy.config).filter(({ overrides }) => overrides);
     const restore = (lost: CheckRecord): Edit => ({
       id: lost.id,
-      change(reported, step) {
-        for (const to of overridden) {
-          if (lost.lanes?.some(({ destination }) => destination === to.id)) step.destinations.set(to.id, to);
+      change(reported, context) {
+        for (const recipient of recipientsIn(lost)) {
+          const destination = destinationOf(recipient, context.config);
+          if (destination) remember(destination, recipient.profile, context);
         }
         const draft = draftOf(lost);
         if (!reported) return draft;

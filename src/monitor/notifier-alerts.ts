@@ -5,7 +5,7 @@ import { alertId, type Check } from '../model/check.js';
 import { SECOND } from '../lib/duration.js';
 import { clipBytes, LIMITS } from '../lib/limits.js';
 import { defaultDatacenter } from '../model/options.js';
-import type { Lane } from '../model/record.js';
+import type { Lane } from '../model/ledger.js';
 import { repeat } from '../lib/repeat.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { FAILING_DESTINATION_LABEL } from '../routing/profiles.js';

@@ -78,7 +78,7 @@ export function withLease(
   async function contend(): Promise<void> {
     const { signal } = stopping;
     while (!signal.aborted) {
-      const fence = { key: store.key(`lease:${name}`), value: randomUUID() };
+      const fence = { key: store.key(`holder:${name}`), value: randomUUID() };
       while (!signal.aborted && !(await tryScript(ACQUIRE, fence))) await pause(CONTEND_MS, signal);
       if (!signal.aborted) await hold(fence);
       await tryScript(RELEASE, fence);

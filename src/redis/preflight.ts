@@ -3,9 +3,8 @@ import { messageOf, UserError } from '../lib/errors.js';
 import type { Logger } from '../lib/logger.js';
 import { within } from '../lib/within.js';
 import { connectionsOf } from './clients.js';
-import type { RedisClient, Store } from './store.js';
+import type { RedisClient } from './store.js';
 
-const FORMAT_VERSION = 1;
 const START_TIMEOUT_MS = 10_000;
 const TRIAL_TIMEOUT_MS = 5000;
 const HUNG_UP = 'it closed the connection; if it expects TLS, use rediss://';
@@ -78,18 +77,4 @@ export async function inspectServer(client: RedisClient, label: string, log: Log
     const kept = Array.isArray(reply) && reply[1] === '' ? 'nothing on disk' : 'no append-only file';
     log.warn({}, `Redis keeps ${kept}, so its restart loses alerts and configuration; set appendonly to yes`);
   }
-}
-
-/** Marks a new namespace with our format, and refuses one that a newer Tocsin wrote. */
-export async function claimFormat(store: Store, namespace: string): Promise<void> {
-  const key = store.key('format');
-  const found = await store.run(async (redis) => {
-    await redis.setnx(key, FORMAT_VERSION);
-    return redis.get(key);
-  });
-  if (found === String(FORMAT_VERSION)) return;
-  throw new UserError(
-    `namespace "${namespace}" holds data in format ${found}, and this Tocsin reads format ${FORMAT_VERSION}; ` +
-      'upgrade Tocsin, or choose another --namespace',
-  );
 }

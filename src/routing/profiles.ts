@@ -1,6 +1,7 @@
-import type { Profile, Selection } from '../config/config.js';
+import type { Config, Profile, Selection } from '../config/config.js';
 import type { Check } from '../model/check.js';
 import { isWindowOpen } from '../model/window.js';
+import type { MatcherSpec } from '../model/matcher.js';
 import type { Policy, Subject } from './policy.js';
 
 /** On Tocsin's alert about a failing notifier: the destination that it must not be sent through. */
@@ -10,22 +11,46 @@ export interface Choice {
   profile: Profile;
   /** For people: the route or key that chose it. */
   via: string;
-  /** The rule that chose it was written for the check's status. */
-  byStatus: boolean;
+  /** The rule that chose it names the passing status, and so was written for recoveries. */
+  namesPassing: boolean;
 }
 
 interface Named {
   name: string;
   via: string;
-  byStatus: boolean;
+  namesPassing: boolean;
+}
+
+/** "Not critical" and `.*` match a recovery too, but were not written for it. */
+function isForPassing(condition: MatcherSpec[string] | undefined): boolean {
+  const isInverted = typeof condition === 'object' && !Array.isArray(condition) && condition.invert === true;
+  return !isInverted && /pass/i.test(JSON.stringify(condition ?? ''));
+}
+
+/** The blacklist key that keeps recoveries from message notifiers, if any. */
+export function recoveryBlacklisted({ blacklist: { status } }: Config): string | undefined {
+  if (status.exact.has('passing')) return 'checks/blacklist/status/passing';
+  const pattern = status.patterns.find((one) => one.test('passing') && isForPassing(one.source));
+  return pattern && `checks/blacklist/status (${pattern.source})`;
 }
 
 function select(selection: Selection, kind: string, value: string): Named | undefined {
-  const byStatus = kind === 'status';
+  const isStatus = kind === 'status';
   const exact = selection.exact.get(value);
-  if (exact !== undefined) return { name: exact, via: `notif-selection/${kind}/${value}`, byStatus };
+  if (exact !== undefined)
+    return {
+      name: exact,
+      via: `notif-selection/${kind}/${value}`,
+      namesPassing: isStatus && value === 'passing',
+    };
   const entry = selection.patterns.find(({ pattern }) => pattern.test(value));
-  return entry && { name: entry.profile, via: `notif-selection/${kind} (${entry.pattern.source})`, byStatus };
+  return (
+    entry && {
+      name: entry.profile,
+      via: `notif-selection/${kind} (${entry.pattern.source})`,
+      namesPassing: isStatus && isForPassing(entry.pattern.source),
+    }
+  );
 }
 
 function selectByIdThenName(selection: Selection, kind: string, id: string, name: string): Named | undefined {
@@ -47,12 +72,12 @@ function fromSelections(check: Check, { config: { selection } }: Policy): Named 
 function defaultChoice({ config, everyNotifier }: Policy, because = ''): Choice {
   const profile = config.profiles.get('default');
   const via = because + (profile ? 'the default profile' : 'no profile, so every enabled notifier');
-  return { profile: profile ?? everyNotifier, via, byStatus: false };
+  return { profile: profile ?? everyNotifier, via, namesPassing: false };
 }
 
-function resolve({ name, via, byStatus }: Named, policy: Policy): Choice {
+function resolve({ name, via, namesPassing }: Named, policy: Policy): Choice {
   const profile = policy.config.profiles.get(name);
-  if (profile) return { profile, via, byStatus };
+  if (profile) return { profile, via, namesPassing };
   return defaultChoice(policy, `${via} names the missing or broken profile "${name}"; `);
 }
 
@@ -68,8 +93,8 @@ function choose(check: Check, policy: Policy, now: number): Choice[] {
   const choices: Choice[] = [];
   for (const route of policy.routes.matching(check)) {
     if (route.during !== undefined && !isWindowOpen(route.during, policy, now)) continue;
-    const byStatus = 'status' in route.match.spec;
-    choices.push(resolve({ name: route.profile, via: `route ${route.name}`, byStatus }, policy));
+    const namesPassing = isForPassing(route.match.spec.status);
+    choices.push(resolve({ name: route.profile, via: `route ${route.name}`, namesPassing }, policy));
     if (!route.continue) return choices;
   }
   const selected = fromSelections(check, policy);
@@ -80,22 +105,25 @@ export function failingDestinationOf({ check, origin }: Subject): string | undef
   return origin === 'self' ? check.labels[FAILING_DESTINATION_LABEL] : undefined;
 }
 
-/** Word of a failing destination goes through the rest of its profile, or else through all the others. */
-function avoiding(failing: string, choice: Choice, { everyNotifier }: Policy): Choice {
-  const others = ({ destinations }: Pick<Profile, 'destinations'>) =>
-    destinations.filter(({ id }) => id !== failing);
-  const { profile } = choice;
-  const remaining = others(profile);
+/** An alert about a failing destination goes through the rest of its profile, or else through all the others. */
+export function asApplied(profile: Profile, subject: Subject, { everyNotifier }: Policy): Profile {
+  const failing = failingDestinationOf(subject);
+  if (failing === undefined) return profile;
+  const others = (destinations: Profile['destinations']) => destinations.filter(({ id }) => id !== failing);
+  const remaining = others(profile.destinations);
   const wakesNobody =
     remaining.length < profile.destinations.length && remaining.every(({ channel }) => channel.passive);
-  const destinations = wakesNobody ? others(everyNotifier) : remaining;
-  const escalation = profile.escalation.map((step) => ({ ...step, destinations: others(step) }));
-  return { ...choice, profile: { ...profile, destinations, escalation } };
+  return {
+    ...profile,
+    destinations: wakesNobody ? others(everyNotifier.destinations) : remaining,
+    escalation: profile.escalation.map((step) => ({ ...step, destinations: others(step.destinations) })),
+    fallback: others(profile.fallback),
+  };
 }
 
 /** The profiles that apply: one, or several where routes say `continue`. */
 export function chooseProfiles(subject: Subject, policy: Policy, now: number): Choice[] {
   const choices = choose(routedAs(subject.check, policy), policy, now);
-  const failing = failingDestinationOf(subject);
-  return failing === undefined ? choices : choices.map((choice) => avoiding(failing, choice, policy));
+  if (failingDestinationOf(subject) === undefined) return choices;
+  return choices.map((choice) => ({ ...choice, profile: asApplied(choice.profile, subject, policy) }));
 }

@@ -1,3 +1,4 @@
+import { keptSettingsKey, recipientsIn } from '../ledger/recipients.js';
 import type { HistoryEvent } from '../model/history.js';
 import { uniqueId } from '../lib/ids.js';
 import type { CheckRecord } from '../model/record.js';
@@ -13,13 +14,14 @@ const RECORDS_PER_READ = 1000;
 type ChangeEntry = [id: string, fields: ['version', string, 'ids', string]];
 type ChangesReply = [string, 'reload', string] | [string, 'changes', ChangeEntry[]];
 type CommitReply = ['fenced' | 'conflict'] | ['ok', string, string];
-type Overrides = Readonly<Record<string, unknown>>;
+type Settings = Readonly<Record<string, unknown>>;
 
 export interface Commit {
   /** `undefined` deletes. Each is written only if Redis still holds what the table does. */
   writes: ReadonlyMap<string, CheckRecord | undefined>;
   events: readonly HistoryEvent[];
-  destinations?: Iterable<{ id: string; overrides?: Overrides }>;
+  /** Settings that the records' recipients will need should they leave the configuration. */
+  keptSettings?: ReadonlyMap<string, Settings>;
   fences?: readonly Fence[];
 }
 
@@ -43,8 +45,8 @@ export class Replica {
   constructor(store: Store) {
     this.#store = store;
     this.#keys = {
-      checks: store.key('checks'),
-      changes: store.key('changes'),
+      checks: store.key('records'),
+      changes: store.key('commits'),
       history: store.key('history'),
       destinations: store.key('destinations'),
       revision: store.key('revision'),
@@ -67,7 +69,7 @@ export class Replica {
     }
   }
 
-  async commit({ writes, events, destinations = [], fences = [] }: Commit): Promise<CommitReply[0]> {
+  async commit({ writes, events, keptSettings = new Map(), fences = [] }: Commit): Promise<CommitReply[0]> {
     const version = uniqueId();
     const ids = [...writes.keys()];
     const header = JSON.stringify({
@@ -75,11 +77,13 @@ export class Replica {
       ids,
       expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
       fences: fences.map(({ value }) => value),
-      destinations: Object.fromEntries([...destinations].map((to) => [to.id, JSON.stringify(to.overrides)])),
+      destinations: Object.fromEntries(
+        [...keptSettings].map(([key, settings]) => [key, JSON.stringify(settings)]),
+      ),
     });
     const args = [header].concat(stampAndEncode(writes, version), packEvents(events));
-    const { checks, changes, history, destinations: overrides } = this.#keys;
-    const keys = [checks, changes, history, overrides, ...fences.map(({ key }) => key)];
+    const { checks, changes, history, destinations } = this.#keys;
+    const keys = [checks, changes, history, destinations, ...fences.map(({ key }) => key)];
     const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];
@@ -88,19 +92,19 @@ export class Replica {
     return reply[0];
   }
 
-  /** The overrides that a destination had when it was told of a failure. They may hold secrets. */
-  async overridesOf(destination: string): Promise<Overrides | undefined> {
-    const json = await this.#store.run((redis) => redis.hget(this.#keys.destinations, destination));
-    return json === null ? undefined : (JSON.parse(json) as Overrides);
+  /** The settings that led to a recipient when it was chosen, by `keptSettingsKey`. They may hold secrets. */
+  async keptSettings(key: string): Promise<Settings | undefined> {
+    const json = await this.#store.run((redis) => redis.hget(this.#keys.destinations, key));
+    return json === null ? undefined : (JSON.parse(json) as Settings);
   }
 
-  async forgetUnusedDestinations(): Promise<void> {
+  async forgetUnusedSettings(): Promise<void> {
     const { destinations, changes } = this.#keys;
     const unused = new Set(await this.#store.run((redis) => redis.hkeys(destinations)));
     if (unused.size === 0) return;
     const cursor = this.#cursor;
-    for (const { lanes = [] } of this.table.active.values()) {
-      for (const lane of lanes) unused.delete(lane.destination);
+    for (const record of this.table.active.values()) {
+      for (const recipient of recipientsIn(record)) unused.delete(keptSettingsKey(recipient) ?? '');
     }
     const some = [...unused].slice(0, RECORDS_PER_READ);
     if (some.length > 0)

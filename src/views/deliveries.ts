@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { deliveryId } from '../ledger/dead-letters.js';
-import { obstacle } from '../ledger/dispatch.js';
+import { whyBlocked } from '../ledger/recipients.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { checkPath, STATUSES } from '../model/check.js';
 import { isoTime } from '../lib/clock.js';
 import type { HistoryEvent } from '../model/history.js';
-import type { CheckRecord, Lane, Notice } from '../model/record.js';
+import type { Lane, Notice } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 import { timeSchema } from './alerts.js';
 
@@ -49,7 +50,9 @@ export function* openDeliveries(records: Iterable<CheckRecord>): Iterable<OpenDe
 export function deliveryView({ record, lane, notice, state }: OpenDelivery, policy: Policy): DeliveryView {
   const isFirst = notice === lane.owed[0];
   const trouble = state === 'dead' ? lane.dead : isFirst ? lane.retry : undefined;
-  const waitsFor = state === 'dead' ? undefined : notice.held ? 'the alert is muted' : obstacle(lane, policy);
+  const held = `the alert is ${record.episode?.acknowledgement ? 'acknowledged' : 'muted'}`;
+  const waitsFor =
+    state === 'dead' ? undefined : notice.held ? held : whyBlocked(lane, notice, policy.config);
   return {
     id: deliveryId(record, notice),
     state,

@@ -1,4 +1,4 @@
-/** Answers "why was I not paged?" with the very functions that routing calls. */
+/** Answers "why was I not paged?": from the ledger for an open alert, and else with the functions that routing calls. */
 import { z } from 'zod';
 import type { Destination } from '../config/config.js';
 import { audienceOf } from '../ledger/announce.js';
@@ -6,21 +6,27 @@ import { checkPath, STATUSES } from '../model/check.js';
 import { toWall } from '../lib/clock.js';
 import { formatDuration } from '../lib/duration.js';
 import type { HistoryEvent } from '../model/history.js';
+import type { Episode } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { planRecovery } from '../ledger/changes.js';
 import { isOpen } from '../ledger/lanes.js';
+import { likelyChannel } from '../ledger/recipients.js';
 import { findMute } from '../routing/mutes.js';
 import type { Policy, Subject } from '../routing/policy.js';
 import { chooseProfiles, type Choice } from '../routing/profiles.js';
 import { thresholdFor } from '../tracking/threshold.js';
 import { alertView, alertViewSchema, muteSchema } from './alerts.js';
+import {
+  describeCourse,
+  inWords,
+  namesOf,
+  recipientSchema,
+  recipientsOf,
+  upcomingFor,
+  upcomingSchema,
+  type RecipientView,
+} from './course.js';
 import { deliveredView, deliverySchema, deliveryView, openDeliveries } from './deliveries.js';
-
-const recipientSchema = z.object({
-  notifier: z.string(),
-  destination: z.string().describe('The notifier, and a hash of the overrides where there are any'),
-  notReady: z.string().optional(),
-});
 
 export const explanationSchema = z.object({
   id: z.string(),
@@ -39,20 +45,20 @@ export const explanationSchema = z.object({
       escalation: z.array(z.object({ after: z.string(), notifiers: z.array(z.string()) })),
     }),
   ),
-  recipients: z.array(recipientSchema).describe('Who is told once the status is confirmed'),
+  recipients: z
+    .array(recipientSchema)
+    .describe('Who an open alert went to or is owed to; else who would be told'),
+  upcoming: z.array(upcomingSchema).describe("An open alert's next escalations and reminders"),
   deliveries: z.array(deliverySchema).describe('Waiting, retrying and dead'),
   lastSent: z.array(deliverySchema).describe('The latest delivery through each notifier'),
 });
 export type Explanation = z.output<typeof explanationSchema>;
-type Recipient = z.output<typeof recipientSchema>;
 
-const names = (destinations: readonly Destination[]) => destinations.map(({ notifier }) => notifier);
-
-function recipient({ id, notifier, channel }: Destination): Recipient {
+function recipient({ id, notifier, channel }: Destination): RecipientView {
   return { notifier, destination: id, notReady: channel.notReady };
 }
 
-function recoveryRecipients(record: CheckRecord | undefined, policy: Policy, now: number): Recipient[] {
+function recoveryRecipients(record: CheckRecord | undefined, policy: Policy, now: number): RecipientView[] {
   const open = record?.lanes?.filter(isOpen) ?? [];
   if (!record || open.length === 0) return [];
   const plan = planRecovery(record, policy, now);
@@ -66,18 +72,18 @@ function describeChoice({ profile, via }: Choice): Explanation['profiles'][numbe
   return {
     name: profile.name || null,
     via,
-    notifiers: names(profile.destinations),
+    notifiers: namesOf(profile.destinations),
     reminderMinutes: profile.summary.intervalMinutes,
     escalation: profile.escalation.map((step) => ({
       after: formatDuration(step.afterMs),
-      notifiers: names(step.destinations),
+      notifiers: namesOf(step.destinations),
     })),
   };
 }
 
 function summarize(explanation: Omit<Explanation, 'summary'>, now: number): string {
-  const { status, alert, mute, recipients, threshold, deliveries } = explanation;
-  const who = [...new Set(recipients.map(({ notifier }) => notifier))].join(', ');
+  const { status, alert, mute, recipients, threshold } = explanation;
+  const who = namesOf(recipients).join(', ');
   if (status === 'passing') return who ? `A recovery goes to ${who}.` : 'A recovery goes to nobody.';
   if (mute) return `Nobody is told, because it is muted: ${mute.reason}.`;
   if (!who) return 'Nobody is told, because its profile has no enabled notifier.';
@@ -86,14 +92,37 @@ function summarize(explanation: Omit<Explanation, 'summary'>, now: number): stri
     const present = alert ? `It is ${alert.status} now.` : 'Tocsin knows no such check.';
     return `${present} Once ${status}${held}, it would go to ${who}.`;
   }
-  if (alert.state === 'pending' && alert.pending) {
-    const seconds = Math.max(1, Math.ceil((Date.parse(alert.pending.at) - toWall(now)) / 1000));
-    return `Not yet: if it holds for another ${formatDuration(seconds * 1000)}, it goes to ${who}.`;
-  }
-  const stuck = deliveries.find(({ error }) => error !== undefined);
-  if (stuck)
-    return `It goes to ${who}, but the delivery to ${stuck.notifier} is ${stuck.state}: ${stuck.error}`;
-  return `It goes to ${who}.${alert.acknowledgement ? ' It is acknowledged, so nobody is reminded.' : ''}`;
+  const wait = alert.pending ? Date.parse(alert.pending.at) - toWall(now) : 0;
+  return `Not yet: if it holds for another ${inWords(wait)}, it goes to ${who}.`;
+}
+
+/** Who would be told if the status were confirmed now. */
+function wouldBeTold(
+  record: CheckRecord | undefined,
+  choices: readonly Choice[],
+  { config }: Policy,
+): RecipientView[] {
+  const profiles = choices.map(({ profile }) => profile);
+  return audienceOf(record?.episode, profiles, { keptSettings: new Map() }).map((to) => ({
+    notifier: to.notifier,
+    destination: to.destination,
+    notReady: likelyChannel(to, config)?.notReady,
+  }));
+}
+
+/** The profiles that apply at present, after those that did earlier in the alert and still count. */
+function profilesOf(
+  episode: Episode | undefined,
+  choices: readonly Choice[],
+  { config }: Policy,
+): Explanation['profiles'] {
+  const earlier = (episode?.plans ?? []).flatMap(({ profile: name }) => {
+    const profile = choices.some((choice) => choice.profile.name === name)
+      ? undefined
+      : config.profiles.get(name);
+    return profile ? { profile, via: 'a rule that applied earlier in this alert', namesPassing: false } : [];
+  });
+  return [...earlier, ...choices].map(describeChoice);
 }
 
 /** `delivered` is the check's history of deliveries, newest first. */
@@ -108,10 +137,14 @@ export function explain(
   const choices = chooseProfiles(subject, policy, now);
   // No mute keeps a recovery from those who were told of the failure.
   const mute = status === 'passing' ? undefined : findMute(subject, policy, now);
-  const recipients =
+  const episode = status === record?.confirmed?.status ? record.episode : undefined;
+  const expected = () =>
     status === 'passing'
       ? recoveryRecipients(record, policy, now)
-      : choices.flatMap(({ profile }) => (mute ? [] : audienceOf(profile, record?.episode).map(recipient)));
+      : mute
+        ? []
+        : wouldBeTold(record, choices, policy);
+  const recipients = record && episode ? recipientsOf(record, policy) : expected();
   const { ms, key = null } = thresholdFor(subject.check, policy.config);
   const facts = {
     id: subject.id,
@@ -120,12 +153,15 @@ export function explain(
     alert: record && alertView(record, policy, now),
     threshold: { seconds: ms / 1000, key },
     mute: mute ?? null,
-    profiles: choices.map(describeChoice),
+    profiles: profilesOf(episode, choices, policy),
     recipients: [...new Map(recipients.map((one) => [one.destination, one])).values()],
+    upcoming: record && episode ? upcomingFor(record, episode, policy, now) : [],
     deliveries: [...openDeliveries(record ? [record] : [])].map((open) => deliveryView(open, policy)),
     lastSent: [
       ...new Map(delivered.toReversed().map((event) => [event.notifier, deliveredView(event)])).values(),
     ],
   };
-  return { summary: summarize(facts, now), ...facts };
+  const summary =
+    record && episode ? describeCourse(record, episode, mute?.reason, policy, now) : summarize(facts, now);
+  return { summary, ...facts };
 }

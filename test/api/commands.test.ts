@@ -102,7 +102,7 @@ test('alerts lists the worst first, filters, and lets no output reach the termin
 
 test('explain says why nobody was paged', async () => {
   expect(await tocsin('explain db-1')).toMatch(
-    /^It goes to pager, but the delivery to pager is dead: HTTP 403: bad key\n.*oncall \(pager\), chosen by route databases/s,
+    /^The delivery to pager is dead: HTTP 403: bad key.\n.*oncall \(pager\), chosen by route databases/s,
   );
   expect(await tocsin('explain web-2/_/load')).toMatch(
     /^Not yet.*from checks\/check\/load\/change-threshold/s,
@@ -114,7 +114,7 @@ test('explain says why nobody was paged', async () => {
     /^Tocsin knows no such check. Once critical, it would go to pager.*WARNING: pager is failing/s,
   );
   expect(await json('explain disk')).toMatchObject({
-    summary: 'It goes to chat.',
+    summary: 'It went to chat.',
     history: [{ type: 'delivered' }, { type: 'confirmed' }],
     warnings: [],
   });

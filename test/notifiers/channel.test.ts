@@ -96,7 +96,10 @@ describe('HTTP', () => {
     [{ status: 500, retryAfter: 'later' }, { permanent: false }],
     [{ status: 504 }, { permanent: false, uncertain: true }],
     [{ status: 400 }, { permanent: true }],
-    [{ status: 302, headers: { location: '/hook' } }, { permanent: true }],
+    [
+      { status: 302, headers: { location: '/hook' } },
+      { permanent: true, misaddressed: true },
+    ],
     ['drop', { permanent: false, uncertain: true }],
     ['hang', { permanent: false, uncertain: true }],
   ])('%j ends as %j', async (fault, expected) => {

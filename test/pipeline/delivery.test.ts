@@ -176,7 +176,7 @@ describe.concurrent('a change of configuration', () => {
     'notif-profiles/default': { ...only('hook'), VarOverrides: { hook } },
   });
 
-  it('sends what refused credentials kept back, if it still fails', async () => {
+  it('sends what the old settings kept back, if it still fails', async () => {
     await using tocsin = await start();
     tocsin.receiver.failAlways({ status: 401 });
     for (const check of ['disk', 'over']) await tocsin.report(check, 'critical');
@@ -185,8 +185,8 @@ describe.concurrent('a change of configuration', () => {
     await tocsin.report('malformed', 'critical');
     tocsin.receiver.heal();
     await tocsin.configure({ 'notifiers/hook/headers': { Authorization: 'Bearer corrected' } });
-    expect(tocsin.sent()).toEqual([PROBLEM]);
-    expect(await listed(tocsin, 'dead')).toHaveLength(2);
+    expect(tocsin.sent()).toEqual([PROBLEM, 'hook: problem critical web-1/malformed']);
+    expect(await listed(tocsin, 'dead')).toHaveLength(1);
   });
 
   it('does not send it for a later failure, nor once acknowledged', async () => {
@@ -229,7 +229,7 @@ describe.concurrent('a change of configuration', () => {
       await tocsin.configure(overriding({ url }));
       await tocsin.advance('5s');
     }
-    expect(tocsin.alerts().map(({ kind }) => kind)).toEqual(['problem', 'recovery', 'problem']);
+    expect(tocsin.alerts().map(({ kind }) => kind)).toEqual(['problem']);
     const toTypo = () => typo.requests.filter(({ json }) => json.alerts[0].kind === 'recovery');
     expect(toTypo()).toEqual([]);
     await tocsin.report('disk', 'passing');

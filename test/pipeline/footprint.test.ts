@@ -33,7 +33,7 @@ it('adding and removing 10,000 checks leaves no keys and no memory behind', asyn
   async function footprint() {
     const keys = await store.redis.keys(store.key('*'));
     collectGarbage();
-    const records = await store.redis.hlen(store.key('checks'));
+    const records = await store.redis.hlen(store.key('records'));
     return { keys: keys.length, records, heap: process.memoryUsage().heapUsed / MEGABYTE };
   }
 

@@ -79,8 +79,8 @@ describe.concurrent('the store', () => {
     const namespace = freshNamespace();
     const [one, other] = [await open(testRedisUrl(), namespace), await open()];
     expect([await one.write(), await one.write(), await other.write()]).toEqual([1, 2, 1]);
-    expect(await one.store.redis.getset(`{${namespace}}:format`, 2)).toBe('1');
-    await expect(openTestStore(namespace)).rejects.toThrow(/format 2.*upgrade Tocsin/);
+    expect(await one.store.redis.getset(`{${namespace}}:format`, 3)).toBe('2');
+    await expect(openTestStore(namespace)).rejects.toThrow(/format 3.*upgrade Tocsin/);
     await expect(openTestStore('a}b')).rejects.toThrow('bad --namespace');
   });
 

@@ -169,7 +169,7 @@ test('explaining or acknowledging a check leads to the alert that speaks for it'
   await using tocsin = await start({ 'services/web': {} });
   expect(await tocsin.list(instance('n1', 'critical'))).toEqual([`hook: problem critical ${WEB}`]);
   const { id, summary, lastSent } = await tocsin.call('POST', '/v1/explain', { q: 'n1/web-a/HTTP' });
-  expect(summary).toBe(`The alert ${WEB} speaks for it. It goes to hook.`);
+  expect(summary).toBe(`The alert ${WEB} speaks for it. It went to hook.`);
   expect(lastSent).toMatchObject([{ notifier: 'hook', subject: WEB }]);
   await expect(tocsin.call('POST', `/v1/alerts/${id}/ack`, {})).rejects.toThrow(`the alert ${WEB} speaks`);
 });

@@ -59,9 +59,10 @@ function printRouting({ threshold, mute, profiles, recipients }: Answer): void {
     for (const step of escalation)
       printRow('Escalates', `after ${step.after} to ${step.notifiers.join(', ') || 'no enabled notifier'}`);
   }
-  const names = recipients.map(({ notifier, notReady }) =>
-    notReady ? `${notifier} (waits: ${notReady})` : notifier,
-  );
+  const names = recipients.map(({ notifier, notReady, state }) => {
+    const remark = notReady ? `waits: ${notReady}` : state;
+    return remark ? `${notifier} (${remark})` : notifier;
+  });
   printRow('Goes to', names.join(', ') || 'nobody');
 }
 

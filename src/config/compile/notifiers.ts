@@ -40,7 +40,8 @@ export class Notifiers {
   }
 
   async open(name: string, overrides?: Settings): Promise<Channel | undefined> {
-    const own = this.#settings.get(name);
+    // The settings that were kept for an incident name their type, and close it when the notifier is gone.
+    const own = this.#settings.get(name) ?? (overrides?.type === undefined ? undefined : { enabled: true });
     if (!own) return undefined;
     const settings = { ...own, ...overrides };
     const id = JSON.stringify([name, settings]);

@@ -85,7 +85,7 @@ export function startAggregation(
   async function isSettled(): Promise<boolean> {
     if (!lease) return true;
     if (groups) return !groups.hasWork && !reporting;
-    const held = await store.run((redis) => redis.exists(store.key(`lease:${LEASE}`)));
+    const held = await store.run((redis) => redis.exists(store.key(`holder:${LEASE}`)));
     await yieldToEventLoop();
     return held === 1 && !groups;
   }

@@ -97,7 +97,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
 export async function dropMirror({ store, log }: SourceContext, mirrorConfig: MirrorConfig): Promise<void> {
   const exists = (name: string) => store.run((redis) => redis.exists(store.key(name)));
   if (!(await exists(STATE_KEY))) return;
-  if (await exists(`lease:${LEASE}`)) {
+  if (await exists(`holder:${LEASE}`)) {
     log.warn({}, "another instance follows Consul's KV store, so the keys from there stay in force");
     return;
   }

@@ -18,7 +18,7 @@ function incidentBook() {
     find,
     open: (key: string, fields: Incident['fields']) =>
       void (find(key) ?? incidents.push({ key, state: 'triggered', fields })),
-    mark: (key: string, state: 'acknowledged' | 'resolved') => void Object.assign(find(key) ?? {}, { state }),
+    mark: (key: string, state: Incident['state']) => void Object.assign(find(key) ?? {}, { state }),
   };
 }
 
@@ -53,8 +53,9 @@ export async function startOpsgenie(prefix = '') {
       demandText(action, body[action], ALERT_LIMITS[action]);
       Object.assign(book.find(key)?.fields ?? {}, { [action]: body[action] });
     } else {
-      demand(action === 'close' || action === 'acknowledge', 'unknown action', 404);
-      book.mark(key, action === 'close' ? 'resolved' : 'acknowledged');
+      const state = { close: 'resolved', acknowledge: 'acknowledged', unacknowledge: 'triggered' }[action];
+      demand(state !== undefined, 'unknown action', 404);
+      book.mark(key, state);
     }
     return queued;
   });

@@ -1,0 +1,140 @@
+import type { Config } from '../config/config.js';
+import { hurry } from '../ledger/actions.js';
+import { awaitsProvider, retryDeadLetter } from '../ledger/dead-letters.js';
+import type { Clock } from '../lib/clock.js';
+import { Multimap } from '../lib/multimap.js';
+import type { Lane } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
+import type { Policy } from '../routing/policy.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { Edit } from './edit.js';
+import { nextTimetableChange, timetableState, type LivePolicy } from './live-policy.js';
+import { Timers } from './timers.js';
+
+/** Waits among the records' timers for the next window or silence to open or close. No record has this id. */
+const TIMETABLE = 'timetable';
+
+const isMuted = (record: CheckRecord) =>
+  record.episode?.muted !== undefined || record.lanes?.some(({ owed }) => owed[0]?.held) === true;
+
+function changedKeys({ values: before }: Config, { values: after }: Config): string[] {
+  return [...new Set([...before.keys(), ...after.keys()])].filter(
+    (key) => before.get(key) !== after.get(key),
+  );
+}
+
+/**
+ * Knows which records need a look although no input has come for them: their timer is due, the policy has
+ * changed, a check that mutes them has, or a provider is back. It works from the records alone, so a crash
+ * loses no timer. It stores nothing, so the simulation runs it too.
+ */
+export class Agenda {
+  readonly #due = new Set<string>();
+  readonly #timers: Timers;
+  /** By destination: the records whose retries there ran out. */
+  readonly #exhausted = new Multimap<string>();
+  /** Destinations that have taken a send since the last look. */
+  #answering = new Set<string>();
+  /** Configuration keys whose change may have mended a waiting retry. Losing them only lets the retry run its time. */
+  #mendedKeys: string[] = [];
+  #everything = true;
+  #seen: { policy: Policy; timetable: string; changesAt: number | undefined } | undefined;
+  readonly #table: CheckTable;
+  readonly #policies: Pick<LivePolicy, 'current' | 'built'>;
+  readonly #clock: Clock;
+
+  /** Make it before the table is filled. `onWork` is called whenever `take` may have something to give. */
+  constructor(
+    table: CheckTable,
+    policies: Pick<LivePolicy, 'current' | 'built'>,
+    clock: Clock,
+    onWork: () => void,
+  ) {
+    this.#table = table;
+    this.#policies = policies;
+    this.#clock = clock;
+    this.#timers = new Timers(clock, (ids) => {
+      for (const id of ids) if (id !== TIMETABLE) this.#due.add(id);
+      this.lookAtPolicy();
+      onWork();
+    });
+    table.onChange((before, after) => {
+      const { nodeRelations, inhibitions } = policies.built;
+      for (const id of nodeRelations.update(before, after)) if (table.active.has(id)) this.#due.add(id);
+      if (inhibitions.update(before, after)) this.#everything = true;
+    });
+    table.onRecord((before, after) => {
+      this.#timers.move((after ?? before)?.id ?? '', before?.wakeAt, after?.wakeAt);
+      // The instance that wrote a muted record may not yet have known that the mute had lifted.
+      if (after && isMuted(after)) this.#due.add(after.id);
+      this.#followProviders(before, after);
+      if (this.hasWork) onWork();
+    });
+  }
+
+  get hasWork(): boolean {
+    return this.#everything || this.#due.size > 0;
+  }
+
+  /** Notices a change of the configuration or the silences, and a window or a silence that has opened or closed. */
+  lookAtPolicy(): void {
+    const [seen, policy, now] = [this.#seen, this.#policies.current, this.#clock.now()];
+    if (policy === seen?.policy && (seen.changesAt ?? Infinity) > now) return;
+    const timetable = timetableState(policy, now);
+    if (policy !== seen?.policy || timetable !== seen.timetable) this.#everything = true;
+    if (seen && seen.policy.config !== policy.config) {
+      this.#mendedKeys = this.#mendedKeys.concat(changedKeys(seen.policy.config, policy.config));
+    }
+    this.#seen = { policy, timetable, changesAt: nextTimetableChange(policy, now) };
+    this.#timers.move(TIMETABLE, seen?.changesAt, this.#seen.changesAt);
+  }
+
+  /** Empties the agenda into edits. If they cannot be stored, call `lookAtEverything`. */
+  take(): Edit[] {
+    const ids = new Set(this.#everything ? this.#table.active.keys() : this.#due);
+    const isNeeded = this.#mendedKeys.length + this.#answering.size > 0;
+    const change = isNeeded ? retryAfter(this.#mendedKeys, this.#answering) : undefined;
+    this.#due.clear();
+    this.#everything = false;
+    this.#mendedKeys = [];
+    this.#answering = new Set();
+    return Array.from(ids, (id) => ({ id, change }));
+  }
+
+  lookAtEverything(): void {
+    this.#everything = true;
+  }
+
+  stop(): void {
+    this.#timers.stop();
+  }
+
+  #followProviders(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
+    for (const { dead, destination } of before?.lanes ?? []) {
+      if (before && dead?.exhausted) this.#exhausted.delete(destination, before.id);
+    }
+    for (const { dead, destination, heard } of after?.lanes ?? []) {
+      if (after && dead?.exhausted) this.#exhausted.add(destination, after.id);
+      if (!before || heard === undefined || !this.#exhausted.has(destination)) continue;
+      if (before.lanes?.some((lane) => lane.destination === destination && lane.heard === heard)) continue;
+      this.#answering.add(destination);
+      for (const id of this.#exhausted.get(destination)) this.#due.add(id);
+    }
+  }
+}
+
+/** Ends the waits that the edit of these keys, or a send that these destinations took, has made pointless. */
+function retryAfter(keys: readonly string[], answering: ReadonlySet<string>): Edit['change'] {
+  const scopes = new Set(keys.flatMap((key) => [key, key.slice(0, key.lastIndexOf('/'))]));
+  const isMended = ({ notifier, profile }: Lane) =>
+    [`notifiers/${notifier}`, `notifiers/custom/${notifier}`, `notif-profiles/${profile}`].some((key) =>
+      scopes.has(key),
+    );
+  return (record, context) => {
+    for (const lane of record?.lanes ?? []) {
+      if (isMended(lane)) hurry(lane, context.now);
+      if (record && answering.has(lane.destination) && awaitsProvider(record, lane))
+        retryDeadLetter(record, lane, context);
+    }
+  };
+}

@@ -1,0 +1,31 @@
+/** Runs edits through the ledger, on drafts. It stores nothing, so the simulation runs the very same code. */
+import { advance } from '../ledger/advance.js';
+import type { DecisionContext } from '../ledger/decision.js';
+import { draftOf, sameData, type CheckRecord } from '../model/record.js';
+import type { CheckTable } from '../state/check-table.js';
+import type { Edit } from './edit.js';
+
+/** The records that the edits change, by id. `undefined` stands for one that is to be deleted. */
+export function decide(
+  table: CheckTable,
+  edits: readonly Edit[],
+  context: DecisionContext,
+): Map<string, CheckRecord | undefined> {
+  const drafts = new Map<string, CheckRecord | undefined>();
+  for (const edit of edits) {
+    const stored = table.records.get(edit.id);
+    let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
+    // A status that held for its threshold counts, even if the next input is here before its timer.
+    if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= context.now) advance(draft, context);
+    draft = edit.change?.(draft, context) ?? draft;
+    if (!draft) continue;
+    advance(draft, context);
+    drafts.set(edit.id, draft);
+  }
+  for (const [id, draft] of drafts) {
+    const kept = draft?.removed && !draft.lanes ? undefined : draft;
+    if (sameData(kept, table.records.get(id))) drafts.delete(id);
+    else drafts.set(id, kept);
+  }
+  return drafts;
+}

@@ -1,0 +1,78 @@
+/** Passes word that one recipient could not be told to another: a fallback, or a corrected address. */
+import type { Lane, Notice, Recipient } from '../model/ledger.js';
+import type { CheckRecord } from '../model/record.js';
+import type { Policy } from '../routing/policy.js';
+import { chooseProfiles } from '../routing/profiles.js';
+import { subjectOf, type DecisionContext } from './decision.js';
+import { isClosing, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
+import { fallbacksOf } from './plans.js';
+import { namesRecipient, remember, successorOf } from './recipients.js';
+
+/** Owes the failures that the other lane lacks, each with its end, and then the present change. */
+function handOver(
+  record: CheckRecord,
+  notices: readonly Notice[],
+  to: Recipient,
+  context: DecisionContext,
+): void {
+  const lane = laneTo(record, to, context.config);
+  let isNews = false;
+  for (const notice of notices) {
+    if (isProblem(notice)) isNews = lacks(lane, notice.change);
+    else if (!isClosing(notice)) continue;
+    if (isNews) owe(lane, { ...notice, id: context.newId(), at: context.now, via: undefined }, to);
+  }
+  if (isNews) owePresentChange(record, lane, context);
+}
+
+/** Keeps old news from being a lane's last word while the alert is open. */
+export function owePresentChange(record: CheckRecord, lane: Lane, context: DecisionContext): void {
+  const { episode, confirmed } = record;
+  if (!episode || episode.announced !== confirmed?.status) return;
+  if (lane.owed.findLast(isProblem)?.change !== episode.change)
+    owe(lane, newNotice(record, 'problem', context));
+}
+
+export function turnToFallbacks(
+  record: CheckRecord,
+  lane: Lane,
+  notice: Notice,
+  context: DecisionContext,
+): void {
+  const fallbacks = notice.fallback ?? fallbacksOf(record.episode, lane, context.config);
+  for (const to of fallbacks)
+    handOver(record, [notice.fallback ? { ...notice, fallback: [] } : notice], to, context);
+}
+
+/** Where a failure that the lane has yet to tell belongs today, if not with the lane. */
+export function correctedDestination(
+  record: CheckRecord,
+  lane: Lane,
+  notice: Notice,
+  policy: Policy,
+  now: number,
+) {
+  const successor = isProblem(notice) ? successorOf(lane, policy.config) : undefined;
+  if (!successor) return undefined;
+  const choices = chooseProfiles(subjectOf(record, notice.status), policy, now);
+  return choices.some(({ profile }) => namesRecipient(profile, lane, policy.config)) ? undefined : successor;
+}
+
+/**
+ * Moves what the lane has yet to tell to its corrected destination, and says whether there was one. A recipient
+ * that believes in a failure is still owed the end of it.
+ */
+export function redirect(record: CheckRecord, lane: Lane, context: DecisionContext): boolean {
+  const [notice] = lane.owed;
+  const successor = notice && correctedDestination(record, lane, notice, context.policy, context.now);
+  if (!successor) return false;
+  const to = remember(successor, lane.profile, context);
+  // The corrected address may be the same service with a new key, which knows the incident by its old name.
+  laneTo(record, to, context.config).opened ??= lane.opened;
+  handOver(record, lane.owed, to, context);
+  lane.owed = [];
+  lane.given = lane.heard ?? 0;
+  lane.retry = undefined;
+  if (lane.dead && isProblem(lane.dead.notice)) lane.dead = undefined;
+  return true;
+}
