@@ -8,6 +8,9 @@ import { oneLine, truncate } from './text.js';
 type Escape = (text: string) => string;
 
 const NAMED_IN_SUBJECT = 3;
+const [LONGEST_VARIANT, LONGEST_LABEL_TEXT] = [60, 1000];
+/** Labels that say nothing about what is failing. */
+const UNTITLED_LABELS = new Set(['severity', 'grafana_folder', 'datasource_uid', 'ref_id', 'prometheus']);
 const REMOVED_COLOR = '#546e7a';
 
 /** Puts the worst first, so that a message which has to be cut loses the least. */
@@ -33,6 +36,15 @@ export function prepareText(notification: Notification, outputLimit: number, esc
     labels: Object.fromEntries(
       Object.entries(alert.labels).map(([key, value]) => [name(key), escape(plainText(value))]),
     ),
+    ...(alert.annotations && {
+      annotations: Object.fromEntries(
+        Object.entries(alert.annotations).map(([key, text]) => [
+          name(key),
+          escape(truncate(plainText(text), outputLimit)),
+        ]),
+      ),
+    }),
+    ...(alert.tellingLabels && { tellingLabels: alert.tellingLabels.map(name) }),
     ...(alert.affectedServices && { affectedServices: alert.affectedServices.map(name) }),
   });
   return {
@@ -48,11 +60,23 @@ function stateOf({ kind, status, flapping }: Alert): string {
   return `${kind === 'reminder' ? 'STILL ' : ''}${status.toUpperCase()}`;
 }
 
+/** The values of the alert's telling labels, if they are few enough for a title. */
+function variantOf({ tellingLabels = [], labels }: Alert): string {
+  // The names may have been escaped.
+  const names = tellingLabels.filter((name) => !UNTITLED_LABELS.has(name.replaceAll('\\', '')));
+  const values = oneLine(names.map((name) => labels[name]).join(', '));
+  return values && values.length <= LONGEST_VARIANT ? ` (${values})` : '';
+}
+
+function labelTextOf({ tellingLabels = [], labels }: Alert): string {
+  return oneLine(tellingLabels.map((name) => `${name}=${labels[name] ?? ''}`).join(', '));
+}
+
 function namesOf(alert: Alert, { defaultDatacenter }: Notification) {
   const check = alert.check || alert.checkId;
   const service = serviceOf(alert);
   const namesService = check.split(/[\s'":,()]+/).includes(service);
-  const what = service && !namesService ? `${service}: ${check}` : check;
+  const what = (service && !namesService ? `${service}: ${check}` : check) + variantOf(alert);
   const datacenter = alert.datacenter === defaultDatacenter ? '' : ` (${alert.datacenter})`;
   const where = (alert.node + datacenter).trim();
   return { what, where, title: `${what}${alert.node && ` on ${alert.node}`}${datacenter}` };
@@ -67,6 +91,7 @@ export function templateData(notification: Notification, cluster: string, listed
       ...alert,
       state: stateOf(alert),
       ...namesOf(alert, notification),
+      labelText: truncate(labelTextOf(alert), LONGEST_LABEL_TEXT),
       closed: isClosing(alert),
       color: alert.kind === 'removed' ? REMOVED_COLOR : STATUS_COLORS[alert.status],
       sinceText: Number.isNaN(since)

@@ -14,7 +14,7 @@ export interface Sendable {
 }
 
 export function alertOf(id: string, check: Check, kind: AlertKind, status: Status, since: number): Alert {
-  return {
+  const alert: Alert = {
     id,
     kind,
     status,
@@ -30,6 +30,12 @@ export function alertOf(id: string, check: Check, kind: AlertKind, status: Statu
     notes: check.notes,
     since: isoTime(since),
   };
+  if (!check.sender) return alert;
+  // The sender saw it first. A later time comes from a clock that is ahead, or from another episode.
+  const seenAt = status === 'passing' ? check.sender.endedAt : check.sender.startedAt;
+  if (seenAt !== undefined && seenAt < toWall(since)) alert.since = new Date(seenAt).toISOString();
+  if (check.expired && kind === 'removed') alert.expired = true;
+  return Object.assign(alert, { annotations: check.annotations, tellingLabels: check.tellingLabels });
 }
 
 function alertOfNotice(record: CheckRecord, notice: Notice, { nodeRelations }: Policy): Alert {

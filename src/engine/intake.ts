@@ -5,6 +5,7 @@ import type { Fence, Report } from '../model/report.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Store } from '../redis/store.js';
 import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
+import { inSendersOrder } from '../tracking/sender-order.js';
 import type { Edit } from './edit.js';
 import type { Engine } from './engine.js';
 import { isOvertaken, takeTurn } from './push-order.js';
@@ -79,7 +80,7 @@ function observation(id: string, check: Check, { origin, order, complete }: Repo
       const joins = snapshot !== undefined && !snapshots.includes(snapshot);
       record.snapshots = joins ? [...snapshots, snapshot] : snapshots.length > 0 ? snapshots : undefined;
       record.origin = origin;
-      observe(record, check, step);
+      observe(record, isNew ? check : inSendersOrder(record, check, step.now), step);
       return record;
     },
   };

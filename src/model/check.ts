@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { SenderFacts } from './sender.js';
 
 export const STATUSES = ['passing', 'warning', 'critical'] as const;
 export type Status = (typeof STATUSES)[number];
@@ -20,6 +21,12 @@ export interface Check extends CheckIdentity {
   notes: string;
   tags: readonly string[];
   labels: Readonly<Record<string, string>>;
+  annotations?: Readonly<Record<string, string>>;
+  /** The labels that identify the check and are in none of its names, which messages must therefore show. */
+  tellingLabels?: readonly string[];
+  sender?: SenderFacts;
+  /** It was removed because its sender fell silent, as its output says. */
+  expired?: true;
   /** Of a failing service-level or node-level check: all that a mute must cover to hide it. */
   causes?: readonly Cause[];
   /** Of a service-level check: when its last instance left. The label `emptySince` shows it. */

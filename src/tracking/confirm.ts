@@ -21,7 +21,11 @@ export function pendingChange(record: CheckRecord, config: Config): PendingChang
   const { check, confirmed, heldSince, failingSince, bounces } = record;
   if (record.removed) return undefined;
   const onlyNoticed = confirmed?.flapping && !confirmed.looping;
-  if (!record.absent && confirmed?.status === check.status && !onlyNoticed) return undefined;
+  if (!record.absent && confirmed?.status === check.status && !onlyNoticed) {
+    // Only what is confirmed expires, so that no expiry takes the place of a page.
+    const at = check.sender?.expiry?.at;
+    return at === undefined ? undefined : { at, status: 'passing', since: at, cause: 'absent' };
+  }
 
   const { ms } = thresholdFor(check, config);
   if (record.absent) return { at: heldSince + ms, status: 'passing', since: heldSince, cause: 'absent' };
@@ -55,8 +59,13 @@ export function confirm(record: CheckRecord, { status, since, cause }: PendingCh
   if (cause === 'looping') record.confirmed = { status, since, flapping: true, looping: true };
   else record.confirmed = cause === 'flapping' ? { status, since, flapping: true } : { status, since };
   if (cause === 'absent') {
+    const expiry = record.absent ? undefined : record.check.sender?.expiry;
+    if (expiry) {
+      record.check = { ...record.check, output: expiry.words, expired: true };
+      record.absent = true;
+    }
     record.removed = true;
-    note(moment, record, 'removed');
+    note(moment, record, 'removed', { detail: expiry?.words });
   } else if (wasFailing || status !== 'passing') {
     note(moment, record, 'confirmed', { status, detail: DETAILS[cause] });
   }

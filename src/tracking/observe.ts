@@ -22,6 +22,8 @@ export function sameObservation(a: Check, b: Check): boolean {
     a.notes === b.notes &&
     sameData(a.tags, b.tags) &&
     sameData(a.labels, b.labels) &&
+    sameData(a.annotations, b.annotations) &&
+    sameData(a.sender, b.sender) &&
     sameData(a.causes, b.causes)
   );
 }

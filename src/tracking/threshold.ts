@@ -6,12 +6,13 @@ const GLOBAL_KEY = 'checks/change-threshold';
 
 export interface Threshold {
   ms: number;
-  /** Unset for the built-in default. */
+  /** Unset where no setting gave it. */
   key?: string;
 }
 
 /** The most specific threshold that is set. */
 export function thresholdFor(check: Check, { thresholds }: Config): Threshold {
+  if (check.sender?.holdMs !== undefined) return { ms: check.sender.holdMs };
   const hasOverrides = thresholds.size > (thresholds.has(GLOBAL_KEY) ? 1 : 0);
   const keys = hasOverrides
     ? [

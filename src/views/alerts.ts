@@ -28,6 +28,13 @@ const alertSchema = z.object({
   check: z.string(),
   tags: z.array(z.string()).readonly(),
   labels: z.record(z.string(), z.string()).readonly(),
+  annotations: z.record(z.string(), z.string()).readonly().optional(),
+  tellingLabels: z
+    .array(z.string())
+    .readonly()
+    .describe('The labels that identify it beyond its names')
+    .optional(),
+  expired: z.literal(true).optional(),
   output: z.string(),
   notes: z.string(),
   since: timeSchema,

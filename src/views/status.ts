@@ -4,6 +4,7 @@ import type { Engine } from '../engine/engine.js';
 import { isoTime } from '../lib/clock.js';
 import type { Options } from '../model/options.js';
 import { VERSION } from '../lib/version.js';
+import { recentTruncation } from '../sources/alertmanager/push.js';
 import { readSourceHealth } from '../sources/consul/freshness.js';
 import type { Store } from '../redis/store.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
@@ -135,6 +136,7 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
   const { engine, store, health, selfCheck, options } = parts;
   const [sources, healths] = await Promise.all([sourceViews(store), health.read(), engine.sync()]);
   const { problems, unreached, senders, loss } = await selfCheck.findings();
+  const truncation = await recentTruncation(store);
   const { table, policy, clock } = engine;
   const checks = { passing: 0, warning: 0, critical: 0 };
   for (const { check } of table.all()) checks[check.status]++;
@@ -162,6 +164,10 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
       ...problems,
       ...unreachedProblems(unreached, policy.config),
     ],
-    hints: [...(loss ? [loss] : []), ...(pagesSomebody(policy.config) ? [] : [NOBODY_IS_PAGED])],
+    hints: [
+      ...(truncation ? [truncation] : []),
+      ...(loss ? [loss] : []),
+      ...(pagesSomebody(policy.config) ? [] : [NOBODY_IS_PAGED]),
+    ],
   };
 }

@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import { STATUSES } from '../../model/check.js';
+import { MINUTE, SECOND } from '../../lib/duration.js';
+import { duration } from '../../lib/values.js';
 import { LIMITS } from '../../lib/limits.js';
 import { cleanName } from '../../lib/plain-text.js';
 import { homeDatacenter } from '../../model/options.js';
@@ -33,6 +35,11 @@ const notificationSchema = z.looseObject({
   alerts: z.array(z.looseObject({ status: z.enum(['firing', 'resolved']), labels, annotations: labels })),
 });
 
+const expireSchema = duration(SECOND)
+  .refine((ms) => ms >= MINUTE, 'expected a minute or more, such as 9h')
+  .describe('Removes a firing alert that is not repeated within this time')
+  .optional();
+
 const PUSH = {
   method: 'POST',
   access: 'ingest',
@@ -64,11 +71,12 @@ export function webhookRoutes(context: SourceContext): Route[] {
       ...PUSH,
       path: '/v1/webhooks/alertmanager',
       summary: 'Take a notification from Alertmanager or Grafana',
-      query: z.object({ dc: name }),
+      query: z.object({ dc: name, expire: expireSchema }),
       rawBody: notificationSchema,
       async handle({ bytes, query }) {
         const { body, warning } = readPushBody(bytes);
-        const push = readAlertmanagerPush(body, cleanName(query.dc ?? '') || fallback);
+        const datacenter = cleanName(query.dc ?? '') || fallback;
+        const push = await readAlertmanagerPush(context, body, { datacenter, expireMs: query.expire });
         await protectFromCleanup(context, push.report.checks);
         return store(push, warning);
       },
