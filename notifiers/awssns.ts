@@ -5,6 +5,7 @@ import { httpUrl, text } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type HttpReply } from './contract.js';
 import { isSuccess, replyError, SendError } from './kit/errors.js';
 import { lazyPackage } from './kit/lazy.js';
+import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
@@ -55,6 +56,7 @@ export const awssns = defineNotifier({
     Boolean(values['access-key-id']) === Boolean(values['secret-access-key'])
       ? undefined
       : 'set both access-key-id and secret-access-key, or neither',
+  quota: (values) => quotaBy([values['api-url'], values['topic-arn'].split(':').slice(0, 5)]),
   async send(context) {
     const input = publishInput(context);
     context.preview(() => JSON.stringify(input, null, 2));

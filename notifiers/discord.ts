@@ -5,6 +5,7 @@ import { defineNotifier } from './contract.js';
 import { overallStatus, STATUS_COLORS } from './kit/alerts.js';
 import { escapeMarkdown } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';
+import { quotaBy } from './kit/quota.js';
 import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 import { truncate } from './kit/text.js';
@@ -22,6 +23,7 @@ export const discord = defineNotifier({
     'icon-url': { schema: httpUrl, description: "The picture on the post, in place of the webhook's own." },
     ...MESSAGE_TEMPLATES,
   },
+  quota: ({ url }) => quotaBy([url.split('?')[0]]),
   async send(context) {
     const { settings, notification } = context;
     const url = new URL(settings.url);

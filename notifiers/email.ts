@@ -1,12 +1,13 @@
 import { hash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { mailbox, mailboxList, mailboxListAdvice } from '../src/lib/mail-addresses.js';
-import { HOUR, SECOND } from '../src/lib/duration.js';
+import { HOUR, MINUTE, SECOND } from '../src/lib/duration.js';
 import { readSettingFile } from '../src/lib/setting-file.js';
 import { duration, flag, httpUrl, readWith, wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
 import { failureOf, SendError } from './kit/errors.js';
 import { AccessTokens, type OAuthClient } from './kit/oauth.js';
+import { quotaBy } from './kit/quota.js';
 import { MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 import { defaultGreeting, greetingName } from './kit/smtp-greeting.js';
 import { sendMail, type SmtpResult, type SmtpServer } from './kit/smtp.js';
@@ -183,6 +184,10 @@ export const email = defineNotifier({
   settings,
   grouping: (values) => (values['one-per-alert'] ? 'alert' : values['one-per-node'] ? 'node' : 'all'),
   notReady: (values) => (values.receivers.length === 0 ? 'receivers is empty' : whyNoLogin(values)),
+  quota({ url, port, username, 'sender-email': sender }) {
+    const account = [url, port, username ?? sender];
+    return url.host === 'smtp.office365.com' ? quotaBy(account, 30, MINUTE) : quotaBy(account);
+  },
   async send(context) {
     const server = serverOf(context.settings);
     const mail = mailOf(context);
@@ -210,7 +215,8 @@ export const email = defineNotifier({
     if (reached.length > 0) context.saveProgress(JSON.stringify({ [mail.messageId]: reached }));
     const refusals = result.refused.map(({ recipient, response }) => `${recipient} was refused: ${response}`);
     const permanent = result.refused.every((refusal) => refusal.permanent);
-    if (!permanent || reached.length === 0) throw new SendError(refusals.join('; '), { permanent });
+    const throttled = result.refused.some((refusal) => refusal.throttled);
+    if (!permanent || reached.length === 0) throw new SendError(refusals.join('; '), { permanent, throttled });
     for (const refusal of refusals) context.warn(refusal);
     const { items } = context.notification;
     const memos =

@@ -1,8 +1,10 @@
+import { MINUTE } from '../src/lib/duration.js';
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { overallStatus } from './kit/alerts.js';
 import { disarmMentions, headedText } from './kit/chat.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
 import { statusReceipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { truncate } from './kit/text.js';
@@ -19,6 +21,7 @@ export const hipchat = defineNotifier({
     'api-url': { schema: httpUrl, description: 'The same as base-url, over which it wins.' },
     ...MESSAGE_TEMPLATES,
   },
+  quota: (values) => quotaBy([values['api-url'] ?? values['base-url'], values['room-id']], 30, MINUTE),
   async send(context) {
     const { settings } = context;
     const status = overallStatus(context.notification);

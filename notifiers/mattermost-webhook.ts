@@ -1,6 +1,7 @@
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { isSuccess, replyError } from './kit/errors.js';
+import { quotaBy } from './kit/quota.js';
 import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 import { channelName, postText } from './mattermost.js';
@@ -16,6 +17,7 @@ export const mattermostWebhook = defineNotifier({
     'icon-url': { schema: httpUrl, description: 'The picture on the post, if the server allows it.' },
     ...MESSAGE_TEMPLATES,
   },
+  quota: ({ url }) => quotaBy([url.split('/hooks/')[0]]),
   async send(context) {
     const { url, channel, username, 'icon-url': icon } = context.settings;
     const json = {

@@ -3,6 +3,7 @@ import { defineNotifier, type ContextOf, type HttpReply, type SendContext } from
 import { escapeMattermost, headedText } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
@@ -28,6 +29,7 @@ export const mattermost = defineNotifier({
   settings,
   notReady: ({ token, username, password }) =>
     token || (username && password) ? undefined : 'set token, or username and password',
+  quota: ({ url }) => quotaBy([url]),
   async send(context) {
     const message = postText(context);
     context.preview(() => `Post to ${context.settings.team}/${context.settings.channel}\n\n${message}`);

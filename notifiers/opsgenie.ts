@@ -1,14 +1,18 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../src/lib/errors.js';
-import { defineNotifier, type ContextOf, type Notifier } from './contract.js';
+import { defineNotifier, type ContextOf, type HttpReply, type Notifier } from './contract.js';
 import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
 import { failureOf } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
-import { receipt } from './kit/receipt.js';
+import { quotaBy } from './kit/quota.js';
+import { isWebPage, receipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 import { escapeAngles, truncate } from './kit/text.js';
 
 /** As consul-alerts named itself, so that rules which match on it still do. */
 const SOURCE = 'consul';
+const CLOSE_CHECKS = 4;
+const CLOSE_CHECK_MS = 500;
 const priority = oneOf('P1', 'P2', 'P3', 'P4', 'P5');
 
 const settingsAt = (vendorUrl: string) =>
@@ -33,6 +37,7 @@ export function alertApi(
     settings: settingsAt(vendorUrl),
     incident: true,
     addressedBy: ['api-key', 'api-url'],
+    quota: (values) => quotaBy([values['api-url'], values['api-key']]),
     send(context) {
       if (!isClosing(context.item.alert)) return open(context);
       return act(context, 'POST', 'close', {
@@ -71,7 +76,7 @@ async function open(context: Context) {
     message: context.subject({ limit: 130 }),
     description: context.body({ limit: 15_000, escape: escapeAngles }),
   };
-  const answer = await call(context, 'POST', '', {
+  const create = () => call(context, 'POST', '', {
     ...changing,
     alias: aliasOf(context),
     source: SOURCE,
@@ -81,35 +86,66 @@ async function open(context: Context) {
       Object.entries(details).flatMap(([name, value]) => (value ? [[name, truncate(value, 1000)]] : [])),
     ),
   });
-  if (item.memo !== undefined && item.memo !== alert.status) await update(context, changing);
-  return { answer, memos: { [alert.id]: alert.status } };
+  let reply = await create();
+  const hasChanged = item.memo !== undefined && item.memo !== alert.status && context.progress === undefined;
+  const refusal = hasChanged ? await update(context, changing) : undefined;
+  // Mere better news is not worth paging again for.
+  if (refusal && alert.status !== 'critical' && settings['critical-priority'] === settings['warning-priority']) {
+    context.warn(refusal);
+  } else if (refusal) {
+    await closeForReplacement(context);
+    reply = await create();
+  }
+  return { answer: reply.summary, memos: { [alert.id]: alert.status } };
 }
 
-/** An alias that is open already keeps its old text and priority, unless each is put anew. */
-async function update(context: Context, fields: Record<string, string>): Promise<void> {
+/** An alias that is open already keeps its old text and priority, unless each is put anew. Gives the first refusal. */
+async function update(context: Context, fields: Record<string, string>): Promise<string | undefined> {
   for (const [field, value] of Object.entries(fields)) {
     try {
       await act(context, 'PUT', field, { [field]: value });
     } catch (error) {
       if (!failureOf(error).permanent) throw error;
-      context.warn(`the open alert keeps its old ${field}: ${messageOf(error)}`);
+      return `the open alert keeps its old ${field}: ${messageOf(error)}`;
     }
+  }
+  return undefined;
+}
+
+/** Requests are only queued. An alert that overtook the close would join the old one and be closed with it. */
+async function closeForReplacement(context: Context): Promise<void> {
+  const json = { source: SOURCE, note: 'Replaced, since its status has changed.' };
+  const { requestId } = (await call(context, 'POST', actionPath(context, 'close'), json)).json();
+  context.saveProgress('closed');
+  for (let check = 0; check < CLOSE_CHECKS; check++) {
+    // The answer is a 404 until the request has been processed.
+    const path = `/requests/${encodeURIComponent(String(requestId))}`;
+    const reply = await context.http({ ...target(context, path), method: 'GET', anyStatus: true });
+    if (reply.status !== 404) return;
+    await sleep(CLOSE_CHECK_MS);
   }
 }
 
-/** Through a buffer, because half of a surrogate pair cannot be put in a URL. */
 function aliasOf({ item, notification }: Context): string {
-  return Buffer.from(incidentKey(item.alert, notification, 512)).toString();
+  // Half of a surrogate pair cannot be put in a URL.
+  return incidentKey(item.alert, notification, 512).toWellFormed();
 }
 
-function act(context: Context, method: string, action: string, json: object): Promise<string> {
-  const path = `/${encodeURIComponent(aliasOf(context))}/${action}?identifierType=alias`;
-  return call(context, method, path, json);
+function actionPath(context: Context, action: string): string {
+  return `/${encodeURIComponent(aliasOf(context))}/${action}?identifierType=alias`;
 }
 
-async function call(context: Context, method: string, path: string, json: object): Promise<string> {
-  const url = joinUrl(context.settings['api-url'], `v2/alerts${path}`);
-  const headers = { authorization: `GenieKey ${context.settings['api-key']}` };
-  const reply = await context.http({ url, method, headers, json });
-  return receipt(reply, reply.json().requestId);
+async function act(context: Context, method: string, action: string, json: object): Promise<string> {
+  return (await call(context, method, actionPath(context, action), json)).summary;
+}
+
+function target({ settings }: Context, path: string) {
+  const headers = { authorization: `GenieKey ${settings['api-key']}` };
+  return { url: joinUrl(settings['api-url'], `v2/alerts${path}`), headers };
+}
+
+async function call(context: Context, method: string, path: string, json: object): Promise<HttpReply> {
+  const reply = await context.http({ ...target(context, path), method, json });
+  receipt(reply, reply.json().requestId ?? (reply.status === 202 && !isWebPage(reply)));
+  return reply;
 }

@@ -1,7 +1,10 @@
+import { MINUTE } from '../src/lib/duration.js';
 import { defineNotifier, type ContextOf, type Settings } from './contract.js';
 import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
+import { isWebPage } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES, oneOf, TEMPLATE_LANGUAGE } from './kit/settings.js';
 import { oneLine, truncate } from './kit/text.js';
 
@@ -93,13 +96,13 @@ async function post(context: Context, action: Action): Promise<string> {
   const url = base.endsWith(PATHS[version]) ? base : joinUrl(base, PATHS[version]);
   const reply = await context.http({ url, json: eventOf(context, action), anyStatus: true });
   // Version 1 throttles with 403, and both refuse a bad key with 400.
-  if (version === 'v1' && reply.status === 403) throw replyError(reply, { permanent: false });
+  if (version === 'v1' && reply.status === 403) throw replyError(reply, { permanent: false, denied: false, throttled: true });
   if (!isSuccess(reply))
     throw replyError(reply, /(routing|service).key/i.test(reply.text) ? { denied: true } : {});
   const { status = 'success' } = reply.json();
   if (status !== 'success') throw replyError(reply);
   // A page from something in between is no receipt, and repeating an event does no harm.
-  if (reply.text.trimStart().startsWith('<')) throw replyError(reply, { permanent: false });
+  if (isWebPage(reply)) throw replyError(reply, { permanent: false });
   return reply.summary;
 }
 
@@ -108,6 +111,7 @@ export const pagerduty = defineNotifier({
   settings,
   incident: true,
   addressedBy: ['service-key', 'api-url'],
+  quota: (values) => quotaBy([values['api-url'], values['service-key']], 120, MINUTE),
   send: (context) => post(context, isClosing(context.item.alert) ? 'resolve' : 'trigger'),
   acknowledge: (context) => post(context, 'acknowledge'),
 });

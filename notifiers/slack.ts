@@ -1,11 +1,13 @@
 import { hash } from 'node:crypto';
 import type { FetchFunction, IncomingWebhookSendArguments } from '@slack/webhook';
+import { SECOND } from '../src/lib/duration.js';
 import { flag, httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import type { ContextOf, HttpReply, NotificationItem, SendResult, Settings } from './contract.js';
 import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
 import { isWebPage } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { worstFirst } from './kit/template-data.js';
@@ -173,6 +175,7 @@ export const slack = defineNotifier({
     if (token) return channel ? undefined : 'channel is not set';
     return url ? undefined : 'url (or api-token) is not set';
   },
+  quota: ({ url, channel, 'api-token': token }) => quotaBy(token ? [token, channel] : [url], 1, SECOND),
   send(context) {
     const { url = '', 'api-token': token } = context.settings;
     return token ? postAsBot(context, token) : postToWebhook(context, url);

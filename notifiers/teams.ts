@@ -1,7 +1,9 @@
+import { MINUTE } from '../src/lib/duration.js';
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier, type SendContext } from './contract.js';
 import { linkTo, overallStatus } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
+import { quotaBy } from './kit/quota.js';
 import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
@@ -21,6 +23,7 @@ export const teams = defineNotifier({
     },
     ...MESSAGE_TEMPLATES,
   },
+  quota: ({ url }) => quotaBy([url], 25, 5 * MINUTE),
   async send(context) {
     let body = '';
     // Each line costs a block of JSON, so the room for text is found by trying.

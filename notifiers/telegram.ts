@@ -1,10 +1,11 @@
-import { SECOND } from '../src/lib/duration.js';
+import { MINUTE, SECOND } from '../src/lib/duration.js';
 import { isRecord } from '../src/lib/json.js';
 import { wholeNumber } from '../src/lib/values.js';
 import { defineNotifier, type HttpReply } from './contract.js';
 import { disarmMentions, headedText } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 
@@ -19,6 +20,7 @@ export const telegram = defineNotifier({
     'api-url': apiUrl('https://api.telegram.org'),
     ...MESSAGE_TEMPLATES,
   },
+  quota: (values) => quotaBy([values.token, values['chat-id']], 20, MINUTE),
   async send(context) {
     const { settings } = context;
     const url = joinUrl(settings['api-url'], `bot${settings.token}/sendMessage`);

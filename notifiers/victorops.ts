@@ -3,6 +3,7 @@ import { defineNotifier, type ContextOf } from './contract.js';
 import { incidentKey, linkTo } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
+import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { truncate } from './kit/text.js';
@@ -22,6 +23,7 @@ export const victorops = defineNotifier({
   settings,
   incident: true,
   addressedBy: ['api-key', 'routing-key', 'api-url'],
+  quota: (values) => quotaBy([values['api-url'], values['api-key']]),
   send: (context) => post(context, MESSAGE_TYPES[context.item.alert.status]),
   acknowledge: (context) => post(context, 'ACKNOWLEDGEMENT'),
 });

@@ -38,7 +38,7 @@ export interface SmtpResult {
   /** The server's last word. */
   response: string;
   accepted: readonly string[];
-  refused: readonly { recipient: string; response: string; permanent: boolean }[];
+  refused: readonly { recipient: string; response: string; permanent: boolean; throttled: boolean }[];
 }
 
 /** Whether a password would cross a network unencrypted without the operator's leave. */
@@ -114,6 +114,7 @@ export async function sendMail(
     const tooLarge = code === 'EMESSAGE' && responseCode === 0;
     throw new SendError(`SMTP server ${host}:${port}: ${messageOf(caught)}`, {
       permanent: responseCode >= 500 || tooLarge,
+      throttled: isThrottling(caught as SMTPError),
       denied: code === 'EAUTH' || responseCode === LOGIN_REQUIRED,
       uncertain: sent && responseCode === 0 && !tooLarge,
     });
@@ -123,7 +124,13 @@ export async function sendMail(
   }
 }
 
-function toRefusal({ recipient = '', response = '', responseCode = 0 }: SMTPError) {
+/** SMTP has no code of its own for a quota, so servers say it in words. */
+function isThrottling({ response = '' }: SMTPError): boolean {
+  return /^4.*(\brate\b|throttl|concurrent|too (many|much) (connections|messages|mail))/is.test(response);
+}
+
+function toRefusal(error: SMTPError) {
+  const { recipient = '', response = '', responseCode = 0 } = error;
   return { recipient, response, permanent: responseCode >= 500 && responseCode !== OLD_TOO_MANY_RECIPIENTS };
 }
 

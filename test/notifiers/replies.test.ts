@@ -1,10 +1,12 @@
 /** Replies that providers really give, which must neither lose a page nor repeat it. */
 import { describe, expect, it } from 'vitest';
 import * as chat from '../support/providers/chat.js';
-import { startIlert } from '../support/providers/incidents.js';
+import { startIlert, startOpsgenie } from '../support/providers/incidents.js';
 import { startInfluxdb } from '../support/providers/influxdb.js';
+import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { PROXY_PAGE } from '../support/providers/rules.js';
 import { startSlack } from '../support/providers/slack.js';
+import { startSmtp } from '../support/providers/smtp.js';
 import { snsError, startSns } from '../support/providers/sns.js';
 import { memoOf, open } from './open.js';
 
@@ -40,8 +42,10 @@ it.each([
   ],
   ['slack', startSlack, { status: 200, body: { ok: false, error: 'ratelimited' } }],
   ['awssns', startSns, snsError(400, 'Throttling')],
-])('%s sees throttling that comes without a 429', async (type, start, reply) => {
-  const { provider, send } = await open(type, start());
+  ['email', startSmtp, 'throttle'],
+  ['pagerduty', startPagerDuty, { status: 403 }, { 'api-version': 'v1' }],
+])('%s sees throttling that comes without a 429', async (type, start, reply, more = {}) => {
+  const { provider, send } = await open(type, start(), more);
   provider.failNext(reply);
   expect(await send()).toMatchObject({ ok: false, permanent: false, throttled: true });
 });
@@ -95,4 +99,30 @@ it.each([20, -20])('awssns corrects a clock that is %i minutes off, once', async
   const { provider, send } = await open('awssns', startSns({ aheadMs: minutes * 60_000 }));
   expect([await send(), await send()]).toMatchObject([{ ok: true }, { ok: true }]);
   expect([provider.requests.length, provider.posts.length]).toEqual([3, 2]);
+});
+
+describe.each([
+  ['jsm', () => startOpsgenie('/jsm'), { 'critical-priority': 'P1', 'warning-priority': 'P4' }, 'P4', 'P1'],
+  ['ilert', startIlert, {}, 'LOW', 'HIGH'],
+])('%s, which cannot raise a priority,', (type, start, more, low, high) => {
+  const states = ({ incidents }) => incidents.map(({ state, fields }) => `${fields.priority} ${state}`);
+
+  it('replaces a warning that turns critical, and closes the replacement', async () => {
+    const { provider, send } = await open(type, start(), more);
+    const memo = memoOf(await send({}, memoOf(await send({ status: 'warning' }))));
+    await send({ kind: 'reminder' }, memo);
+    expect(states(provider)).toEqual([`${low} resolved`, `${high} triggered`]);
+    await send({ kind: 'recovery' }, memo);
+    expect(states(provider)).toEqual([`${low} resolved`, `${high} resolved`]);
+  });
+
+  it('does not close the replacement when the send is retried', async () => {
+    const { provider, send } = await open(type, start(), more);
+    const memo = memoOf(await send({ status: 'warning' }));
+    provider.failNext(...Array(type === 'jsm' ? 4 : 1), { status: 504 });
+    const { progress } = await send({}, memo);
+    await send({}, memo, { progress });
+    await send({}, memo, { progress });
+    expect(states(provider)).toEqual([`${low} resolved`, `${high} triggered`]);
+  });
 });

@@ -24,12 +24,16 @@ function incidentBook() {
 
 const ALERT_LIMITS = { message: 130, description: 15_000, priority: 2 };
 
-/** `prefix` is the path under which the API is served. */
+/** `prefix` is the path under which the API is served. Jira's has one, and documents no update of a priority. */
 export async function startOpsgenie(prefix = '') {
   const book = incidentBook();
   const queued = { status: 202, body: { result: 'Request will be processed', requestId: 'request-1' } };
   const server = await startRuled((request, posts) => {
     demand(request.headers.authorization === `GenieKey ${INCIDENT_SECRET}`, 'the key is not valid', 401);
+    if (request.method === 'GET') {
+      demand(request.path === `${prefix}/v2/alerts/requests/request-1`, 'no such request', 404);
+      return { status: 200, body: { data: { success: true } } };
+    }
     const [, alias, action] = /\/v2\/alerts\/([^/]+)\/(\w+)$/.exec(request.path) ?? [];
     if (!action) {
       const body = demandJson(request, `${prefix}/v2/alerts`);
@@ -45,6 +49,7 @@ export async function startOpsgenie(prefix = '') {
       posts.push({ shown, live: description.match(/<.*?>/g) ?? [] });
       return queued;
     }
+    if (prefix && action === 'priority') return { status: 404, body: { message: 'No handler found' } };
     const edits = action in ALERT_LIMITS;
     const body = demandJson(request, `${prefix}/v2/alerts/${alias}/${action}`, edits ? 'PUT' : 'POST');
     demand(request.query.get('identifierType') === 'alias', 'not an id', 422);
@@ -97,6 +102,7 @@ export async function startIlert() {
     const key = alertKey.toLowerCase();
     if (eventType === 'ALERT') {
       demandText('summary', summary, Infinity);
+      demand(/^(HIGH|LOW)$/.test(body.priority), 'a warning would page as a critical does');
       book.open(key, body);
       const { shown, live } = markdownPost(details);
       posts.push({ shown: `${summary}\n${shown}`, live });

@@ -21,7 +21,7 @@ export interface Mail {
 }
 
 /** What follows the final dot: a reply code, no reply at all, or acceptance after a while. */
-export type SmtpFault = number | 'hang' | { afterMs: number };
+export type SmtpFault = number | 'hang' | 'throttle' | { afterMs: number };
 
 export interface SmtpOptions {
   /** With a certificate the server offers STARTTLS or, if `implicit`, speaks TLS from the start. */
@@ -79,6 +79,7 @@ export async function startSmtp({ tls, login, tokens }: SmtpOptions = {}) {
       };
       attempts.push(mail);
       if (fault === 'hang') return;
+      if (fault === 'throttle') return done(refusal(432, '4.3.2 Concurrent connections limit exceeded'));
       if (typeof fault === 'object') await sleep(fault.afterMs);
       else if (fault) return done(refusal(fault, 'message refused'));
       mails.push(mail);
