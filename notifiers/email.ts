@@ -216,7 +216,8 @@ export const email = defineNotifier({
     const refusals = result.refused.map(({ recipient, response }) => `${recipient} was refused: ${response}`);
     const permanent = result.refused.every((refusal) => refusal.permanent);
     const throttled = result.refused.some((refusal) => refusal.throttled);
-    if (!permanent || reached.length === 0) throw new SendError(refusals.join('; '), { permanent, throttled });
+    if (!permanent || reached.length === 0)
+      throw new SendError(refusals.join('; '), { permanent, throttled });
     for (const refusal of refusals) context.warn(refusal);
     const { items } = context.notification;
     const memos =

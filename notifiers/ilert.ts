@@ -35,7 +35,11 @@ const settings = {
     description: "A template for the alert key. Checks that share a key close each other's alerts.",
   },
   'critical-priority': { schema: level, default: 'HIGH', description: 'For a critical check: HIGH or LOW.' },
-  'warning-priority': { schema: level, default: 'LOW', description: 'For a warning: HIGH, or LOW, which does not escalate.' },
+  'warning-priority': {
+    schema: level,
+    default: 'LOW',
+    description: 'For a warning: HIGH, or LOW, which does not escalate.',
+  },
   'api-url': apiUrl('https://api.ilert.com'),
   ...MESSAGE_TEMPLATES,
 } as const;

@@ -76,21 +76,26 @@ async function open(context: Context) {
     message: context.subject({ limit: 130 }),
     description: context.body({ limit: 15_000, escape: escapeAngles }),
   };
-  const create = () => call(context, 'POST', '', {
-    ...changing,
-    alias: aliasOf(context),
-    source: SOURCE,
-    entity: truncate(settings['cluster-name'], 512),
-    tags: alert.tags.slice(0, 20).map((tag) => truncate(tag, 50)),
-    details: Object.fromEntries(
-      Object.entries(details).flatMap(([name, value]) => (value ? [[name, truncate(value, 1000)]] : [])),
-    ),
-  });
+  const create = () =>
+    call(context, 'POST', '', {
+      ...changing,
+      alias: aliasOf(context),
+      source: SOURCE,
+      entity: truncate(settings['cluster-name'], 512),
+      tags: alert.tags.slice(0, 20).map((tag) => truncate(tag, 50)),
+      details: Object.fromEntries(
+        Object.entries(details).flatMap(([name, value]) => (value ? [[name, truncate(value, 1000)]] : [])),
+      ),
+    });
   let reply = await create();
   const hasChanged = item.memo !== undefined && item.memo !== alert.status && context.progress === undefined;
   const refusal = hasChanged ? await update(context, changing) : undefined;
   // Mere better news is not worth paging again for.
-  if (refusal && alert.status !== 'critical' && settings['critical-priority'] === settings['warning-priority']) {
+  if (
+    refusal &&
+    alert.status !== 'critical' &&
+    settings['critical-priority'] === settings['warning-priority']
+  ) {
     context.warn(refusal);
   } else if (refusal) {
     await closeForReplacement(context);

@@ -96,7 +96,8 @@ async function post(context: Context, action: Action): Promise<string> {
   const url = base.endsWith(PATHS[version]) ? base : joinUrl(base, PATHS[version]);
   const reply = await context.http({ url, json: eventOf(context, action), anyStatus: true });
   // Version 1 throttles with 403, and both refuse a bad key with 400.
-  if (version === 'v1' && reply.status === 403) throw replyError(reply, { permanent: false, denied: false, throttled: true });
+  if (version === 'v1' && reply.status === 403)
+    throw replyError(reply, { permanent: false, denied: false, throttled: true });
   if (!isSuccess(reply))
     throw replyError(reply, /(routing|service).key/i.test(reply.text) ? { denied: true } : {});
   const { status = 'success' } = reply.json();

@@ -131,7 +131,12 @@ function isThrottling({ response = '' }: SMTPError): boolean {
 
 function toRefusal(error: SMTPError) {
   const { recipient = '', response = '', responseCode = 0 } = error;
-  return { recipient, response, permanent: responseCode >= 500 && responseCode !== OLD_TOO_MANY_RECIPIENTS };
+  return {
+    recipient,
+    response,
+    throttled: isThrottling(error),
+    permanent: responseCode >= 500 && responseCode !== OLD_TOO_MANY_RECIPIENTS,
+  };
 }
 
 function tokenResponse({ user, pass }: { user?: string; pass?: string }): string {

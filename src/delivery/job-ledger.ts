@@ -1,7 +1,7 @@
 import type { Edit } from '../engine/edit.js';
 import type { DecisionContext } from '../ledger/decision.js';
 import { laterJob, markUnsure, recordResult, type SendResult } from '../ledger/results.js';
-import type { Lane } from '../model/ledger.js';
+import type { JobRef, Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 
 /** The edits that one run of one job makes to its lanes. None touches a lane that a later run has taken over. */
@@ -49,7 +49,10 @@ export class JobLedger {
 
   /** Leaves the lanes to a later job, at no cost to their retries. */
   postpone(ids: readonly string[], time: number): Edit[] {
-    const job = laterJob(this.#runId, time);
+    return this.leaveTo(ids, laterJob(this.#runId, time));
+  }
+
+  leaveTo(ids: readonly string[], job: JobRef): Edit[] {
     return this.#edits(ids, (_, lane) => (lane.job = job));
   }
 

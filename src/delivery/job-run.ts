@@ -1,19 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Edit } from '../engine/edit.js';
 import type { Engine } from '../engine/engine.js';
+import { RETRY_FOR } from '../ledger/dead-letters.js';
 import { destinationOf, keptSettingsKey, whyUnfit } from '../ledger/recipients.js';
-import { MINUTE } from '../lib/duration.js';
+import { formatDuration, MINUTE } from '../lib/duration.js';
 import { RedisUnavailableError } from '../lib/errors.js';
 import { uniqueId } from '../lib/ids.js';
 import type { Channel, Outcome, SendOptions } from '../model/channel.js';
 import type { Lane } from '../model/ledger.js';
 import type { Replica } from '../state/replica.js';
+import { byUrgency } from './backlog.js';
 import type { Gate } from './gate.js';
 import { JobLedger } from './job-ledger.js';
-import { messageOf, sendableOf, shareMessages, type Call, type Message } from './messages.js';
+import { messageOf, sendableOf, type Call, type Message } from './messages.js';
 import type { Sendable } from './notification.js';
 import type { Outbox } from './outbox.js';
+import { allowance } from './pace.js';
+import type { Admission, Pacer } from './pacer.js';
 import type { Run } from './queues.js';
+import type { Permit } from './quota.js';
 
 const REDIS_RETRY_MS = 200;
 const NO_ACKNOWLEDGEMENTS: Outcome = { ok: true, answer: 'it takes no acknowledgements' };
@@ -23,6 +28,7 @@ export interface RunContext {
   replica: Replica;
   outbox: Outbox;
   gate: Gate;
+  pacer: Pacer;
   isStopping(): boolean;
   onOutcome(sentTo: Pick<Lane, 'destination' | 'notifier'>, outcome: Outcome): void;
 }
@@ -56,13 +62,7 @@ export class JobRun {
     if (!first) return this.#store(this.#ledger.release(others));
     const channel = await this.#openChannel(first.lane);
     const unfit = channel ? whyUnfit(channel) : 'the settings that this destination had are lost';
-    if (channel && unfit === undefined) {
-      const sends = shareMessages(sendables, channel).map((ids) => this.#deliver(ids, channel));
-      const ended = await Promise.allSettled([...sends, this.#store(this.#ledger.release(others))]);
-      const failed = ended.find((result) => result.status === 'rejected');
-      if (failed && !(failed.reason instanceof RedisUnavailableError)) throw failed.reason;
-      return;
-    }
+    if (channel && unfit === undefined) return this.#sendAll(sendables, others, channel);
     // No retry policy is given, so waiting for a setting does not count against `max-retry`.
     const outcome = {
       ok: false,
@@ -113,14 +113,50 @@ export class JobRun {
 
   readonly #mayContinue = () => this.#run.lock.held() && !this.#context.isStopping();
 
-  async #deliver(ids: readonly string[], channel: Channel): Promise<void> {
+  /** Sends the most urgent messages, as many as the quota allows, and leaves the others in its line. */
+  async #sendAll(
+    sendables: readonly Sendable[],
+    unsendable: readonly string[],
+    channel: Channel,
+  ): Promise<void> {
+    const { pacer } = this.#context;
+    const messages = byUrgency(sendables, channel);
+    const urgencies = messages.map(({ urgency }) => urgency);
+    const admission = await this.#persist(() => pacer.admit(this.#run, channel, urgencies));
+    const { permits, quota } = admission;
+    const waiting = messages.slice(permits.length).flatMap(({ ids }) => ids);
+    const ended = await Promise.allSettled([
+      ...permits.map((permit, at) => this.#deliver(messages[at]?.ids ?? [], channel, admission, permit)),
+      this.#store([...this.#ledger.release(unsendable), ...this.#wait(waiting, admission)]),
+    ]);
+    // A line may have been waiting only for these sends.
+    if (permits[0]?.isProbe || (quota.documented && allowance(quota.pace) === Infinity)) pacer.look();
+    const failed = ended.find((result) => result.status === 'rejected');
+    if (failed && !(failed.reason instanceof RedisUnavailableError)) throw failed.reason;
+  }
+
+  #wait(ids: readonly string[], { quota, line }: Admission): Edit[] {
+    if (ids.length === 0) return [];
+    const endedAt = this.#context.engine.clock.now();
+    if (endedAt - (quota.pace?.dry?.since ?? endedAt) < RETRY_FOR) return this.#ledger.leaveTo(ids, line());
+    const error = `the provider's quota has let nothing through for ${formatDuration(RETRY_FOR)}`;
+    const outcome = { ok: false, error, permanent: false } as const;
+    return this.#ledger.results(ids, { outcome, endedAt, policy: { maxRetry: 0 } });
+  }
+
+  async #deliver(
+    ids: readonly string[],
+    channel: Channel,
+    admission: Admission,
+    permit: Permit,
+  ): Promise<void> {
     const { unrecorded, sending } = this.#context.gate;
     await unrecorded.take();
     try {
-      await sending.take();
+      await sending.take(permit.atOnce);
       let edits: Edit[];
       try {
-        edits = await this.#send(ids, channel);
+        edits = await this.#send(ids, channel, admission, permit);
       } finally {
         sending.giveBack();
       }
@@ -131,10 +167,15 @@ export class JobRun {
   }
 
   /** Sends one message, and gives the edits that record what became of it. */
-  async #send(ids: readonly string[], opened: Channel): Promise<Edit[]> {
+  async #send(
+    ids: readonly string[],
+    opened: Channel,
+    admission: Admission,
+    permit: Permit,
+  ): Promise<Edit[]> {
     const { engine, gate } = this.#context;
-    if (opened.rateLimit) await gate.awaitTurn(opened.rateLimit, this.#mayContinue);
     if (!this.#mayContinue()) return [];
+    if (!admission.quota.holds(permit)) return this.#wait(ids, admission);
     const { policy, clock, defaultDatacenter } = engine;
     const pausedUntil = gate.pausedUntil(policy.config);
     if (pausedUntil > clock.now()) return this.#ledger.postpone(ids, pausedUntil);
@@ -150,7 +191,9 @@ export class JobRun {
 
     // A failure after the lock ran out may be this run's own doing, and must not use up the retries.
     if (!outcome.ok && !this.#run.lock.held() && !outcome.uncertain) return released;
-    if (!outcome.ok && outcome.retryAfterMs !== undefined)
+    const learning = admission.quota.note(permit, outcome);
+    if (learning) await learning;
+    if (!outcome.ok && !outcome.throttled && outcome.retryAfterMs !== undefined)
       gate.pause(outcome.retryAfterMs, clock.now(), engine.policy.config);
     // An address that has left the configuration cannot be mended, so its failures raise no alert.
     if (today) this.#context.onOutcome({ destination: today.id, notifier: today.notifier }, outcome);

@@ -9,18 +9,29 @@ export interface OwedJob {
   alerts: Set<string>;
 }
 
+interface Listener {
+  added(job: OwedJob): void;
+  finished(job: OwedJob): void;
+}
+
 /**
  * The jobs that records refer to. They are stored nowhere else, so a change and its deliveries commit as
  * one, and a job stays owed until its last result is in, whatever becomes of it in the queue.
  */
 export class Outbox {
   readonly jobs = new Map<string, OwedJob>();
-  readonly #listener: { added(job: OwedJob): void; finished(job: OwedJob): void };
+  readonly #listeners: Listener[];
 
-  constructor(table: CheckTable, listener: { added(job: OwedJob): void; finished(job: OwedJob): void }) {
-    this.#listener = listener;
+  constructor(table: CheckTable, listener: Listener) {
+    this.#listeners = [listener];
     for (const record of table.active.values()) this.#update(undefined, record);
     table.onRecord((before, after) => this.#update(before, after));
+  }
+
+  /** The listener hears of the jobs that are owed already, too. */
+  listen(listener: Listener): void {
+    this.#listeners.push(listener);
+    for (const job of this.jobs.values()) listener.added(job);
   }
 
   #update(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
@@ -40,13 +51,13 @@ export class Outbox {
     }
     const job = { id, at, destination, alerts: new Set([alert]) };
     this.jobs.set(id, job);
-    this.#listener.added(job);
+    for (const listener of this.#listeners) listener.added(job);
   }
 
   #remove({ id }: JobRef, alert: string): void {
     const job = this.jobs.get(id);
     if (!job?.alerts.delete(alert) || job.alerts.size > 0) return;
     this.jobs.delete(id);
-    this.#listener.finished(job);
+    for (const listener of this.#listeners) listener.finished(job);
   }
 }

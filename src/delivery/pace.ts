@@ -101,7 +101,13 @@ export function spend(pace: Pace, granted: number, leftWaiting: boolean): Pace {
 
 /** The pace that a first refusal finds. */
 export function firstPace(now: number, accepted: number): Pace {
-  return { tickMs: SHORTEST_TICK_MS, credit: 0, at: now, current: { sends: accepted, ms: 0 }, strainedAt: now };
+  return {
+    tickMs: SHORTEST_TICK_MS,
+    credit: 0,
+    at: now,
+    current: { sends: accepted, ms: 0 },
+    strainedAt: now,
+  };
 }
 
 export function refuse(pace: Pace, retryAfterMs?: number): Pace {
@@ -130,7 +136,9 @@ export function reopen(pace: Pace, documented?: Rate): Pace {
   const reached = BACK_OFF * flowRate({ ...pace, current: { ...current, ms: current.ms - dryMs } });
   const hasClimbed = measured && reached > (pace.rate ?? Infinity);
   const rate = hasClimbed ? reached : measured ? measured.sends / Math.max(1, measured.ms) : assumed;
-  const tickMs = isOutage ? SHORTEST_TICK_MS : Math.min(LONGEST_TICK_MS, Math.max(pace.tickMs, dryMs / TICKS_PER_DRY_SPELL));
+  const tickMs = isOutage
+    ? SHORTEST_TICK_MS
+    : Math.min(LONGEST_TICK_MS, Math.max(pace.tickMs, dryMs / TICKS_PER_DRY_SPELL));
   return {
     rate,
     tickMs,

@@ -13,6 +13,7 @@ import { Gate } from './gate.js';
 import type { DestinationHealth } from './health.js';
 import { JobRun } from './job-run.js';
 import type { OwedJob } from './outbox.js';
+import { Pacer } from './pacer.js';
 import { Queues, type Run } from './queues.js';
 import { Relay } from './relay.js';
 
@@ -37,13 +38,14 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
   let stopping = false;
 
   async function process(run: Run): Promise<void> {
-    const gate = gates.get(run.destination) ?? new Gate(store, run.destination);
+    const gate = gates.get(run.destination) ?? new Gate();
     gates.set(run.destination, gate);
     const performing = new JobRun(run, {
       engine,
       replica,
       outbox: relay.outbox,
       gate,
+      pacer,
       isStopping: () => stopping,
       onOutcome: (lane, outcome) => health.note(lane, outcome),
     }).perform();
@@ -59,10 +61,12 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
 
   const queues = new Queues(store, log, options.role === 'ingest' ? undefined : process);
   const relay = new Relay(engine.table, queues, engine.clock, log);
+  const pacer = new Pacer(engine, relay.outbox, store, log);
   return {
-    dueJobs: () => relay.due,
+    dueJobs: () => [...relay.due, ...pacer.due],
     async stop() {
       stopping = true;
+      await pacer.stop();
       await relay.stop();
       await queues.stop();
       await Promise.allSettled(running);

@@ -75,7 +75,8 @@ export function recordResult(
 
   const { error, progress = lane.retry?.progress } = outcome;
   const { since = endedAt, mostAlerts } = lane.retry ?? {};
-  lane.retry = { attempts, since, error, progress, mostAlerts };
+  const throttled = (lane.retry?.throttled ?? 0) + Number(outcome.throttled === true) || undefined;
+  lane.retry = { attempts, throttled, since, error, progress, mostAlerts };
   if (outcome.uncertain || progress !== undefined) markUnsure(lane);
   const next = afterFailure(record, lane, { ...result, outcome }, lane.retry, context);
   if (next) note(context, record, 'failed', { ...delivery, detail: `${error}; ${next}` });
@@ -89,14 +90,22 @@ function afterFailure(
   retry: NonNullable<Lane['retry']>,
   context: DecisionContext,
 ): string | undefined {
-  const { attempts, since, error, progress } = retry;
+  const { since, error, progress, throttled = 0 } = retry;
+  const attempts = retry.attempts - throttled;
+  // The destination's pace decides when the next try goes, so there is no backing off to do.
+  if (outcome.throttled && !outcome.permanent && endedAt - since < RETRY_FOR) {
+    lane.job = laterJob(runId, endedAt + Math.min(outcome.retryAfterMs || SECOND, RETRY_FOR));
+    return 'it waits its turn for the quota';
+  }
   // The provider may object to the message's size or to one alert in it, and only smaller ones can tell.
   if (outcome.permanent && alerts > 1 && !outcome.denied && !outcome.misaddressed && progress === undefined) {
-    lane.retry = { ...retry, attempts: attempts - 1, mostAlerts: Math.ceil(alerts / 2) };
+    lane.retry = { ...retry, attempts: retry.attempts - 1, mostAlerts: Math.ceil(alerts / 2) };
     return 'trying again in smaller messages';
   }
   const isExhausted =
-    policy.maxRetry === undefined ? endedAt - since >= RETRY_FOR : attempts > policy.maxRetry;
+    policy.maxRetry === undefined || outcome.throttled
+      ? endedAt - since >= RETRY_FOR
+      : attempts > policy.maxRetry;
   const isFinal = outcome.permanent || isExhausted;
   if (isClosingAtFormerAddress(lane, context) && (isFinal || attempts >= TRIES_AT_FORMER_ADDRESS)) {
     const isPassedOn = attempts <= TRIES_AT_FORMER_ADDRESS && closeAtSuccessor(record, lane, context);

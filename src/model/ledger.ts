@@ -1,4 +1,5 @@
 /** The ledger's part of a stored record: who is owed what about one check. Times are epoch milliseconds. */
+import type { Rate } from './channel.js';
 import type { AlertKind } from './alert.js';
 import type { Status } from './check.js';
 
@@ -107,6 +108,8 @@ export interface Notice {
 
 export interface Retry {
   attempts: number;
+  /** How many of the attempts were refused for a quota. They do not count against the retries. */
+  throttled?: number;
   since: number;
   error: string;
   progress?: string;
@@ -122,6 +125,8 @@ export interface JobRef {
   window?: true;
   /** The run that took the job over after a crash or a freeze. Earlier runs no longer count. */
   holder?: string;
+  /** The lane waits its turn for this quota, which will most likely come before `at`. */
+  line?: { account: string; rateLimit?: Rate };
 }
 
 export interface DeadLetter {

@@ -64,7 +64,7 @@ export function deliveryView({ record, lane, notice, state }: OpenDelivery, poli
     status: notice.status,
     at: isoTime(state === 'dead' && lane.dead ? lane.dead.at : notice.at),
     attempts: trouble?.attempts ?? 0,
-    nextAttemptAt: isFirst && lane.job?.at ? isoTime(lane.job.at) : undefined,
+    nextAttemptAt: isFirst && lane.job?.at && !lane.job.line ? isoTime(lane.job.at) : undefined,
     error: waitsFor ?? trouble?.error,
   };
 }
