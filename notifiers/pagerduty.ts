@@ -1,4 +1,5 @@
 import { MINUTE } from '../src/lib/duration.js';
+import { plainText } from '../src/lib/plain-text.js';
 import { defineNotifier, type ContextOf, type Settings } from './contract.js';
 import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
 import { isSuccess, replyError } from './kit/errors.js';
@@ -40,7 +41,7 @@ type Context = ContextOf<typeof settings>;
 type Action = 'trigger' | 'acknowledge' | 'resolve';
 
 const field = (text: string) => truncate(oneLine(text), FIELD_LIMIT) || undefined;
-const detail = (text = '') => truncate(text, DETAIL_LIMIT) || undefined;
+const detail = (text = '') => truncate(plainText(text), DETAIL_LIMIT) || undefined;
 
 function detailsOf({ item: { alert }, settings }: Context) {
   return {

@@ -8,6 +8,7 @@ import { readCertificate } from '../http/tls.js';
 import { messageOf } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import { parseRedisUrl } from '../redis/address.js';
+import { checkNamespace, readCa } from '../redis/connect.js';
 import { resolveEndpoint } from '../sources/consul/endpoint.js';
 import { register } from './commands/start.js';
 import { defaultOptions } from './defaults.js';
@@ -18,7 +19,8 @@ const READERS: [flags: RegExp, read: (options: Options) => unknown][] = [
   [/^alert-addr$/, ({ alertAddr }) => parseAddress(alertAddr)],
   [/^tls-/, readCertificate],
   [/-token$/, (options) => new Doorkeeper(options)],
-  [/^redis-/, ({ redisUrl }) => redisUrl && parseRedisUrl(redisUrl)],
+  [/^namespace$/, ({ namespace }) => checkNamespace(namespace)],
+  [/^redis-/, ({ redisUrl, redisCa }) => redisUrl && readCa(redisCa, parseRedisUrl(redisUrl))],
   [/^consul-addr$/, (options) => resolveEndpoint(options, {})],
 ];
 

@@ -20,7 +20,12 @@ export interface StoreOptions {
 const NAMESPACE = /^[\w.-]{1,64}$/;
 const HEARTBEAT_MS = 1000;
 
-async function readCa(path: string | undefined, address: RedisAddress): Promise<string | undefined> {
+export function checkNamespace(namespace: string): void {
+  if (NAMESPACE.test(namespace)) return;
+  throw new UserError('bad --namespace: use 1 to 64 letters, digits, dots, dashes and underscores');
+}
+
+export async function readCa(path: string | undefined, address: RedisAddress): Promise<string | undefined> {
   if (!path) return undefined;
   if (!address.tls) throw new UserError('--redis-ca needs a --redis-url that starts with rediss');
   const pem = await readFile(path, 'utf8').catch((error: unknown) => {
@@ -55,9 +60,7 @@ export async function connectRedis(
   { redisUrl, redisCa, namespace }: StoreOptions,
   log: Logger,
 ): Promise<Store> {
-  if (!NAMESPACE.test(namespace)) {
-    throw new UserError('bad --namespace: use 1 to 64 letters, digits, dots, dashes and underscores');
-  }
+  checkNamespace(namespace);
   const address = parseRedisUrl(redisUrl);
   const ca = await readCa(redisCa, address);
   const redis = createClient(address, ca, 'fail');

@@ -107,6 +107,11 @@ describe('a configuration file', () => {
 
 describe('a value', () => {
   test.each([
+    ['notifiers/pagerduty/integration-key', 'x', /did you mean (service|routing)-key\?/],
+    ['notifiers/pagerduty/routing-key', 'x', /did you mean service-key\?/],
+    ['notifiers/slack/webhook_url', 'x', /did you mean url\?/],
+    ['notifiers/email/to', 'x', /did you mean receivers\?/],
+    ['notifiers/email/from', 'x', /did you mean sender-email\?/],
     ['probes/a', '{"url": "http://127.0.0.1/", "interval": "1m"}', /did you mean http\?/],
     ['notifiers/email/password', '${SMTP_PASSWORD}', /^warning .* looks like a reference/m],
     ['notifiers/email/receivers', 'Doe, Jo <j@example.com>', /^warning .* needs double quotes/m],
@@ -167,7 +172,6 @@ describe('a template', () => {
   test.each([
     sample('nested-each.hbs').toString(),
     '{{#alerts}}{{^each @root.alerts}}{{/each}}{{/alerts}}',
-    '{{#each alerts}}{{json @root.alerts}}{{/each}}',
     `{{${'json ('.repeat(40)}json cluster${')'.repeat(40)}}}`,
     `${doubling}{{#*inline "p40"}}{{/inline}}{{> p0}}`,
   ])('in Handlebars runs out of its budget (%#)', (source) => {

@@ -4,18 +4,14 @@ import type { Destination } from '../config.js';
 import { errorAt, warningAt, type Finding } from '../finding.js';
 import type { Memo } from '../../lib/memo.js';
 import { didYouMean, nearest } from '../keys/names.js';
-import {
-  describeSetting,
-  settingNames,
-  type NotifierSpec,
-  type NotifierSpecs,
-} from '../keys/notifier-keys.js';
+import { describeSetting, type NotifierSpec, type NotifierSpecs } from '../keys/notifier-keys.js';
+import { suggestSetting } from '../keys/suggest.js';
 
 type Settings = Readonly<Record<string, unknown>>;
 
 export function explainUnknownSetting(type: string, setting: string): string {
   if (NOTIFIER_TYPES.includes(type)) {
-    return `not a setting of ${type} notifiers${didYouMean(nearest(setting, settingNames(type)))}`;
+    return `not a setting of ${type} notifiers${didYouMean(suggestSetting(type, setting))}`;
   }
   const hint = didYouMean(nearest(type, NOTIFIER_TYPES));
   return `"${type}" is not a type of notifier, and notifiers/${type}/type is not set${hint}`;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { flagFaults } from '../../src/cli/flag-check.js';
 import { runCli, startDaemon } from '../support/process.js';
-import { samplePath } from './support.js';
+import { samplePath } from '../readers/support.js';
 
 test.each([
   { 'admin-token': '${ADMIN_TOKEN}' },
@@ -11,6 +11,7 @@ test.each([
   { 'redis-url': 'redis://:${vault:redis}@127.0.0.1' },
   { 'redis-url': 'http://127.0.0.1' },
   { 'alert-addr': 'localhost' },
+  { namespace: 'a b' },
   { 'tls-cert': 'cert.pem' },
 ])('the flag %j is at fault', async (flags) => {
   expect(await flagFaults({ flags })).toMatchObject([{ level: 'error', key: Object.keys(flags)[0] }]);
