@@ -123,7 +123,7 @@ test('explain says why nobody was paged', async () => {
 test('silence adds, lists and ends, and explain remembers what it hid', async () => {
   const added = await tocsin('silence add node=~^web-[14]$ check!=load --duration 2h --comment upgrade');
   expect(added).toMatch(
-    /^Silence \w+ mutes node=~\S+ check!=load until T \(in T\).\nIt hides 1 alert now:\n web-1\/_\/disk\n$/,
+    /^Silence \w+ mutes node=~\S+ check!=load until T \(in T\).\nIt matches 1 check.\nIt hides 1 alert now:\n web-1\/_\/disk\n$/,
   );
   const [{ id }] = (await json('silence')).items;
   expect(await tocsin('silence list')).toContain(
@@ -178,7 +178,8 @@ test.for([
   ['deliveries --tokn=value', "unknown option '--tokn'"],
   ['deliveries retry', 'either the id of a delivery or --all'],
   ['deliveries retry 123', 'no open delivery has that id'],
-  ['history --since yesterday', 'neither a time nor a duration'],
+  ['history --since recently', 'expected a time such as'],
+  ['history --since 01/12/2026', 'either way round'],
   ['explain', 'name a check'],
   ['explain web', '2 checks fit; name one: web-1/_/disk'],
   ['explain cache', 'knows no check that fits "cache"'],

@@ -83,6 +83,7 @@ describe('a configuration file', () => {
     ['password: *hunter2', 'starts with * needs quotes'],
     ['password: @hunter2', 'starts with @ needs quotes'],
     ['password: >hunter2', 'starts with > needs quotes'],
+    ['notifiers/email/password: [hunter2]', 'starts with [ needs quotes'],
     ['password: {hunter2}', 'starts with { needs quotes'],
     ['password: “hunter2”', 'curly quotes'],
     ['a: 1\n---\nb: 2', 'line 2: a second YAML document'],

@@ -18,6 +18,7 @@ import { faultAt } from './source.js';
 const MOST_EXPANSION = 16 * 1024 * 1024;
 const NODE_COST = 16;
 const FREE_TEXT_KEY = /password|secret|token|key$|template/i;
+const NEVER_A_LIST = /(?:^|\/)notifiers\/[^/]+\/(?:[\w-]*(?:password|secret|token|key)|subject-template)$/;
 
 const needsQuotes = (sign: string) => `a value that starts with ${sign} needs quotes`;
 const startOf = (node: Node) => node.range?.[0] ?? 0;
@@ -104,6 +105,11 @@ function checkValues(document: Document, text: string): string[] {
         map.items.some(({ key, value }) => isCollection(key) || (map.flow && value === null && !mayBeSet()))
       )
         throw faultAt(text, startOf(map), `${needsQuotes('{')}, or YAML takes it for a map`);
+    },
+    Seq(_, list, path) {
+      const key = path.flatMap((step) => (isPair(step) ? String(step.key) : [])).join('/');
+      if (list.flow && NEVER_A_LIST.test(key))
+        throw faultAt(text, startOf(list), `${needsQuotes('[')}, or YAML takes it for a list`);
     },
     Scalar(place, node, path) {
       const { value, source = '', type, range } = node;
