@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { messageOf } from '../../src/lib/errors.js';
 import { isRecord } from '../../src/lib/json.js';
 import { percentDecode } from '../../src/lib/secrets.js';
@@ -97,7 +98,7 @@ export function sendRequest(request: HttpRequest, exchange: Exchange): Promise<H
     let headers: HttpReply['headers'] = {};
     let stalling: NodeJS.Timeout | undefined;
     const answer = (bytes: Buffer) => {
-      const reply = toReply(status, headers, bytes.length === 0 ? '' : decodeBody(bytes, headers));
+      const reply = toReply(status, headers, isAscii(bytes) ? bytes.toString() : decodeBody(bytes, headers));
       if (request.anyStatus || isSuccess(reply)) resolve(reply);
       else reject(replyError(reply));
     };
@@ -131,7 +132,7 @@ export function sendRequest(request: HttpRequest, exchange: Exchange): Promise<H
         status = statusCode;
         headers = replyHeaders;
         // Nearly every body comes with its headers, and so costs no timer.
-        queueMicrotask(() => {
+        void Promise.resolve().then(() => {
           clearTimeout(stalling);
           if (!ended) stalling = setTimeout(() => statusDecides() && finishEarly(controller), STALL_MS);
         });
