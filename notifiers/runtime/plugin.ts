@@ -51,6 +51,8 @@ const pluginShape = z.object(
   {
     send: aFunction,
     acknowledge: aFunction.optional(),
+    unacknowledge: aFunction.optional(),
+    addressedBy: z.array(z.string()).optional(),
     grouping: aFunction.optional(),
     notReady: aFunction.optional(),
     incident: z.boolean().optional(),
@@ -96,6 +98,7 @@ export async function loadPlugin(path: string): Promise<Notifier> {
     // Spreading leaves out the methods of a class.
     send: notifier.send.bind(notifier),
     acknowledge: notifier.acknowledge?.bind(notifier),
+    unacknowledge: notifier.unacknowledge?.bind(notifier),
     notReady: notifier.notReady?.bind(notifier),
     grouping(settings) {
       const grouping = notifier.grouping?.(settings) ?? 'all';

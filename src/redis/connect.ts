@@ -5,7 +5,7 @@ import type { Logger } from '../lib/logger.js';
 import { parseRedisUrl, type RedisAddress } from './address.js';
 import { Availability } from './availability.js';
 import { createClient } from './clients.js';
-import { claimFormat } from './format.js';
+import { claimFormat, FORMAT_VERSION } from './format.js';
 import { inspectServer, tryConnection, untilReady } from './preflight.js';
 import { PROVE_USABLE } from './proof.js';
 import type { RedisClient, Store } from './store.js';
@@ -84,9 +84,9 @@ export async function connectRedis(
     },
     script: (lua, keys, args) => store.run(() => evaluate(redis, lua, keys, args)),
     async proveUsable() {
-      const isMarked = await store.script(PROVE_USABLE, [store.key('proof'), store.key('format')], []);
-      // An emptied Redis has lost the mark, and what is written from here on is in this format.
-      if (!isMarked && opened) await claimFormat(store, namespace);
+      const format = await store.script(PROVE_USABLE, [store.key('proof'), store.key('format')], []);
+      // Redis may have been emptied, restored from a backup in an older format, or upgraded by a newer Tocsin.
+      if (opened && format !== String(FORMAT_VERSION)) await claimFormat(store, namespace);
     },
     proveConnectable: () => tryConnection(createClient(address, ca, 'fail'), address.label),
     bull: { connection: patient, prefix: `{${namespace}}:queue` },

@@ -11,7 +11,7 @@ const COMMANDS = `BZPOPMIN DEL EXISTS GET HDEL HEXISTS HGET HGETALL HINCRBY HLEN
  * asked about its ACL; the key is repeated so that no command is short of arguments.
  *
  * KEYS  proof, format
- * Gives whether the namespace has its mark of the format
+ * Gives the namespace's format, if it has one
  */
 export const PROVE_USABLE = `
 redis.call('SET', KEYS[1], '', 'XX')
@@ -22,5 +22,5 @@ if redis.acl_check_cmd then
     if known and not allowed then return redis.error_reply('NOPERM the user may not run ' .. command) end
   end
 end
-return redis.call('EXISTS', KEYS[2])
+return redis.call('GET', KEYS[2])
 `;

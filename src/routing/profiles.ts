@@ -13,6 +13,8 @@ export interface Choice {
   via: string;
   /** The rule that chose it names the passing status, and so was written for recoveries. */
   namesPassing: boolean;
+  /** The rule named another profile, which is missing or broken. */
+  standsIn?: true;
 }
 
 interface Named {
@@ -78,7 +80,10 @@ function defaultChoice({ config, everyNotifier }: Policy, because = ''): Choice 
 function resolve({ name, via, namesPassing }: Named, policy: Policy): Choice {
   const profile = policy.config.profiles.get(name);
   if (profile) return { profile, via, namesPassing };
-  return defaultChoice(policy, `${via} names the missing or broken profile "${name}"; `);
+  return {
+    ...defaultChoice(policy, `${via} names the missing or broken profile "${name}"; `),
+    standsIn: true,
+  };
 }
 
 /** A sidecar proxy is routed as its parent service, unless a selection names the proxy itself. */

@@ -35,7 +35,7 @@ describe.concurrent('the audit', () => {
   test('notices a cause that raises no error, and stops the heartbeat', async () => {
     await using tocsin = await start();
     const connection = new Redis(testRedisUrl());
-    const queue = new Queue('deliver-hook', { connection, prefix: `{${tocsin.options.namespace}}:queue` });
+    const queue = new Queue('send-hook', { connection, prefix: `{${tocsin.options.namespace}}:queue` });
     await queue.pause();
     await push(tocsin);
     skip(tocsin, 29_000);
@@ -66,6 +66,17 @@ describe.concurrent('the audit', () => {
     [
       "a profile's pager that is switched off",
       { ...off, ...profile({ NotifList: { log: true, hook: true } }) },
+      '30s',
+      true,
+    ],
+    [
+      'a switched-off pager whose profile gives way to one that names nobody',
+      {
+        ...off,
+        ...profile({ NotifList: {} }),
+        'notif-profiles/pager': { NotifList: { hook: true } },
+        'notif-selection/checks/disk': 'pager',
+      },
       '30s',
       true,
     ],

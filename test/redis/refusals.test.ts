@@ -17,6 +17,7 @@ async function startOnOwnRedis(settings: string[] = [], config: Setup['config'] 
   });
   return {
     tocsin,
+    admin,
     run: (command: string) => admin.call(...(command.split(' ') as [string])),
     logged: (text: string) => until(() => expect(JSON.stringify(tocsin.log.lines)).toContain(text)),
     async [Symbol.asyncDispose]() {
@@ -81,21 +82,26 @@ describe.concurrent('a Redis that answers', () => {
 
   test('with older data is reported, and gets only the keys of the configuration file', async () => {
     await using rig = await startOnOwnRedis();
-    const { tocsin, run, logged } = rig;
+    const { tocsin, admin, logged } = rig;
+    const { config, selfCheck } = tocsin.app;
+    const restore = admin.multi().flushall();
+    for (const key of await admin.keys('*')) restore.restore(key, 0, await admin.dumpBuffer(key));
+    await config.applyFile({
+      path: '/etc/tocsin.json',
+      role: 'all',
+      entries: new Map([['heartbeat/interval', '5m']]),
+    });
     await tocsin.configure({ 'external-url': 'http://localhost' });
-    const prefix = `{${tocsin.options.namespace}}`;
-    await Promise.all(
-      [
-        'multi',
-        `hincrby ${prefix}:pulse count -100`,
-        `hdel ${prefix}:config external-url notifiers/hook/url`,
-        'exec',
-      ].map(run),
-    );
+    await selfCheck.round();
+
+    await restore.exec();
     await logged('Redis went back to older data');
     await until(async () => expect((await tocsin.call('GET', '/v1/status')).hints).toHaveLength(1));
-    const { entries } = tocsin.app.config.snapshot;
-    expect([entries.has('notifiers/hook/url'), entries.has('external-url')]).toEqual([true, false]);
+    await config.refresh();
+    expect(['heartbeat/interval', 'external-url'].map((key) => config.current.values.has(key))).toEqual([
+      true,
+      false,
+    ]);
   });
 
   test.for(['rename-command INFO ""', 'user default on nopass ~* &* +@all -info'])(

@@ -1,4 +1,4 @@
-import { checkSetting, NOTIFIER_TYPES, openChannel, PLUGIN } from '../../../notifiers/index.js';
+import { checkSetting, NOTIFIER_TYPES, openChannel } from '../../../notifiers/index.js';
 import type { Channel } from '../../model/channel.js';
 import type { Destination } from '../config.js';
 import { errorAt, warningAt, type Finding } from '../finding.js';
@@ -42,8 +42,8 @@ export class Notifiers {
     const settings = { ...own, ...overrides };
     const id = JSON.stringify([name, settings]);
     const channel = await this.#channels.get(id, () => openChannel(name, settings));
-    // Its file may have been mended by the next time.
-    if (channel.type === PLUGIN && channel.notReady) this.#channels.forget(id);
+    // What it lacks, such as a module or a secret's file, may be there the next time.
+    if (channel.notReady) this.#channels.forget(id);
     return channel;
   }
 
