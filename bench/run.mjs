@@ -3,12 +3,13 @@ import { cpus, totalmem } from 'node:os';
 import * as fleet from './scenarios/fleet.mjs';
 import * as overhead from './scenarios/overhead.mjs';
 import * as storms from './scenarios/storms.mjs';
+import * as writes from './scenarios/writes.mjs';
 
 // Node reads this file at every start, which would flatter the comparisons with bare Node.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 const { storm10k, storm100k, grouped, single, rules, slow } = storms;
-const SCENARIOS = { storm10k, storm100k, grouped, single, ...fleet, ...overhead, rules, slow };
+const SCENARIOS = { storm10k, storm100k, grouped, single, ...fleet, ...overhead, rules, slow, ...writes };
 
 const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en');
 

@@ -2,6 +2,8 @@ import type { ConfigFile } from './config/live/file-users.js';
 import { ConfigService } from './config/live/service.js';
 import { DestinationHealth } from './delivery/health.js';
 import { startDelivery } from './delivery/start.js';
+import { Admission } from './engine/admission.js';
+import { Expiry } from './engine/expiry.js';
 import { submit } from './engine/intake.js';
 import { startEngine } from './engine/start.js';
 import { allRoutes } from './http/routes/index.js';
@@ -16,6 +18,7 @@ import { StopStack } from './lib/stop-stack.js';
 import type { Logger } from './lib/logger.js';
 import { logEvents } from './monitor/activity.js';
 import { startHeartbeat } from './monitor/heartbeat.js';
+import { watchLimits } from './monitor/limit-alerts.js';
 import { Metrics } from './monitor/metrics.js';
 import { watchNotifiers } from './monitor/notifier-alerts.js';
 import { SelfCheck } from './monitor/self-check.js';
@@ -25,6 +28,7 @@ import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { latestChange } from './tracking/observe.js';
 import { Replica } from './state/replica.js';
+import { roomIn } from './state/room.js';
 import { SilenceStore } from './state/silences.js';
 import { connectRedis } from './redis/connect.js';
 import { Timekeeper } from './redis/timekeeper.js';
@@ -49,7 +53,8 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     showTimesOf(clock);
     const timekeeper =
       clock instanceof SteadyClock ? running.add(await Timekeeper.start(store, clock, log)) : undefined;
-    const replica = new Replica(store);
+    const room = roomIn(flags.heapBytes);
+    const replica = new Replica(store, room);
     const silences = new SilenceStore(store);
 
     const metrics = new Metrics();
@@ -87,8 +92,14 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     const health = new DestinationHealth(store, clock);
     const delivery = running.add(startDelivery({ engine, replica, store, health, options, log }));
 
+    const admission = new Admission(engine.table, room, options.maxChecks, log);
+    const expiry = running.add(new Expiry(engine, store, log));
     const context: SourceContext = {
-      submit: (report) => submit(engine, store, report),
+      async submit(report) {
+        const stored = await submit(engine, store, report, admission);
+        expiry.note(report);
+        return stored;
+      },
       checks: engine.table,
       settings: config,
       store,
@@ -101,6 +112,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
 
     const selfCheck = running.add(await SelfCheck.start({ engine, store, config, silences, options, log }));
     const status = { engine, store, health, selfCheck, options };
+    running.add(watchLimits(context, { admission, unloaded: () => engine.unloaded, silences, config }));
     running.add(watchNotifiers(context, engine, health));
     if (options.role !== 'ingest') running.add(startHeartbeat(status, log));
 
@@ -109,6 +121,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       context,
       config,
       tracking,
+      loader: replica.loader,
       silences,
       sources,
       status,

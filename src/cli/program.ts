@@ -2,6 +2,8 @@ import { Command, CommanderError } from 'commander';
 import { UserError } from '../lib/errors.js';
 import { VERSION } from '../lib/version.js';
 import { register as alerts } from './commands/alerts.js';
+import { register as backup } from './commands/backup.js';
+import { register as checks } from './commands/checks.js';
 import { register as config } from './commands/config.js';
 import { register as deliveries } from './commands/deliveries.js';
 import { register as demo } from './commands/demo.js';
@@ -22,12 +24,14 @@ const COMMANDS: ((program: Command) => void)[] = [
   config,
   status,
   alerts,
+  checks,
   silence,
   deliveries,
   history,
   explain,
   test,
   probe,
+  backup,
   demo,
 ];
 

@@ -69,6 +69,8 @@ export interface Config {
   thresholds: ReadonlyMap<string, number>;
   /** `checks/maintenance` */
   maintenance: 'mute' | 'alert';
+  /** `checks/expire-passing` */
+  expirePassingMs?: number;
   /** `checks/flap-notice` */
   flapNotice?: FlapRule;
   crashLoops: boolean;
@@ -80,6 +82,8 @@ export interface Config {
   inhibitRules: readonly InhibitRule[];
   /** Leaves out broken ones: the malformed, and those that name notifiers of which none is enabled. */
   profiles: ReadonlyMap<string, Profile>;
+  /** Whether a route or a selection names this profile. */
+  isSelected(profile: string): boolean;
   /** Every configured notifier by name, enabled or not, with no overrides. */
   notifiers: ReadonlyMap<string, Destination>;
   /** Today's settings of a notifier under overrides that a profile once had. */

@@ -1,14 +1,13 @@
-import type { Config } from '../config/config.js';
 import { hurry } from '../ledger/actions.js';
 import { awaitsProvider, retryDeadLetter } from '../ledger/dead-letters.js';
 import type { Clock } from '../lib/clock.js';
 import { Multimap } from '../lib/multimap.js';
 import type { Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
-import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Edit } from './edit.js';
-import { nextTimetableChange, timetableState, type LivePolicy } from './live-policy.js';
+import type { LivePolicy } from './live-policy.js';
+import { PolicyWatch } from './policy-watch.js';
 import { Timers } from './timers.js';
 
 /** Waits among the records' timers for the next window or silence to open or close. No record has this id. */
@@ -16,12 +15,6 @@ const TIMETABLE = 'timetable';
 
 const isMuted = (record: CheckRecord) =>
   record.episode?.muted !== undefined || record.lanes?.some(({ owed }) => owed[0]?.held) === true;
-
-function changedKeys({ values: before }: Config, { values: after }: Config): string[] {
-  return [...new Set([...before.keys(), ...after.keys()])].filter(
-    (key) => before.get(key) !== after.get(key),
-  );
-}
 
 /**
  * Knows which records need a look although no input has come for them: their timer is due, the policy has
@@ -38,7 +31,8 @@ export class Agenda {
   /** Configuration keys whose change may have mended a waiting retry. Losing them only lets the retry run its time. */
   #mendedKeys: string[] = [];
   #everything = true;
-  #seen: { policy: Policy; timetable: string; changesAt: number | undefined } | undefined;
+  readonly #watch: PolicyWatch;
+  readonly #listeners: ((id?: string) => void)[] = [];
   readonly #table: CheckTable;
   readonly #policies: Pick<LivePolicy, 'current' | 'built'>;
   readonly #clock: Clock;
@@ -53,15 +47,16 @@ export class Agenda {
     this.#table = table;
     this.#policies = policies;
     this.#clock = clock;
+    this.#watch = new PolicyWatch(table);
     this.#timers = new Timers(clock, (ids) => {
-      for (const id of ids) if (id !== TIMETABLE) this.#due.add(id);
+      this.#reconsider(ids);
       this.lookAtPolicy();
       onWork();
     });
     table.onChange((before, after) => {
       const { nodeRelations, inhibitions } = policies.built;
-      for (const id of nodeRelations.update(before, after)) if (table.active.has(id)) this.#due.add(id);
-      if (inhibitions.update(before, after)) this.#everything = true;
+      this.#reconsider(nodeRelations.update(before, after));
+      if (inhibitions.update(before, after)) this.lookAtEverything();
     });
     table.onRecord((before, after) => {
       this.#timers.move((after ?? before)?.id ?? '', before?.wakeAt, after?.wakeAt);
@@ -78,15 +73,18 @@ export class Agenda {
 
   /** Notices a change of the configuration or the silences, and a window or a silence that has opened or closed. */
   lookAtPolicy(): void {
-    const [seen, policy, now] = [this.#seen, this.#policies.current, this.#clock.now()];
-    if (policy === seen?.policy && (seen.changesAt ?? Infinity) > now) return;
-    const timetable = timetableState(policy, now);
-    if (policy !== seen?.policy || timetable !== seen.timetable) this.#everything = true;
-    if (seen && seen.policy.config !== policy.config) {
-      this.#mendedKeys = this.#mendedKeys.concat(changedKeys(seen.policy.config, policy.config));
-    }
-    this.#seen = { policy, timetable, changesAt: nextTimetableChange(policy, now) };
-    this.#timers.move(TIMETABLE, seen?.changesAt, this.#seen.changesAt);
+    const wasAt = this.#watch.changesAt;
+    const change = this.#watch.look(this.#policies.current, this.#clock.now());
+    if (!change) return;
+    if (change.ids) this.#reconsider(change.ids);
+    else this.lookAtEverything();
+    if (this.hasWork) this.#mendedKeys = this.#mendedKeys.concat(change.keys);
+    this.#timers.move(TIMETABLE, wasAt, this.#watch.changesAt);
+  }
+
+  /** Tells of each record whose standing may have changed though the record has not. No id stands for all. */
+  onReconsider(listener: (id?: string) => void): void {
+    this.#listeners.push(listener);
   }
 
   /** Empties the agenda into edits. If they cannot be stored, call `lookAtEverything`. */
@@ -103,10 +101,19 @@ export class Agenda {
 
   lookAtEverything(): void {
     this.#everything = true;
+    for (const listener of this.#listeners) listener();
   }
 
   stop(): void {
     this.#timers.stop();
+  }
+
+  #reconsider(ids: Iterable<string>): void {
+    for (const id of ids) {
+      if (!this.#table.active.has(id)) continue;
+      this.#due.add(id);
+      for (const listener of this.#listeners) listener(id);
+    }
   }
 
   #followProviders(before: CheckRecord | undefined, after: CheckRecord | undefined): void {

@@ -11,6 +11,7 @@ import type { Edit } from './edit.js';
 import { JobPlanner } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
 import { inStormOrder } from './storm-order.js';
+import { upgradeRecords } from './upgrade.js';
 
 /** Bounds how long one script holds Redis, and how long one batch holds the event loop. */
 const EDITS_PER_COMMIT = 500;
@@ -32,6 +33,7 @@ export class Engine {
   readonly #planner = new JobPlanner();
   readonly #waiting: Request[] = [];
   #busy = false;
+  #lateArrivalsUpgraded = 0;
   readonly #replica: Replica;
   readonly #livePolicy: LivePolicy;
   readonly #onEvents: (events: readonly HistoryEvent[]) => void;
@@ -62,6 +64,17 @@ export class Engine {
   /** Resolves once this instance knows all that Redis held at the call. */
   async sync(): Promise<void> {
     await this.#request([], [], true);
+  }
+
+  /** How many stored records this instance has no room for. */
+  get unloaded(): number {
+    return this.#replica.loader.unloaded;
+  }
+
+  /** As `sync`, and also loads those of these records that were left out, as far as there is room. */
+  load(ids: Iterable<string>): Promise<void> {
+    this.#replica.loader.want(ids);
+    return this.sync();
   }
 
   /** Resolves once stored: true, or false if a fence stopped it. */
@@ -118,6 +131,10 @@ export class Engine {
 
   async #sync(): Promise<void> {
     await this.#livePolicy.catchUp(await this.#replica.sync());
+    const { loader } = this.#replica;
+    if (loader.lateArrivals === this.#lateArrivalsUpgraded) return;
+    await upgradeRecords(this.#replica, this.policy.config, this.defaultDatacenter);
+    this.#lateArrivalsUpgraded = loader.lateArrivals;
   }
 
   async #commit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {

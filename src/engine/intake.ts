@@ -1,4 +1,5 @@
 /** Turns a source's report into edits, for just the checks that it changes. */
+import { LIMITS } from '../lib/limits.js';
 import { alertId, type Check } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Fence, Report } from '../model/report.js';
@@ -6,6 +7,7 @@ import type { CheckTable } from '../state/check-table.js';
 import type { Store } from '../redis/store.js';
 import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
 import { inSendersOrder } from '../tracking/sender-order.js';
+import type { Admission, Observation } from './admission.js';
 import type { Edit } from './edit.js';
 import type { Engine } from './engine.js';
 import { isOvertaken, takeTurn } from './push-order.js';
@@ -13,24 +15,41 @@ import { isOvertaken, takeTurn } from './push-order.js';
 /** Up to this size a report is queued whole, which keeps small reports in their order of arrival. */
 const SMALL_REPORT = 50;
 
-export async function submit(engine: Engine, store: Store, report: Report): Promise<boolean> {
+export async function submit(
+  engine: Engine,
+  store: Store,
+  report: Report,
+  admission?: Admission,
+): Promise<boolean> {
   const fences: Fence[] | undefined = report.order ? await takeTurn(store, report.order) : [];
   if (!fences) return false;
   if (report.fence) fences.push(report.fence);
 
+  const { table } = engine;
   const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report));
-  if (!report.complete && report.checks.length + gone.length <= SMALL_REPORT) {
-    const edits = report.checks.map((check) => observation(alertId(check), check, report));
-    return engine.apply([...edits, ...gone], { fences, syncFirst: true });
-  }
-  await engine.sync();
-  const present = gone.filter(({ id }) => engine.table.get(id));
-  return engine.apply(differences(engine.table, report).concat(present), { fences });
+  const commit = (changed: Observation[], absences: Edit[], syncFirst: boolean) => {
+    const apply = (admitted: Observation[]) => {
+      const edits = admitted.map(({ id, check }) => observation(id, check, report));
+      return engine.apply(edits.concat(absences), { fences, syncFirst });
+    };
+    return admission ? admission.admit(changed, report, apply) : apply(changed);
+  };
+  const isSmall = !report.complete && report.checks.length + gone.length <= SMALL_REPORT;
+  const whole = () => report.checks.map((check) => ({ id: alertId(check), check }));
+  // Near a limit it matters whether a check is known, and another instance may just have stored it.
+  if (isSmall && engine.unloaded === 0 && (admission?.hasRoomFor(report.checks) ?? true))
+    return commit(whole(), gone, true);
+  const unknown = engine.unloaded > 0 ? report.checks.filter((check) => !table.find(check)).map(alertId) : [];
+  await engine.load(unknown.concat(gone.map(({ id }) => id)));
+  if (isSmall) return commit(whole(), gone, false);
+  const { changed, absences } = differences(table, report);
+  return commit(changed, absences.concat(gone.filter(({ id }) => table.get(id))), false);
 }
 
-function differences(table: CheckTable, report: Report): Edit[] {
+function differences(table: CheckTable, report: Report): { changed: Observation[]; absences: Edit[] } {
   const snapshot = report.complete?.snapshot;
-  const edits: Edit[] = [];
+  const changed: Observation[] = [];
+  const absences: Edit[] = [];
   const edited = new Set<string>();
   const listed = new Set<CheckRecord>();
   for (const check of report.checks) {
@@ -46,13 +65,13 @@ function differences(table: CheckTable, report: Report): Edit[] {
       !edited.has(id);
     if (unchanged) continue;
     edited.add(id);
-    edits.push(observation(id, check, report));
+    changed.push({ id, check });
   }
-  if (!report.complete || listed.size === table.records.size) return edits;
+  if (!report.complete || listed.size === table.records.size) return { changed, absences };
   for (const record of table.all()) {
-    if (!listed.has(record) && isCovered(record, report)) edits.push(absence(record.id, report));
+    if (!listed.has(record) && isCovered(record, report)) absences.push(absence(record.id, report));
   }
-  return edits;
+  return { changed, absences };
 }
 
 function isCovered(record: CheckRecord, { origin, complete }: Report): boolean {
@@ -78,7 +97,11 @@ function observation(id: string, check: Check, { origin, order, complete }: Repo
       // A filtered listing that held it under its old status has nothing more to say about it.
       const snapshots = statusChanged ? [] : (record.snapshots ?? []);
       const joins = snapshot !== undefined && !snapshots.includes(snapshot);
-      record.snapshots = joins ? [...snapshots, snapshot] : snapshots.length > 0 ? snapshots : undefined;
+      record.snapshots = joins
+        ? [...snapshots, snapshot].slice(-LIMITS.snapshots)
+        : snapshots.length > 0
+          ? snapshots
+          : undefined;
       record.origin = origin;
       observe(record, isNew ? check : inSendersOrder(record, check, step.now), step);
       return record;

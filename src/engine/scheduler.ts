@@ -32,6 +32,10 @@ export class Scheduler {
     this.#run();
   }
 
+  onReconsider(listener: (id?: string) => void): void {
+    this.#agenda.onReconsider(listener);
+  }
+
   async stop(): Promise<void> {
     this.#started = false;
     await this.#running;

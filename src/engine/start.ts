@@ -27,6 +27,8 @@ export interface RunningEngine extends Stoppable {
   refresh(): Promise<void>;
   /** Deletes silences that have ended, and kept settings that no record needs. It also runs each minute. */
   tidy(): Promise<void>;
+  /** Tells of each record whose standing may have changed though the record has not. No id stands for all. */
+  onReconsider(listener: (id?: string) => void): void;
   readonly idle: boolean;
 }
 
@@ -78,6 +80,7 @@ export async function startEngine({
     engine,
     refresh,
     tidy,
+    onReconsider: (listener) => scheduler.onReconsider(listener),
     get idle() {
       return engine.idle && scheduler.idle;
     },

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { firstWhere } from '../lib/lists.js';
 
 export const pageQuery = z.object({
   limit: z.coerce.number().int().min(1).max(10_000).default(100),
@@ -39,4 +40,17 @@ export function pageOf<Item>(
 
 export function pageSchema<Item extends z.ZodType>(item: Item) {
   return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+
+/** As `pageOf`, for items that are in the order of their keys already. */
+export function pageOfSorted<Item>(
+  sorted: readonly Item[],
+  keyOf: (item: Item) => string,
+  isWanted: (item: Item) => boolean,
+  { limit, cursor = '' }: z.output<typeof pageQuery>,
+): { items: Item[]; next: string | null } {
+  const wanted: Item[] = [];
+  let at = firstWhere(sorted, (item) => keyOf(item) > cursor);
+  for (let item; wanted.length <= limit && (item = sorted[at]); at++) if (isWanted(item)) wanted.push(item);
+  return pageOf(wanted, keyOf, { limit });
 }

@@ -15,6 +15,11 @@ export class Multimap<Key> {
     return typeof entry === 'string' ? [entry] : entry;
   }
 
+  count(key: Key): number {
+    const entry = this.#entries.get(key);
+    return typeof entry === 'object' ? entry.size : Number(entry !== undefined);
+  }
+
   add(key: Key, id: string): void {
     const entry = this.#entries.get(key);
     if (entry === undefined) this.#entries.set(key, id);

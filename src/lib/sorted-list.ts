@@ -1,4 +1,5 @@
 /** Items in the order of a key, kept up to date by id, so that a page costs as much as the changes since the last. */
+import { firstWhere } from './lists.js';
 
 export interface Keyed<Item> {
   /** No two items have the same. */
@@ -43,13 +44,7 @@ export class SortedList<Item> {
   }
 
   #position(key: string): number {
-    let [low, high] = [0, this.#sorted.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#sorted[middle]?.key ?? '') < key) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstWhere(this.#sorted, (entry) => entry.key >= key);
   }
 
   #settle(): void {

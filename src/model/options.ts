@@ -23,6 +23,10 @@ export interface Options {
   role: (typeof ROLES)[number];
   configFile?: string;
   logLevel: LogLevel;
+  /** Unset means as many as the heap can hold. */
+  maxChecks?: number;
+  /** No flag: the heap to reckon with, for an app that shares its process. Unset means Node's limit. */
+  heapBytes?: number;
 
   watchChecks: boolean;
   watchEvents: boolean;

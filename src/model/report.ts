@@ -25,6 +25,16 @@ export interface Report {
    */
   order?: { watch: string; index: number; authoritative?: boolean };
   fence?: Fence;
+  /** Called before the report is stored, if a limit keeps some of it out. */
+  onLimits?: (met: LimitsMet) => void;
+}
+
+export interface LimitsMet {
+  /** New checks that there is no room for. */
+  refused: readonly Check[];
+  reason: string;
+  /** About what was cut from the others. */
+  warning?: string;
 }
 
 /** A check as tracking knows it. */

@@ -1,5 +1,6 @@
 import type { Check } from '../model/check.js';
 import { fieldReader, type Matcher, type MatcherSpec } from '../model/matcher.js';
+import { listChanges } from '../lib/lists.js';
 import { openingOf } from '../lib/pattern.js';
 
 interface Entry<Item> {
@@ -10,7 +11,7 @@ interface Entry<Item> {
 interface Field<Item> {
   read: ReturnType<typeof fieldReader>;
   /** By the length of a prefix, then by the prefix. */
-  byPrefix: Map<number, Map<string, Entry<Item>[]>>;
+  byPrefix: Map<number, Map<string, Set<Entry<Item>>>>;
 }
 
 /** The length under which exact values are filed. */
@@ -33,10 +34,33 @@ function prefixesOf(condition: MatcherSpec[string]): { length: number; prefixes:
 /** Finds the items that match a check without trying each: most matchers name a value, or how it begins. */
 export class MatcherIndex<Item extends { match: Matcher }> {
   readonly #fields = new Map<string, Field<Item>>();
-  readonly #unindexed: Entry<Item>[] = [];
+  readonly #unindexed = new Set<Entry<Item>>();
+  readonly #entries = new Map<Item, Entry<Item>>();
+  #items: readonly Item[] = [];
+  #added = 0;
 
-  constructor(readonly items: readonly Item[]) {
-    items.forEach((item, position) => this.#add({ item, position }));
+  constructor(items: readonly Item[]) {
+    this.replace(items);
+  }
+
+  get items(): readonly Item[] {
+    return this.#items;
+  }
+
+  /** Costs as much as the items that differ. New ones rank after those that stay. */
+  replace(items: readonly Item[]): void {
+    const { gone, added } = listChanges(this.#items, items);
+    for (const item of gone) {
+      const entry = this.#entries.get(item);
+      if (entry) this.#file(entry, (entries) => entries.delete(entry));
+      this.#entries.delete(item);
+    }
+    for (const item of added) {
+      const entry = { item, position: this.#added++ };
+      this.#entries.set(item, entry);
+      this.#file(entry, (entries) => entries.add(entry));
+    }
+    this.#items = items;
   }
 
   /** In the order given. */
@@ -57,7 +81,8 @@ export class MatcherIndex<Item extends { match: Matcher }> {
       .map(({ item }) => item);
   }
 
-  #add(entry: Entry<Item>): void {
+  /** Calls `change` with each set in which the entry belongs. */
+  #file(entry: Entry<Item>, change: (entries: Set<Entry<Item>>) => unknown): void {
     const [narrowest] = Object.entries(entry.item.match.spec)
       .flatMap(([name, condition]) => {
         const wanted = BROAD_FIELDS.has(name) ? undefined : prefixesOf(condition);
@@ -65,14 +90,19 @@ export class MatcherIndex<Item extends { match: Matcher }> {
       })
       .sort((a, b) => b.length - a.length);
     if (!narrowest) {
-      this.#unindexed.push(entry);
+      change(this.#unindexed);
       return;
     }
     const { name, length, prefixes } = narrowest;
     const field: Field<Item> = this.#fields.get(name) ?? { read: fieldReader(name), byPrefix: new Map() };
-    const entries = field.byPrefix.get(length) ?? new Map<string, Entry<Item>[]>();
+    const entries = field.byPrefix.get(length) ?? new Map<string, Set<Entry<Item>>>();
     this.#fields.set(name, field);
     field.byPrefix.set(length, entries);
-    for (const prefix of prefixes) entries.set(prefix, [...(entries.get(prefix) ?? []), entry]);
+    for (const prefix of prefixes) {
+      const filed = entries.get(prefix) ?? new Set();
+      change(filed);
+      if (filed.size > 0) entries.set(prefix, filed);
+      else entries.delete(prefix);
+    }
   }
 }

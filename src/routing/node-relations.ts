@@ -51,6 +51,18 @@ export class NodeRelations {
     return this.#withAggregates([known, ...(takesNodeDown ? this.#onNode(check) : affected)], id);
   }
 
+  /** The check's id, and those of the checks whose mutes or profiles are found by asking about it. */
+  *judgedWith(known: KnownCheck): Iterable<string> {
+    const { check } = known;
+    const sidecars = [...this.#sidecars.get(placeOf(check, check.serviceId))].flatMap(
+      (id) => this.#checks.get(id) ?? [],
+    );
+    const nodeHealth = this.#checks.find({ ...check, serviceId: '', checkId: NODE_HEALTH_CHECK }) ?? [];
+    const takenDown =
+      check.checkId === NODE_HEALTH_CHECK && this.#aggregates.size > 0 ? [...this.#onNode(check)] : [];
+    yield* this.#withAggregates([known].concat(sidecars, nodeHealth, takenDown));
+  }
+
   /** The checks of the service that this sidecar proxy stands in front of. */
   parentChecks(check: Check): KnownCheck[] {
     const serviceId = parentServiceId(check);

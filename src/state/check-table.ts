@@ -1,12 +1,17 @@
 import type { CheckIdentity } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
+import { weightOf } from './room.js';
 
 export type RecordListener = (before: CheckRecord | undefined, after: CheckRecord | undefined) => void;
 
 const placeOnNode = ({ serviceId, checkId }: CheckIdentity) => `${serviceId.length},${serviceId}${checkId}`;
 
 const present = (record: CheckRecord | undefined) => (record?.removed ? undefined : record);
+
+/** Whether it is anything but quietly passing. */
+export const isActiveRecord = (record: CheckRecord) =>
+  (record.wakeAt ?? record.episode ?? record.lanes) !== undefined;
 
 function innerMap<Value>(outer: Map<string, Map<string, Value>>, key: string): Map<string, Value> {
   let inner = outer.get(key);
@@ -22,6 +27,12 @@ export class CheckTable implements CheckView {
   /** By datacenter, node and place on the node. Looking there is far cheaper than computing an id. */
   readonly #nodes = new Map<string, Map<string, Map<string, CheckRecord>>>();
   readonly #listeners = new Set<RecordListener>();
+  #weight = 0;
+
+  /** An estimate of the heap that the records take, in bytes. */
+  get weight(): number {
+    return this.#weight;
+  }
 
   get(id: string): CheckRecord | undefined {
     return present(this.records.get(id));
@@ -61,8 +72,10 @@ export class CheckTable implements CheckView {
     if (after) this.records.set(id, after);
     else this.records.delete(id);
 
-    const isActive = after && (after.wakeAt ?? after.episode ?? after.lanes) !== undefined;
-    if (isActive) this.active.set(id, after);
+    if (before?.check !== after?.check) {
+      this.#weight += (after ? weightOf(after.check) : 0) - (before ? weightOf(before.check) : 0);
+    }
+    if (after && isActiveRecord(after)) this.active.set(id, after);
     else this.active.delete(id);
 
     const [was, is] = [present(before), present(after)];

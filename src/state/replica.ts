@@ -6,10 +6,11 @@ import type { Fence } from '../model/report.js';
 import type { Store } from '../redis/store.js';
 import { CheckTable } from './check-table.js';
 import { packEvents } from './history.js';
+import { Loader, RECORDS_PER_READ } from './loader.js';
+import { roomIn } from './room.js';
 import { COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
 
 const ENTRIES_PER_READ = 100;
-const RECORDS_PER_READ = 1000;
 
 type ChangeEntry = [id: string, fields: ['version', string, 'ids', string]];
 type ChangesReply = [string, 'reload', string] | [string, 'changes', ChangeEntry[]];
@@ -25,8 +26,6 @@ export interface Commit {
   fences?: readonly Fence[];
 }
 
-const parse = (json: string | null | undefined) => (json ? (JSON.parse(json) as CheckRecord) : undefined);
-
 function stampAndEncode(writes: Commit['writes'], version: string): string[] {
   return Array.from(writes.values(), (record) => {
     if (!record) return '';
@@ -38,11 +37,12 @@ function stampAndEncode(writes: Commit['writes'], version: string): string[] {
 /** Keeps a CheckTable in step with Redis. `sync` and a `commit` with writes must not overlap. */
 export class Replica {
   readonly table = new CheckTable();
+  readonly loader: Loader;
   readonly #keys;
   #cursor = '';
   readonly #store: Store;
 
-  constructor(store: Store) {
+  constructor(store: Store, room = roomIn()) {
     this.#store = store;
     this.#keys = {
       checks: store.key('records'),
@@ -51,6 +51,7 @@ export class Replica {
       destinations: store.key('destinations'),
       revision: store.key('revision'),
     };
+    this.loader = new Loader(store, this.#keys.checks, this.table, room);
   }
 
   /** Catches up with other instances, and gives the revision of the configuration and silences. */
@@ -60,12 +61,14 @@ export class Replica {
       const args = [this.#cursor, ENTRIES_PER_READ];
       const reply = (await this.#store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
       if (reply[1] === 'reload') {
-        await this.#reload();
+        await this.loader.reload();
         this.#cursor = reply[2];
         continue;
       }
       await this.#catchUp(reply[2]);
-      if (reply[2].length < ENTRIES_PER_READ) return reply[0];
+      if (reply[2].length === ENTRIES_PER_READ) continue;
+      await this.loader.fill();
+      return reply[0];
     }
   }
 
@@ -89,6 +92,7 @@ export class Replica {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];
       writes.forEach((record, id) => this.table.put(id, record));
     }
+    if (reply[0] === 'conflict') this.loader.want(ids, { forCommit: true });
     return reply[0];
   }
 
@@ -101,7 +105,8 @@ export class Replica {
   async forgetUnusedSettings(): Promise<void> {
     const { destinations, changes } = this.#keys;
     const unused = new Set(await this.#store.run((redis) => redis.hkeys(destinations)));
-    if (unused.size === 0) return;
+    // A record that is not loaded may need any of them.
+    if (unused.size === 0 || this.loader.unloaded > 0) return;
     const cursor = this.#cursor;
     for (const record of this.table.active.values()) {
       for (const recipient of recipientsIn(record)) unused.delete(keptSettingsKey(recipient) ?? '');
@@ -117,29 +122,7 @@ export class Replica {
       for (const id of ids.split(',')) if (id) latest.set(id, version);
     }
     const behind = [...latest.keys()].filter((id) => this.table.records.get(id)?.version !== latest.get(id));
-    for (let start = 0; start < behind.length; start += RECORDS_PER_READ) {
-      const ids = behind.slice(start, start + RECORDS_PER_READ);
-      const values = await this.#store.run((redis) => redis.hmget(this.#keys.checks, ...ids));
-      ids.forEach((id, at) => this.table.put(id, parse(values[at])));
-    }
+    await this.loader.fetch(behind);
     this.#cursor = entries.at(-1)?.[0] ?? this.#cursor;
-  }
-
-  async #reload(): Promise<void> {
-    const vanished = new Set(this.table.records.keys());
-    let position = '0';
-    do {
-      const [next, fields] = await this.#store.run((redis) =>
-        redis.hscan(this.#keys.checks, position, 'COUNT', RECORDS_PER_READ),
-      );
-      for (let at = 1; at < fields.length; at += 2) {
-        const record = parse(fields[at]);
-        if (!record) continue;
-        vanished.delete(record.id);
-        this.table.put(record.id, record);
-      }
-      position = next;
-    } while (position !== '0');
-    for (const id of vanished) this.table.put(id, undefined);
   }
 }

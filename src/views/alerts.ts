@@ -71,7 +71,7 @@ export interface Standing {
 }
 
 /** Unset for a check that neither is confirmed to fail nor is seen to. */
-function standingOf(record: CheckRecord, policy: Policy, now: number): Standing | undefined {
+export function standingOf(record: CheckRecord, policy: Policy, now: number): Standing | undefined {
   const { episode, confirmed } = record;
   if (!episode && !isSeenFailing(record)) return undefined;
   const { status, since } =

@@ -4,6 +4,7 @@ import { checkPath } from '../model/check.js';
 import { isoTime } from '../lib/clock.js';
 import { withStatus } from '../model/record.js';
 import { isActive, type Silence } from '../model/silence.js';
+import { scopeOfMatchers } from '../routing/scope.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 
 const EXAMPLES = 10;
@@ -38,7 +39,12 @@ export function silenceViews(silences: readonly Silence[], { table, policy, cloc
       hides: { count: 0, alerts: [] },
     });
   }
-  for (const { record, status, mute } of standings(table.active.values(), policy, now)) {
+  const scope = scopeOfMatchers(
+    silences.map(({ match }) => match),
+    policy,
+  );
+  const records = scope ? [...scope].flatMap((id) => table.active.get(id) ?? []) : table.active.values();
+  for (const { record, status, mute } of standings(records, policy, now)) {
     if (!mute) continue;
     const matching = policy.silences.matching(withStatus(record.check, status));
     // A silence can hide a service-level alert through its members, without matching the alert.

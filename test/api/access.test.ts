@@ -19,10 +19,10 @@ const EXPECTED = {
   ],
   ingest: [
     /^POST \/v1\/(process\/(checks|events)|webhooks\/(check|alertmanager))$/,
-    /^(PUT|POST) \/v1\/agent\/check\/(pass|warn|fail|update)\/\*$/,
+    /^(GET|PUT|POST) \/v1\/agent\/check\/(pass|warn|fail|update)\/\*$/,
   ],
   read: [
-    /^GET \/v1\/(alerts|alerts\/:id|silences|deliveries|history|stream|status|services|notifiers)$/,
+    /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers)$/,
     /^GET \/openapi\.json$/,
     /^POST \/v1\/(explain|checks\/match)$/,
   ],
@@ -32,6 +32,7 @@ const EXPECTED = {
     /^POST \/v1\/config(\/uploads)?$/,
     /^POST \/v1\/(alerts\/:id\/ack|silences|deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/run)$/,
     /^DELETE \/v1\/silences(\/:id)?$/,
+    /^(GET \/v1\/backup|POST \/v1\/(restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
   ],
   // The dashboard's files.
   public: [/^GET \/(?!v1\/)([\w./-]*(\.(html|js|css|svg|ico|png)|\/:\w+|\/\*))?$/],

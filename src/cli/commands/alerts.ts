@@ -30,12 +30,17 @@ function columnsFor(alerts: readonly AlertView[]): Columns<AlertView> {
   };
 }
 
+/** By its path, or by the start of its id. */
+export function isCalled(alert: AlertView, name: string): boolean {
+  return checkPath(alert) === name || (name.length >= SHORTEST_ID_PREFIX && alert.id.startsWith(name));
+}
+
 /** No loose search here: acknowledging the wrong alert would stop its escalation. */
 async function findId(daemon: DaemonClient, name: string): Promise<string> {
   if (ALERT_ID.test(name)) return name;
   const q = name.split('/').findLast(Boolean);
-  const found = (await fetchList<AlertView>(daemon, '/v1/alerts', { q })).items.filter(
-    (alert) => checkPath(alert) === name || (name.length >= SHORTEST_ID_PREFIX && alert.id.startsWith(name)),
+  const found = (await fetchList<AlertView>(daemon, '/v1/alerts', { q })).items.filter((alert) =>
+    isCalled(alert, name),
   );
   const [alert, another] = found;
   if (!alert) throw new UserError(`no alert is called "${name}"; give an ID or a CHECK from "tocsin alerts"`);

@@ -13,7 +13,7 @@ import { readSpan } from '../times.js';
 
 type Times = Partial<Record<'duration' | 'endsAt' | 'startsAt' | 'during', string>>;
 
-function parseMatcher(terms: readonly string[]): Record<string, unknown> {
+export function parseMatcher(terms: readonly string[]): Record<string, unknown> {
   const match: Record<string, unknown> = {};
   for (const term of terms) {
     const json = /^'?\{/.test(term) ? parseJson(term, 'the matcher') : undefined;

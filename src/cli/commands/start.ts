@@ -17,12 +17,19 @@ function oneOf(choices: readonly string[], aliases: Record<string, string> = {})
   };
 }
 
-type Flag = [usage: string, description: string, parse?: (text: string) => string];
+function count(text: string): number {
+  const digits = text.trim().replace(/[,_](?=\d{3}(?!\d))/g, '');
+  if (!/^[1-9]\d*$/.test(digits)) throw new InvalidArgumentError('expected a whole number above zero');
+  return Number(digits);
+}
+
+type Flag = [usage: string, description: string, parse?: (text: string) => string | number];
 
 const FLAGS: Record<string, Flag[]> = {
   'General:': [
     ['--config-file <path>', 'a JSON or YAML file of flags and configuration'],
     ['--role <role>', `what this instance does: ${ROLES.join(', ')}`, oneOf(ROLES)],
+    ['--max-checks <count>', 'the most checks to hold (default: what the heap can hold)', count],
     ['--log-level <level>', LOG_LEVELS.join(', '), oneOf(LOG_LEVELS, OLD_LOG_LEVELS)],
   ],
   'Listener:': [

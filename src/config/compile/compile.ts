@@ -45,10 +45,11 @@ export class Compiler {
         ...changesBetween(previous?.audience.notifiers.texts ?? NONE, notifiers.texts),
       ]),
       profiles,
+      isSelected: (profile) => references.users.has(profile),
       notifiers: destinations,
       openChannel: (notifier, overrides) => notifiers.open(notifier, overrides),
     };
-    const references = updateReferences(previous, config, entries, changed);
+    const references: References = updateReferences(previous, config, entries, changed);
     return { config, entries, reading, audience, references };
   }
 

@@ -7,7 +7,7 @@ import type { Blacklist, Config, Selection } from '../config.js';
 import { KEYS, splitPattern } from '../keys/keys.js';
 import { Reading } from './reading.js';
 
-type Settings = Omit<Config, 'profiles' | 'notifiers' | 'openChannel' | 'values'>;
+type Settings = Omit<Config, 'profiles' | 'notifiers' | 'openChannel' | 'values' | 'isSelected'>;
 
 const NOTHING: readonly never[] = [];
 
@@ -48,6 +48,7 @@ export function settingsOf(reading: Reading, previous?: { reading: Reading; conf
     thresholds: thresholdsOf(reading, previous),
     maintenance: reading.value(KEYS.maintenance),
     crashLoops: reading.value(KEYS.crashLoops),
+    expirePassingMs: reading.optional(KEYS.expirePassing),
     flapNotice: reading.value(KEYS.flapNotice) || undefined,
     blacklist: {
       nodes: blacklist('nodes'),

@@ -7,7 +7,7 @@ import { didYouMean, findName, nearest } from '../keys/names.js';
 import { addKeys, isInSection, relativeKey, type Pair } from './prefix.js';
 import { emptySource, valueText, type ConfigSource } from './source.js';
 
-const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter'>, string> = {
+const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter' | 'heapBytes'>, string> = {
   alertAddr: 'alert-addr',
   urlFile: 'url-file',
   tlsCert: 'tls-cert',
@@ -24,6 +24,7 @@ const FLAG_NAMES: Record<Exclude<keyof Options, 'homeDatacenter'>, string> = {
   role: 'role',
   configFile: 'config-file',
   logLevel: 'log-level',
+  maxChecks: 'max-checks',
   watchChecks: 'watch-checks',
   watchEvents: 'watch-events',
   consulKv: 'consul-kv',

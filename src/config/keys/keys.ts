@@ -128,6 +128,11 @@ export const KEYS = {
     'mute',
     "Whether Consul's maintenance mode mutes a node or service, or is announced as a failing check.",
   ),
+  expirePassing: key(
+    'checks/expire-passing',
+    DURATION,
+    'Forgets a webhook check that passes and has not been reported for this long. Unset or zero keeps it.',
+  ),
   flapNotice: keyOr(
     'checks/flap-notice',
     { format: 'boolean, number or duration', schema: flapSchema },

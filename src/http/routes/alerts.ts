@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
+import type { RunningEngine } from '../../engine/start.js';
 import { acknowledge } from '../../ledger/actions.js';
 import { checkPath, parseStatus, STATUSES, type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
@@ -12,9 +13,11 @@ import {
   alertView,
   alertViewSchema,
   searchFor,
-  standings,
+  standingOf,
   urgencyKey,
+  type Standing,
 } from '../../views/alerts.js';
+import { LiveLists } from '../../views/live-lists.js';
 import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
 import { route, type Route } from '../route.js';
@@ -50,7 +53,28 @@ export function findRecord({ table }: Engine, id = ''): CheckRecord {
   return record;
 }
 
-export function alertRoutes(engine: Engine): Route[] {
+function alertFilter(filter: Omit<z.output<typeof alertsQuery>, 'limit'>, engine: Engine) {
+  const found = searchFor(filter.q);
+  const silence = filter.silence && engine.policy.silences.items.find(({ id }) => id === filter.silence);
+  const hides = (check: Check) =>
+    silence && isActive(silence, engine.policy, engine.clock.now()) && silence.match.test(check);
+  return ({ record, state, status, mute }: Standing) =>
+    (filter.state?.includes(state) ?? true) &&
+    (filter.status?.includes(status) ?? true) &&
+    (['datacenter', 'node', 'service'] as const).every(
+      (field) => (filter[field] ?? record.check[field]) === record.check[field],
+    ) &&
+    (filter.silence === undefined ||
+      filter.silence === mute?.silenceId ||
+      (mute && hides({ ...record.check, status }))) &&
+    found(record);
+}
+
+export function alertRoutes(tracking: RunningEngine): Route[] {
+  const { engine } = tracking;
+  const lists = new LiveLists<CheckRecord>();
+  engine.table.onRecord((before, after) => lists.touch((after ?? before)?.id ?? ''));
+  tracking.onReconsider((id) => (id === undefined ? lists.touchAll() : lists.touch(id)));
   const view = (record: CheckRecord) => alertView(record, engine.policy, engine.clock.now());
   return [
     route({
@@ -60,27 +84,20 @@ export function alertRoutes(engine: Engine): Route[] {
       summary: 'Failing checks, those that need a person first',
       query: alertsQuery,
       response: countedPage,
-      async handle({ query }) {
-        await engine.sync();
-        const found = searchFor(query.q);
-        const [{ policy }, now] = [engine, engine.clock.now()];
-        const hidden = policy.silences.items.find(
-          (silence) => silence.id === query.silence && isActive(silence, policy, now),
+      async handle({ query: { limit, cursor, ...filter } }) {
+        await tracking.refresh();
+        const { table } = engine;
+        const isWanted = alertFilter(filter, engine);
+        const read = (id: string) => {
+          const item = table.active.get(id);
+          const standing = item && standingOf(item, engine.policy, engine.clock.now());
+          return standing && isWanted(standing) ? { key: urgencyKey(standing), item } : undefined;
+        };
+        const page = lists.page(
+          { name: JSON.stringify(filter), ids: () => table.active.keys(), read },
+          { limit, cursor },
         );
-        const matching = [...standings(engine.table.active.values(), policy, now)].filter(
-          ({ record, state, status, mute }) =>
-            (query.state?.includes(state) ?? true) &&
-            (query.status?.includes(status) ?? true) &&
-            (['datacenter', 'node', 'service'] as const).every(
-              (field) => (query[field] ?? record.check[field]) === record.check[field],
-            ) &&
-            (query.silence === undefined ||
-              query.silence === mute?.silenceId ||
-              (mute && hidden?.match.test({ ...record.check, status }))) &&
-            found(record),
-        );
-        const { items, next } = pageOf(matching, urgencyKey, query);
-        return { items: items.map(({ record }) => view(record)), next, total: matching.length };
+        return { ...page, items: page.items.map(view) };
       },
     }),
     route({

@@ -6,11 +6,14 @@ import { homeDatacenter } from '../../model/options.js';
 import type { Metrics } from '../../monitor/metrics.js';
 import type { SourceContext } from '../../sources/source.js';
 import type { Sources } from '../../sources/start.js';
+import type { Loader } from '../../state/loader.js';
 import type { SilenceStore } from '../../state/silences.js';
 import type { StatusParts } from '../../views/status.js';
 import { withOpenApi } from '../openapi.js';
 import type { Route } from '../route.js';
 import { alertRoutes } from './alerts.js';
+import { backupRoutes } from './backup.js';
+import { checkRoutes } from './checks.js';
 import { configRoutes } from './config.js';
 import { dashboardRoutes } from './dashboard.js';
 import { deliveryRoutes } from './deliveries.js';
@@ -31,6 +34,7 @@ interface Parts {
   context: SourceContext;
   config: ConfigService;
   tracking: RunningEngine;
+  loader: Loader;
   silences: SilenceStore;
   sources: Sources;
   status: StatusParts;
@@ -50,7 +54,8 @@ export function allRoutes(parts: Parts): Route[] {
     ...healthRoutes(context, parts.isBlacklisted),
     ...verifyRoutes(context),
     ...statusRoutes(status, parts.metrics),
-    ...alertRoutes(engine),
+    ...alertRoutes(tracking),
+    ...checkRoutes(engine, parts.loader),
     ...silenceRoutes(tracking, parts.silences, parts.record),
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
@@ -59,6 +64,7 @@ export function allRoutes(parts: Parts): Route[] {
     ...parts.stream.routes,
     ...kvRoutes(config),
     ...configRoutes(config),
+    ...backupRoutes(store, config, tracking),
     ...dashboardRoutes(),
   ]);
 }

@@ -13,7 +13,7 @@ import { duration } from '../../lib/values.js';
 import type { SilenceStore } from '../../state/silences.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
 import { route, type Route } from '../route.js';
-import { pageOf, pageQuery, pageSchema } from '../paging.js';
+import { pageOfSorted, pageQuery, pageSchema } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
 const time = z
@@ -85,8 +85,13 @@ export function silenceRoutes(
       response: pageSchema(silenceSchema),
       async handle({ query }) {
         await engine.sync();
-        const lasting = silences.current.filter((silence) => !hasEnded(silence, engine.clock.now()));
-        const { items, next } = pageOf(lasting, ({ createdAt, id }) => `${createdAt}${id}`, query);
+        const lasts = (silence: Silence) => !hasEnded(silence, engine.clock.now());
+        const { items, next } = pageOfSorted(
+          silences.current,
+          ({ createdAt, id }) => `${createdAt}${id}`,
+          lasts,
+          query,
+        );
         return { items: silenceViews(items, engine), next };
       },
     }),

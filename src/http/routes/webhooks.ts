@@ -13,6 +13,7 @@ import { readWebhookPush, type Push } from '../../sources/webhook/push.js';
 import { route, type Route } from '../route.js';
 import { boundedText } from '../signature.js';
 import { readPushBody, receiptSchema } from '../push-body.js';
+import { submitPush } from '../push-receipt.js';
 
 const name = boundedText(LIMITS.nameBytes).optional();
 const labels = z.record(z.string(), z.string()).optional();
@@ -51,9 +52,9 @@ export function webhookRoutes(context: SourceContext): Route[] {
   const fallback = homeDatacenter(context.options);
   const formerNames = new FormerNames(context);
   const store = async (push: Push, aboutBody?: string) => {
-    await context.submit(await formerNames.include(push));
     const warning = [aboutBody, push.warning].filter(Boolean).join('; ') || undefined;
-    return { accepted: push.report.checks.length, rejected: push.rejected, warning };
+    const receipt = { accepted: push.report.checks.length, rejected: push.rejected, warning };
+    return submitPush(context, await formerNames.include(push), receipt);
   };
   return [
     route({

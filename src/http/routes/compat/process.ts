@@ -13,6 +13,7 @@ import type { SourceContext } from '../../../sources/source.js';
 import { roomForValues } from '../../json-body.js';
 import { route, type Route } from '../../route.js';
 import { readPushBody, receiptSchema } from '../../push-body.js';
+import { submitPush } from '../../push-receipt.js';
 
 const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
 
@@ -79,9 +80,10 @@ export function processRoutes(context: SourceContext): Route[] {
         };
         const report = reportOfPush(listing, push, context.checks);
         if (report.complete && !isLongList(bytes)) longLists.forget(datacenter);
-        await context.submit(report);
+        const taken = { accepted: listing.checks.length, rejected: listing.rejected, warning };
+        const receipt = await submitPush(context, report, taken);
         await sweepAbandonedWatches();
-        return { accepted: listing.checks.length, rejected: listing.rejected, warning };
+        return receipt;
       },
     }),
     route({
