@@ -43,5 +43,13 @@ test('no probe code is loaded until a probe is configured, and then "probe run" 
   expect(code).toBe(1);
   expect(loaded()).toContain('/sources/probes/kinds/script.js');
   expect(loaded()).not.toContain('/sources/probes/kinds/http.js');
+
+  // A change at the end of a long definition must be visible in the difference.
+  const check = (ttl: string) => ({ notes: 'long '.repeat(40), ttl });
+  await put('/v1/kv/consul-alerts/config/probes/job', JSON.stringify(check('1h')));
+  const file = scratchFile('job.json', JSON.stringify({ check: { id: 'job', ...check('2h') } }));
+  const imported = await daemon.cli(['config', 'import', file]);
+  expect(imported.stdout).toMatch(/~ probes\/job = ….*"2h"} \(was ….*"1h"}\)/);
+  expect(imported.stderr).toContain('probes/job is replaced; to keep both, give each file its node_name');
   expect((await daemon.stop()).code).toBe(0);
 });
