@@ -101,9 +101,11 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
       ...extraHeaders,
     };
     const open = url.protocol === 'https:' ? (await import('node:https')).request : httpRequest;
+    const tls = url.protocol === 'https:' ? await tlsFor(url) : {};
     try {
       return await new Promise<IncomingMessage>((resolve, reject) => {
         const options = {
+          ...tls,
           method,
           headers,
           timeout,
@@ -157,4 +159,10 @@ export function daemonOptions(command: Command): Command {
 export function connectDaemon(command: Command): DaemonClient & { json: boolean } {
   const { alertAddr, token, json } = command.optsWithGlobals<DaemonTarget & { json?: boolean }>();
   return { ...daemonClient({ alertAddr, token }), json: json === true };
+}
+
+/** Loaded only for HTTPS, to keep the usual command quick. */
+async function tlsFor(url: URL): Promise<object> {
+  const { addressOf, tlsOptionsFor } = await import('../net/index.js');
+  return tlsOptionsFor(addressOf(url).host);
 }

@@ -89,14 +89,17 @@ describe('trust', () => {
     expect(await run({ grpc, grpc_use_tls: true })).toEqual(result('passing', 'SERVING'));
   });
 
-  test.each(['localhost', 'shop.test'])("for a notifier with a Host header, takes a certificate for %s", async (host) => {
-    hostNames({});
-    const pair = loopbackCertificate({ host });
-    vi.stubEnv('SSL_CERT_FILE', scratchFile('ca.pem', pair.cert));
-    const url = (await webServer(answerList, pair)).replace('127.0.0.1', 'localhost');
-    const send = () => post(url, { headers: { Host: 'shop.test' } });
-    expect([await send(), await send()]).toMatchObject([{ ok: true }, { ok: true }]);
-  });
+  test.each(['localhost', 'shop.test'])(
+    'for a notifier with a Host header, takes a certificate for %s',
+    async (host) => {
+      hostNames({});
+      const pair = loopbackCertificate({ host });
+      vi.stubEnv('SSL_CERT_FILE', scratchFile('ca.pem', pair.cert));
+      const url = (await webServer(answerList, pair)).replace('127.0.0.1', 'localhost');
+      const send = () => post(url, { headers: { Host: 'shop.test' } });
+      expect([await send(), await send()]).toMatchObject([{ ok: true }, { ok: true }]);
+    },
+  );
 
   test('may end at an intermediate, and a probe says how to give it', async () => {
     const http = await webServer(answerList, chain);
