@@ -41,6 +41,20 @@ export interface NotificationItem {
   acknowledgement?: { author?: string; comment?: string };
 }
 
+/** The group that a send speaks for. */
+export interface GroupNews {
+  id: string;
+  /** What its members agree in, such as `service=db`, or `storm` for a group of the storm guard. */
+  name: string;
+  storm?: true;
+  /** Every member that still fails, the first to fail first. Empty once the group is over. */
+  failing: readonly Alert[];
+  /** When the group's first failure began, in epoch milliseconds. */
+  since: number;
+  /** The destination has heard of this group before. */
+  followUp?: true;
+}
+
 /** One send: a single alert for an incident notifier, any number for a message notifier. */
 export interface Notification {
   items: readonly NotificationItem[];
@@ -49,8 +63,17 @@ export interface Notification {
   defaultDatacenter: string;
   /** The dashboard's address, from `external-url`, with no trailing slash. */
   externalUrl?: string;
+  /**
+   * Set for a group. A message notifier's items are then the members that have news, and an incident notifier's
+   * one item stands for the whole group.
+   */
+  group?: GroupNews;
 }
 
 export function alertUrl(externalUrl: string, id: string): string {
   return `${externalUrl}/#/alerts/${id}`;
+}
+
+export function groupUrl(externalUrl: string, id: string): string {
+  return `${externalUrl}/#/alerts?group=${id}`;
 }
