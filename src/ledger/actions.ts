@@ -1,6 +1,6 @@
 /** What an operator can do to an alert and its deliveries. */
 import { SECOND } from '../lib/duration.js';
-import { note } from '../model/history.js';
+import { addEvent } from '../model/history.js';
 import type { Acknowledgement, Episode, Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
@@ -21,7 +21,7 @@ export function acknowledge(
   const { config, now } = context;
   episode.acknowledgement = { at: now, author, comment };
   const detail = [author && `by ${author}`, comment].filter(Boolean).join(': ') || undefined;
-  note(context, record, 'acknowledged', { status: confirmed.status, detail });
+  addEvent(context, record, 'acknowledged', { status: confirmed.status, detail });
   for (const lane of record.lanes ?? []) {
     const isWorthTelling = isOpen(lane) && (lane.told !== undefined || destinationOf(lane, config));
     if (isWorthTelling && likelyChannel(lane, config)?.acknowledge) {

@@ -1,7 +1,7 @@
 /** Decides who is owed word of an open alert: its changes, its escalation and its reminders. */
 import type { Profile } from '../config/config.js';
 import { formatDuration } from '../lib/duration.js';
-import { note } from '../model/history.js';
+import { addEvent } from '../model/history.js';
 import type { Episode, Escalation, Recipient } from '../model/ledger.js';
 import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
@@ -20,7 +20,7 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const subject = subjectOf(record, confirmed.status);
 
   const { type: muted, reason } = findMute(subject, policy, now) ?? {};
-  if (muted !== episode.muted) note(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
+  if (muted !== episode.muted) addEvent(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
   // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
   if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
@@ -103,7 +103,7 @@ function escalate(record: CheckRecord, episode: Episode, context: DecisionContex
     for (const { to, afterMs } of due) nudge(record, to, context, afterMs);
     for (const afterMs of new Set(due.map((step) => step.afterMs))) {
       const names = new Set(due.flatMap((step) => (step.afterMs === afterMs ? step.to.notifier : [])));
-      note(context, record, 'escalated', {
+      addEvent(context, record, 'escalated', {
         detail: `to ${[...names].join(', ')} after ${formatDuration(afterMs)}`,
       });
     }

@@ -1,6 +1,6 @@
 /** What cannot be delivered stays in its lane, so that a retry can never overtake a later word. */
 import { DAY } from '../lib/duration.js';
-import { note, type EventDetails } from '../model/history.js';
+import { addEvent, type EventDetails } from '../model/history.js';
 import type { DeadLetter, Lane, Notice } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
@@ -32,7 +32,11 @@ export function giveUp(
   if (!notice) return;
   const attempts = lane.retry?.attempts ?? 0;
   lane.retry = undefined;
-  note(context, record, 'dead', { ...describeDelivery(record, lane, notice), attempts, detail: cause.error });
+  addEvent(context, record, 'dead', {
+    ...describeDelivery(record, lane, notice),
+    attempts,
+    detail: cause.error,
+  });
   if (isProblem(notice)) turnToFallbacks(record, lane, notice, context);
   // A lane has one dead letter, and a change that was never told matters more than an acknowledgement.
   if (lane.dead && notice.kind === 'acknowledgement') return;
@@ -55,7 +59,7 @@ export function retryDeadLetter(record: CheckRecord, lane: Lane, context: Decisi
   if (!lane.dead) return;
   const { notice } = lane.dead;
   lane.dead = undefined;
-  note(context, record, 'retried', describeDelivery(record, lane, notice));
+  addEvent(context, record, 'retried', describeDelivery(record, lane, notice));
   // What is owed already is newer, and must not be followed by old news.
   if (lane.owed.length > 0) return;
   if (!isClosing(notice) || !record.episode) owe(lane, { ...notice, at: context.now });

@@ -1,7 +1,7 @@
 /** Writes the result of a send into its lane. */
 import { formatDuration, MINUTE, SECOND } from '../lib/duration.js';
 import type { Channel, Outcome } from '../model/channel.js';
-import { note } from '../model/history.js';
+import { addEvent } from '../model/history.js';
 import type { JobRef, Lane, Notice } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
@@ -64,7 +64,7 @@ export function recordResult(
   if (outcome.ok) {
     if (result.reopened) lane.acknowledged = undefined;
     recordSuccess(lane, notice, outcome.memos?.[record.id]);
-    note(
+    addEvent(
       context,
       record,
       'delivered',
@@ -79,7 +79,7 @@ export function recordResult(
   lane.retry = { attempts, throttled, since, error, progress, mostAlerts };
   if (outcome.uncertain || progress !== undefined) markUnsure(lane);
   const next = afterFailure(record, lane, { ...result, outcome }, lane.retry, context);
-  if (next) note(context, record, 'failed', { ...delivery, detail: `${error}; ${next}` });
+  if (next) addEvent(context, record, 'failed', { ...delivery, detail: `${error}; ${next}` });
 }
 
 /** Says what happens next, unless that is a dead letter, which has an event of its own. */

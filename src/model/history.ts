@@ -40,18 +40,16 @@ export interface HistoryEvent {
 export type EventDetails = Omit<HistoryEvent, 'at' | 'type' | 'subject' | 'alertId'>;
 
 /** Collects the history of one decision. It is stored in the same commit. */
-export interface Journal {
+export interface EventSink {
   readonly now: number;
   readonly events: HistoryEvent[];
 }
 
-export function note(
-  journal: Journal,
+export function addEvent(
+  sink: EventSink,
   { id, check }: { id: string; check: Check },
   type: HistoryEvent['type'],
   details?: EventDetails,
 ): void {
-  journal.events.push(
-    Object.assign({ at: journal.now, type, subject: checkPath(check), alertId: id }, details),
-  );
+  sink.events.push(Object.assign({ at: sink.now, type, subject: checkPath(check), alertId: id }, details));
 }

@@ -1,7 +1,7 @@
 /** Decides when what was observed counts. */
 import type { Config } from '../config/config.js';
 import type { Status } from '../model/check.js';
-import { note } from '../model/history.js';
+import { addEvent } from '../model/history.js';
 import { isConfirmedFailing, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { crashLoop } from './crash-loop.js';
 import type { Moment } from './observe.js';
@@ -65,8 +65,8 @@ export function confirm(record: CheckRecord, { status, since, cause }: PendingCh
       record.absent = true;
     }
     record.removed = true;
-    note(moment, record, 'removed', { detail: expiry?.words });
+    addEvent(moment, record, 'removed', { detail: expiry?.words });
   } else if (wasFailing || status !== 'passing') {
-    note(moment, record, 'confirmed', { status, detail: DETAILS[cause] });
+    addEvent(moment, record, 'confirmed', { status, detail: DETAILS[cause] });
   }
 }

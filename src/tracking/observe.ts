@@ -2,13 +2,13 @@
 import type { Config } from '../config/config.js';
 import { worstStatus, type Check, type Status } from '../model/check.js';
 import { formatDuration } from '../lib/duration.js';
-import { note, type Journal } from '../model/history.js';
+import { addEvent, type EventSink } from '../model/history.js';
 import { draftOf, isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { withSpell } from './crash-loop.js';
 import { thresholdFor } from './threshold.js';
 
-export interface Moment extends Journal {
+export interface Moment extends EventSink {
   readonly config: Config;
 }
 
@@ -100,10 +100,10 @@ function notePending(record: CheckRecord, moment: Moment): void {
   const { status } = record.check;
   if (ms === 0) return;
   if (record.absent) {
-    note(moment, record, 'pending', { detail: `absent; removed in ${formatDuration(ms)}` });
+    addEvent(moment, record, 'pending', { detail: `absent; removed in ${formatDuration(ms)}` });
   } else if (status === (record.confirmed?.status ?? 'passing')) {
-    note(moment, record, 'cancelled', { status, detail: 'the change did not hold' });
+    addEvent(moment, record, 'cancelled', { status, detail: 'the change did not hold' });
   } else {
-    note(moment, record, 'pending', { status, detail: `confirmed in ${formatDuration(ms)} if it holds` });
+    addEvent(moment, record, 'pending', { status, detail: `confirmed in ${formatDuration(ms)} if it holds` });
   }
 }
