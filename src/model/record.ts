@@ -100,7 +100,7 @@ export function withStatus(check: Check, status: Status): Check {
   return check.status === status ? check : { ...check, status };
 }
 
-export function confirmedOutput(record: CheckRecord): string {
+export function confirmedOutput(record: Pick<CheckRecord, 'check' | 'confirmed'>): string {
   return record.confirmed?.output ?? record.check.output;
 }
 

@@ -117,25 +117,3 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
     acknowledgement: ack && { at: isoTime(ack.at), author: ack.author, comment: ack.comment },
   };
 }
-
-/** Every word must be somewhere in the check, in any letter case. */
-export function searchFor(query: string): (record: CheckRecord) => boolean {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-  if (words.length === 0) return () => true;
-  return (record) => {
-    const { datacenter, node, serviceId, service, checkId, check, tags, labels } = record.check;
-    const parts = [
-      record.id,
-      datacenter,
-      node,
-      serviceId,
-      service,
-      checkId,
-      check,
-      ...tags,
-      ...Object.values(labels),
-    ];
-    const text = `${parts.join('\n')}\n${confirmedOutput(record)}`.toLowerCase();
-    return words.every((word) => text.includes(word));
-  };
-}

@@ -2,37 +2,21 @@ import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import type { RunningEngine } from '../../engine/start.js';
 import { acknowledge } from '../../ledger/actions.js';
-import { checkPath, parseStatus, STATUSES, type Check } from '../../model/check.js';
+import { checkPath, type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
-import { isActive } from '../../model/silence.js';
 import { aggregatesOver } from '../../routing/aggregates.js';
-import {
-  ALERT_STATES,
-  alertView,
-  alertViewSchema,
-  searchFor,
-  standingOf,
-  urgencyKey,
-  type Standing,
-} from '../../views/alerts.js';
+import { alertView, alertViewSchema, standingOf, standings, urgencyKey } from '../../views/alerts.js';
+import { gather, GATHERED_BY, gatheringSchema } from '../../views/gatherings.js';
 import { LiveLists } from '../../views/live-lists.js';
 import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
+import { alertFilter, alertFilterSchema } from '../alert-filter.js';
 import { route, type Route } from '../route.js';
-import { oneOrMore, pageOf, pageQuery, pageSchema } from '../paging.js';
+import { pageOf, pageQuery, pageSchema } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
-const alertsQuery = pageQuery.extend({
-  state: oneOrMore(ALERT_STATES).optional(),
-  status: oneOrMore(STATUSES, parseStatus).optional(),
-  datacenter: z.string().optional(),
-  node: z.string().optional(),
-  service: z.string().optional(),
-  silence: z.string().describe('Only what this silence hides').optional(),
-  q: z.string().describe('Words to look for in names, tags, labels and output').default(''),
-});
 const countedPage = pageSchema(alertViewSchema).extend({ total: z.number() });
 
 const ruleSchema = z.object({
@@ -53,23 +37,6 @@ export function findRecord({ table }: Engine, id = ''): CheckRecord {
   return record;
 }
 
-function alertFilter(filter: Omit<z.output<typeof alertsQuery>, 'limit'>, engine: Engine) {
-  const found = searchFor(filter.q);
-  const silence = filter.silence && engine.policy.silences.items.find(({ id }) => id === filter.silence);
-  const hides = (check: Check) =>
-    silence && isActive(silence, engine.policy, engine.clock.now()) && silence.match.test(check);
-  return ({ record, state, status, mute }: Standing) =>
-    (filter.state?.includes(state) ?? true) &&
-    (filter.status?.includes(status) ?? true) &&
-    (['datacenter', 'node', 'service'] as const).every(
-      (field) => (filter[field] ?? record.check[field]) === record.check[field],
-    ) &&
-    (filter.silence === undefined ||
-      filter.silence === mute?.silenceId ||
-      (mute && hides({ ...record.check, status }))) &&
-    found(record);
-}
-
 export function alertRoutes(tracking: RunningEngine): Route[] {
   const { engine } = tracking;
   const lists = new LiveLists<CheckRecord>();
@@ -82,7 +49,7 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
       path: '/v1/alerts',
       access: 'read',
       summary: 'Failing checks, those that need a person first',
-      query: alertsQuery,
+      query: pageQuery.extend(alertFilterSchema.shape),
       response: countedPage,
       async handle({ query: { limit, cursor, ...filter } }) {
         await tracking.refresh();
@@ -98,6 +65,22 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
           { limit, cursor },
         );
         return { ...page, items: page.items.map(view) };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/alerts/gathered',
+      access: 'read',
+      summary: 'Failing checks counted by what they share, those that need a person first',
+      query: pageQuery.extend({ ...alertFilterSchema.shape, by: z.enum(GATHERED_BY) }),
+      response: pageSchema(gatheringSchema).extend({ total: z.number(), alerts: z.number() }),
+      async handle({ query: { limit, cursor, by, ...filter } }) {
+        await tracking.refresh();
+        const failing = [...standings(engine.table.active.values(), engine.policy, engine.clock.now())];
+        const wanted = failing.filter(alertFilter(filter, engine));
+        const all = gather(wanted, by);
+        const { items, next } = pageOf(all, ({ key }) => key, { limit, cursor });
+        return { items: items.map((one) => one.view()), next, total: all.length, alerts: wanted.length };
       },
     }),
     route({

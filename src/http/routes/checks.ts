@@ -10,8 +10,10 @@ import { checkPath } from '../../model/check.js';
 import { matcherSchema, type Matcher } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
 import type { Loader } from '../../state/loader.js';
-import { alertView, alertViewSchema, searchFor } from '../../views/alerts.js';
+import { alertView, alertViewSchema } from '../../views/alerts.js';
 import { LiveLists } from '../../views/live-lists.js';
+import { searchFor } from '../../views/search.js';
+import { searchQuery } from '../alert-filter.js';
 import { pageQuery, pageSchema } from '../paging.js';
 import { route, type Route } from '../route.js';
 
@@ -22,7 +24,7 @@ const WAIT_FOR_ROOM_MS = 20 * SECOND;
 const field = z.string().optional();
 const checksQuery = pageQuery
   .extend({
-    q: z.string().describe('Words to look for in names, tags, labels and output').default(''),
+    q: searchQuery,
     match: z.string().describe('A matcher, as JSON').optional(),
     datacenter: field,
     node: field,

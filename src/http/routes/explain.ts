@@ -1,6 +1,13 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
-import { alertId, checkPath, parseStatus, statusFault, type Check } from '../../model/check.js';
+import {
+  alertId,
+  checkPath,
+  NODE_HEALTH_CHECK,
+  parseStatus,
+  statusFault,
+  type Check,
+} from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { LIMITS } from '../../lib/limits.js';
 import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.js';
@@ -9,8 +16,8 @@ import { aggregatesOver } from '../../routing/aggregates.js';
 import type { Subject } from '../../routing/policy.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../redis/store.js';
-import { searchFor } from '../../views/alerts.js';
 import { explain, explanationSchema } from '../../views/explain.js';
+import { bestNamed, isSearchTerm, searchFor } from '../../views/search.js';
 import { route, type Route } from '../route.js';
 import { findRecord } from './alerts.js';
 import { boundedText } from '../signature.js';
@@ -38,9 +45,10 @@ const questionSchema = z.object({
 type Question = z.output<typeof questionSchema>;
 
 function findByText(records: Iterable<CheckRecord>, text = ''): CheckRecord[] {
-  const found = [...records].filter(searchFor(text.replaceAll('/_/', ' ').replaceAll('/', ' ')));
+  const words = text.split(/\s+/).flatMap((word) => (isSearchTerm(word) ? word : word.split(/\/_\/|\//)));
+  const found = [...records].filter(searchFor(words.join(' ')));
   const exact = found.filter(({ check }) => checkPath(check) === text);
-  return exact.length > 0 ? exact : found;
+  return exact.length > 0 ? exact : bestNamed(found, words);
 }
 
 /** People know a check by its name or by its id, and seldom which of the two they hold. */
@@ -59,7 +67,10 @@ function findByName({ table }: Engine, question: Question): CheckRecord | undefi
   );
   const failing = found.filter((record) => record.episode ?? isSeenFailing(record));
   const candidates = failing.length > 0 ? failing : found;
-  const [best, another] = candidates;
+  // A dead node is what a question about that node is about, whatever else fails on it.
+  const deadNode = failing.filter(({ check: real }) => real.checkId === NODE_HEALTH_CHECK);
+  const isOneNode = candidates.every(({ check: real }) => real.node === deadNode[0]?.check.node);
+  const [best, another] = isOneNode ? deadNode : candidates;
   if (!best && question.q) {
     throw new UserError(
       `Tocsin knows no check that fits "${question.q}": it was never reported, or it was removed`,
