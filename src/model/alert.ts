@@ -39,6 +39,8 @@ export interface NotificationItem {
   failingSince?: number;
   /** Set while the alert is acknowledged. */
   acknowledgement?: { author?: string; comment?: string };
+  /** A signed link that acknowledges the alert, with `actions/links` on. */
+  ackUrl?: string;
 }
 
 /** The group that a send speaks for. */
@@ -53,6 +55,8 @@ export interface GroupNews {
   since: number;
   /** The destination has heard of this group before. */
   followUp?: true;
+  /** A signed link that acknowledges the group, with `actions/links` on. */
+  ackUrl?: string;
 }
 
 /** One send: a single alert for an incident notifier, any number for a message notifier. */
