@@ -4,7 +4,7 @@ import { mailbox, mailboxList, mailboxListAdvice } from '../src/lib/mail-address
 import { HOUR, MINUTE, SECOND } from '../src/lib/duration.js';
 import { readSettingFile } from '../src/lib/setting-file.js';
 import { duration, flag, httpUrl, readWith, wholeNumber } from '../src/lib/values.js';
-import { defineNotifier, type ContextOf, type Settings, type Values } from './contract.js';
+import { defineNotifier, type ContextOf, type Notification, type Settings, type Values } from './contract.js';
 import { failureOf, SendError } from './kit/errors.js';
 import { AccessTokens, type OAuthClient } from './kit/oauth.js';
 import { quotaBy } from './kit/quota.js';
@@ -13,7 +13,11 @@ import { defaultGreeting, greetingName } from './kit/smtp-greeting.js';
 import { sendMail, type SmtpResult, type SmtpServer } from './kit/smtp.js';
 import { oneLine } from './kit/text.js';
 
-const PART_BYTES = 1024 * 1024;
+const OWN_PART_BYTES = 1024 * 1024;
+/** Once encoded, the built-in parts stay under the 100 KB at which Gmail clips a mail. */
+const [HTML_BYTES, TEXT_BYTES] = [48_000, 16_000];
+/** Quoted-printable makes three bytes of each of these, so past this share Base64 is the shorter. */
+const [COSTLY_BYTE, MOST_COSTLY] = [/[^\n -<>-~]/g, 0.15];
 const MICROSOFT_SCOPE = 'https://outlook.office365.com/.default';
 
 const smtpHost = readWith('a host name, with a port if you like', (value) => {
@@ -54,7 +58,10 @@ const settings = {
   'oauth-scope': {
     description: "The scope to ask for. Unset, Exchange Online's for an application at Microsoft.",
   },
-  'sender-alias': { default: 'Consul Alerts', description: "The sender's name." },
+  'sender-alias': {
+    default: 'Consul Alerts',
+    description: "The sender's name. The key cluster-name, if set, takes the default's place.",
+  },
   'sender-email': { schema: mailbox, required: true, description: "The sender's address." },
   receivers: {
     schema: mailboxList,
@@ -153,24 +160,39 @@ async function withLogin(
   return sendWith(await tokens.renew(context));
 }
 
+function encodingOf(parts: readonly string[]) {
+  const isCostly = (part: string) => {
+    const bytes = Buffer.from(part).toString('latin1');
+    return bytes.length - bytes.replace(COSTLY_BYTE, '').length > bytes.length * MOST_COSTLY;
+  };
+  return parts.some(isCostly) ? ('base64' as const) : ('quoted-printable' as const);
+}
+
+/** Later mail about one alert, or one group, is a reply to the first. */
+const isOneStory = ({ items, group }: Notification) => items.length === 1 || group !== undefined;
+
 function mailOf(context: Context) {
   const { name, settings, notification } = context;
   const { 'sender-email': sender, receivers } = settings;
-  const asText = { limit: PART_BYTES, unit: 'bytes' } as const;
+  const asText = { limit: OWN_PART_BYTES, unit: 'bytes' } as const;
   const asHtml = { ...asText, escape: 'html' } as const;
   const ownHtml = context.userTemplate('body-template', asHtml) ?? context.userTemplate('template', asHtml);
   const subject = context.subject();
   const id = hash('sha256', JSON.stringify([notification.idempotencyKey, name, receivers])).slice(0, 32);
-  const thread = notification.items.length === 1 ? context.item.memo : undefined;
+  const thread = isOneStory(notification) ? notification.items.find(({ memo }) => memo)?.memo : undefined;
+  const html = ownHtml ?? context.builtInTemplate('email', { ...asHtml, limit: HTML_BYTES });
+  const builtInText = () => context.builtInTemplate('text', { ...asText, limit: TEXT_BYTES });
+  // Built-in text beside the user's HTML could show what they chose to leave out.
+  const text =
+    context.userTemplate('text-template', asText) ??
+    (ownHtml === undefined ? `${subject}\n\n${builtInText()}\n` : undefined);
   return {
     from: { name: sender.name || oneLine(settings['sender-alias']), address: sender.address },
     to: receivers,
     subject,
-    html: ownHtml ?? context.builtInTemplate('email', asHtml),
-    // Built-in text beside the user's HTML could show what they chose to leave out.
-    text:
-      context.userTemplate('text-template', asText) ??
-      (ownHtml === undefined ? `${subject}\n\n${context.builtInTemplate('message', asText)}\n` : undefined),
+    html,
+    text,
+    textEncoding: encodingOf([html, text ?? '']),
     // The same on every retry, so that mail systems can drop a repeat.
     messageId: `<${id}@${/@([\w.-]+)$/.exec(sender.address)?.[1] ?? 'tocsin.invalid'}>`,
     inReplyTo: thread,
@@ -219,9 +241,12 @@ export const email = defineNotifier({
     if (!permanent || reached.length === 0)
       throw new SendError(refusals.join('; '), { permanent, throttled });
     for (const refusal of refusals) context.warn(refusal);
-    const { items } = context.notification;
-    const memos =
-      items.length === 1 ? { [context.item.alert.id]: mail.references ?? mail.messageId } : undefined;
+    const { notification } = context;
+    const memos = isOneStory(notification)
+      ? Object.fromEntries(
+          notification.items.map(({ alert }) => [alert.id, mail.references ?? mail.messageId]),
+        )
+      : undefined;
     return { answer: result.response || `sent to ${reached.join(', ')}`, memos };
   },
 });

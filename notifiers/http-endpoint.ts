@@ -40,7 +40,7 @@ export const httpEndpoint = defineNotifier({
     const fields = mapTemplates(settings.payload, (source, path) => {
       try {
         const template = compileTemplate(source, settings['template-language']);
-        return renderTemplate(template, notification, settings['cluster-name']);
+        return renderTemplate(template, notification, { cluster: settings['cluster-name'] });
       } catch (error) {
         context.warn(
           `payload ${path.join('.')} failed, so the built-in wording was used: ${messageOf(error)}`,

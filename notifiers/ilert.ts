@@ -1,6 +1,6 @@
 import { MINUTE } from '../src/lib/duration.js';
 import { defineNotifier, type ContextOf } from './contract.js';
-import { fitKey, incidentKey, isClosing, linkTo } from './kit/alerts.js';
+import { fitKey, incidentKey, isClosing, linkToAll } from './kit/alerts.js';
 import { escapeMarkdown } from './kit/chat.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -78,8 +78,8 @@ function alertKeyOf(context: Context): string {
 }
 
 async function post(context: Context, eventType: string, priority?: string): Promise<string> {
-  const { settings, notification, item } = context;
-  const href = linkTo(item.alert, notification);
+  const { settings, notification } = context;
+  const href = linkToAll(notification);
   const reply = await context.http({
     url: joinUrl(settings['api-url'], 'api/events'),
     json: {

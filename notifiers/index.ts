@@ -51,7 +51,7 @@ function unknownType(type: string): string {
 
 function declaredSettings(type: string): Settings {
   const plugin = type === PLUGIN && { ...PLUGIN_SETTINGS, ...MESSAGE_TEMPLATES };
-  return { ...commonSettings(type), ...ownSettings(NOTIFIERS.get(type)), ...plugin };
+  return { ...commonSettings(type), ...ownSettings(type, NOTIFIERS.get(type)), ...plugin };
 }
 
 /** An unknown type has only the common settings. A plug-in's own are known only once it is opened. */

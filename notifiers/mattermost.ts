@@ -49,7 +49,7 @@ export const mattermost = defineNotifier({
   },
 });
 
-export function postText(context: Pick<SendContext, 'subject' | 'body'>): string {
+export function postText(context: SendContext): string {
   return headedText(context, { limit: POST_LIMIT, escape: escapeMattermost, emphasis: '**' });
 }
 

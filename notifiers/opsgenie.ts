@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../src/lib/errors.js';
 import { defineNotifier, type ContextOf, type HttpReply, type Notifier } from './contract.js';
-import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
+import { incidentKey, isClosing, linkToAll } from './kit/alerts.js';
 import { failureOf } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -70,7 +70,7 @@ async function open(context: Context) {
   const { settings, notification, item } = context;
   const { alert } = item;
   const { datacenter, node, service, serviceId, check, checkId } = alert;
-  const details = { datacenter, node, service, serviceId, check, checkId, url: linkTo(alert, notification) };
+  const details = { datacenter, node, service, serviceId, check, checkId, url: linkToAll(notification) };
   const changing = {
     priority: settings[alert.status === 'critical' ? 'critical-priority' : 'warning-priority'],
     message: context.subject({ limit: 130 }),
@@ -88,14 +88,20 @@ async function open(context: Context) {
       ),
     });
   let reply = await create();
-  const hasChanged = item.memo !== undefined && item.memo !== alert.status && context.progress === undefined;
-  const refusal = hasChanged ? await update(context, changing) : undefined;
-  // Mere better news is not worth paging again for.
-  if (
-    refusal &&
-    alert.status !== 'critical' &&
-    settings['critical-priority'] === settings['warning-priority']
-  ) {
+  const isOpen = item.memo !== undefined && context.progress === undefined;
+  const hasChanged = isOpen && item.memo !== alert.status;
+  const { message, description } = changing;
+  // A group's text changes with its members.
+  const fields: Record<string, string> = hasChanged
+    ? changing
+    : isOpen && notification.group
+      ? { message, description }
+      : {};
+  const refusal = await update(context, fields);
+  // A new text, or mere better news, is not worth paging again for.
+  const isMilder =
+    alert.status !== 'critical' && settings['critical-priority'] === settings['warning-priority'];
+  if (refusal && (!hasChanged || isMilder)) {
     context.warn(refusal);
   } else if (refusal) {
     await closeForReplacement(context);

@@ -1,7 +1,7 @@
 import { MINUTE } from '../src/lib/duration.js';
 import { plainText } from '../src/lib/plain-text.js';
 import { defineNotifier, type ContextOf, type Settings } from './contract.js';
-import { incidentKey, isClosing, linkTo } from './kit/alerts.js';
+import { incidentKey, isClosing, linkToAll } from './kit/alerts.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -43,9 +43,10 @@ type Action = 'trigger' | 'acknowledge' | 'resolve';
 const field = (text: string) => truncate(oneLine(text), FIELD_LIMIT) || undefined;
 const detail = (text = '') => truncate(plainText(text), DETAIL_LIMIT) || undefined;
 
-function detailsOf({ item: { alert }, settings }: Context) {
+function detailsOf({ item: { alert }, settings, notification: { group }, builtInTemplate }: Context) {
   return {
-    output: detail(alert.output),
+    output: detail(group ? builtInTemplate('text', { limit: DETAIL_LIMIT }) : alert.output),
+    failing: group?.failing.length,
     notes: detail(alert.notes),
     status: alert.status,
     since: alert.since,
@@ -74,7 +75,7 @@ function eventOf(context: Context, action: Action) {
     : { routing_key: settings['service-key'], event_action: action, dedup_key: key };
   if (action !== 'trigger') return event;
 
-  const link = linkTo(alert, notification);
+  const link = linkToAll(notification);
   const links = link ? [{ type: 'link', href: link, text: 'Open in Tocsin' }] : undefined;
   const trigger = { ...event, client: settings['client-name'], client_url: settings['client-url'] ?? link };
   const summary = context.subject({ limit: SUMMARY_LIMIT });

@@ -3,20 +3,27 @@ import type { FetchFunction, IncomingWebhookSendArguments } from '@slack/webhook
 import { SECOND } from '../src/lib/duration.js';
 import { flag, httpUrl } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
-import type { ContextOf, HttpReply, NotificationItem, SendResult, Settings } from './contract.js';
-import { isClosing, linkTo, overallStatus, STATUS_COLORS } from './kit/alerts.js';
+import type {
+  ContextOf,
+  HttpReply,
+  Notification,
+  NotificationItem,
+  SendResult,
+  Settings,
+} from './contract.js';
+import { isClosing, linkTo, overallStatus, STATUS_COLORS, worstFirst } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
 import { isWebPage } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
-import { worstFirst } from './kit/template-data.js';
 import { escapeAngles } from './kit/text.js';
+import { isSummedUp } from './wording/brief.js';
 
 /** Slack may split a message of more than 4,000 characters, and cuts an attachment near 8,000 bytes. */
 const BODY_LIMIT = 3700;
 const ATTACHMENT_BYTES = 7000;
-const MOST_ATTACHMENTS = 20;
+const WHOLE_ATTACHMENT = { limit: ATTACHMENT_BYTES, unit: 'bytes' } as const;
 const DENIED = /^(invalid_auth|not_authed|account_inactive|token_expired|token_revoked|missing_scope)$/;
 const THROTTLED = /^rate_?limited$/;
 /** The last two last while a workspace is being moved to an organization. */
@@ -38,7 +45,11 @@ const settings = {
   },
   'icon-url': { description: 'The address of an image to post with.' },
   'icon-emoji': { description: 'An emoji to post with, such as :ghost:.' },
-  detailed: { schema: flag, default: false, description: 'Show each alert as a coloured attachment.' },
+  detailed: {
+    schema: flag,
+    default: false,
+    description: 'Give each alert of a message an attachment of its own.',
+  },
   'api-url': apiUrl('https://slack.com/api', "The Web API's address, used with api-token."),
   ...MESSAGE_TEMPLATES,
 } as const satisfies Settings;
@@ -56,22 +67,21 @@ function messageOf(context: Context, items: Items): IncomingWebhookSendArguments
   const own = context.userTemplate('body-template', formatted) ?? context.userTemplate('template', formatted);
   const mrkdwn = own !== undefined;
   const subject = context.subject({ items, escape: mrkdwn ? escapeFormatted : escapeAngles });
-  if (!detailed) {
-    const body = own ?? context.builtInTemplate('message', { ...formatted, escape: escapeAngles });
-    return { ...sender, mrkdwn, text: `${subject}\n${body}` };
-  }
-  const color = STATUS_COLORS[overallStatus({ ...context.notification, items })];
-  const attachments = mrkdwn
-    ? [{ color, fallback: subject, text: own, mrkdwn_in: ['text' as const] }]
-    : attachmentsOf(context, items);
+  const part = { ...context.notification, items };
+  const color = STATUS_COLORS[overallStatus(part)];
+  if (mrkdwn && !detailed) return { ...sender, mrkdwn, text: `${subject}\n${own}` };
+  const whole = () => context.builtInTemplate('text', { items, escape: escapeAngles, ...WHOLE_ATTACHMENT });
+  const attachments =
+    detailed && !mrkdwn && !isSummedUp(part)
+      ? attachmentsOf(context, items)
+      : [{ color, fallback: subject, text: own ?? whole(), mrkdwn_in: mrkdwn ? ['text' as const] : [] }];
   return { ...sender, mrkdwn, text: subject, attachments };
 }
 
 function attachmentsOf(context: Context, all: Items) {
   const { items } = worstFirst({ ...context.notification, items: all });
-  const shown = items.slice(0, MOST_ATTACHMENTS);
-  const limit = Math.floor(Math.min(ATTACHMENT_BYTES, (2 * ATTACHMENT_BYTES) / shown.length));
-  const attachments = shown.map((item) => {
+  const limit = Math.floor(Math.min(ATTACHMENT_BYTES, (2 * ATTACHMENT_BYTES) / items.length));
+  return items.map((item) => {
     const options = { items: [item], escape: escapeAngles };
     const title = context.builtInTemplate('slack-title', { ...options, limit: 250 });
     return {
@@ -83,8 +93,6 @@ function attachmentsOf(context: Context, all: Items) {
       mrkdwn_in: [],
     };
   });
-  const rest = `… and ${items.length - shown.length} more.`;
-  return items.length > shown.length ? [...attachments, { fallback: rest, text: rest }] : attachments;
 }
 
 /** For a refusal that came as a 200. A web page is from something in between, which may yet give way. */
@@ -118,13 +126,15 @@ async function postToWebhook(context: Context, url: string): Promise<string> {
 }
 
 /** By the thread that each alert's problem began; those that have none come first, under empty text. */
-function byThread(items: Items, channel: string): Map<string, NotificationItem[]> {
+function byThread({ items, group }: Notification, channel: string): Map<string, NotificationItem[]> {
   const threads = new Map<string, NotificationItem[]>([['', []]]);
   for (const item of items) {
     const [, ts = '', postedIn] = /^(\S+) (.*)$/s.exec(item.memo ?? '') ?? [];
     const thread = postedIn === channel ? ts : '';
-    threads.set(thread, [...(threads.get(thread) ?? []), item]);
+    if (!threads.get(thread)?.push(item)) threads.set(thread, [item]);
   }
+  // A group speaks once, in the first thread that any of its members has.
+  if (group) return new Map([[[...threads.keys()][1] ?? '', [...items]]]);
   return new Map([...threads].filter(([, members]) => members.length > 0));
 }
 
@@ -153,7 +163,7 @@ async function postAsBot(context: Context, token: string): Promise<SendResult> {
   const { channel = '' } = context.settings;
   const posted = JSON.parse(context.progress ?? '{}') as Record<string, string>;
   const memos: Record<string, string> = {};
-  for (const [thread, items] of byThread(context.notification.items, channel)) {
+  for (const [thread, items] of byThread(context.notification, channel)) {
     const part = hash('sha256', items.map(({ alert, at }) => `${alert.id} ${alert.kind} ${at}`).join()).slice(
       0,
       16,

@@ -1,7 +1,7 @@
 import { MINUTE } from '../src/lib/duration.js';
 import { httpUrl } from '../src/lib/values.js';
 import { defineNotifier, type SendContext } from './contract.js';
-import { linkTo, overallStatus } from './kit/alerts.js';
+import { ackUrlOf, linkToAll, overallStatus } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { quotaBy } from './kit/quota.js';
 import { statusReceipt } from './kit/receipt.js';
@@ -44,18 +44,20 @@ function line(text: string, spacing: string, style: object = {}) {
 }
 
 function message(context: SendContext, text: string) {
-  const { notification, item } = context;
+  const { notification } = context;
   const heading = { weight: 'Bolder', size: 'Medium', color: COLORS[overallStatus(notification)] };
   const lines = text
     .split(/\r?\n/)
     .flatMap((each, at, all) => (each.trim() ? line(each, all[at - 1]?.trim() ? 'None' : 'Default') : []));
-  const url = notification.items.length > 1 ? notification.externalUrl : linkTo(item.alert, notification);
+  const links = { Acknowledge: ackUrlOf(notification), 'Open the dashboard': linkToAll(notification) };
   const content = {
     type: 'AdaptiveCard',
     version: '1.2',
     msteams: { width: 'Full' },
     body: [line(context.subject(), 'None', heading), ...lines],
-    actions: url ? [{ type: 'Action.OpenUrl', title: 'Open the dashboard', url }] : [],
+    actions: Object.entries(links).flatMap(([title, url]) =>
+      url ? { type: 'Action.OpenUrl', title, url } : [],
+    ),
   };
   return {
     type: 'message',

@@ -1,6 +1,6 @@
 import { SECOND } from '../src/lib/duration.js';
 import { defineNotifier, type ContextOf } from './contract.js';
-import { incidentKey, linkTo } from './kit/alerts.js';
+import { incidentKey, linkToAll } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -41,7 +41,7 @@ async function post(context: ContextOf<typeof settings>, messageType: string): P
       entity_display_name: context.subject(),
       state_message: context.body({ limit: 20_480 }),
       timestamp: Math.floor(item.at / SECOND),
-      alert_url: linkTo(alert, notification),
+      alert_url: linkToAll(notification),
       // The fields that consul-alerts sent, on which users' rules match.
       monitoring_tool: 'consul',
       host_name: field(alert.node),

@@ -1,7 +1,13 @@
 /** What every provider needs to know of an alert. */
 import { hash } from 'node:crypto';
-import { alertUrl, type Alert, type Notification } from '../../src/model/alert.js';
-import { worstStatus, type Status } from '../../src/model/check.js';
+import {
+  alertUrl,
+  groupUrl,
+  type Alert,
+  type Notification,
+  type NotificationItem,
+} from '../../src/model/alert.js';
+import { severity, worstStatus, type Status } from '../../src/model/check.js';
 import { incidentKeyOf } from '../../src/model/incident-key.js';
 import { exceedsBytes } from '../../src/lib/limits.js';
 
@@ -12,17 +18,56 @@ export const STATUS_COLORS: Readonly<Record<Status, string>> = {
 };
 
 /** A recovery or a removal: what closes an incident. */
-export function isClosing({ kind }: Alert): boolean {
+export function isClosing({ kind }: Pick<Alert, 'kind'>): boolean {
   return kind === 'recovery' || kind === 'removed';
 }
 
-export function overallStatus({ items }: Notification): Status {
-  return worstStatus(items.map(({ alert }) => alert.status));
+/** A group's good news is not green while others of it still fail. */
+export function overallStatus({ items, group }: Notification): Status {
+  return worstStatus(
+    [...items.map(({ alert }) => alert), ...(group?.failing ?? [])].map(({ status }) => status),
+  );
+}
+
+/** Puts the worst first, so that a message which has to be cut loses the least. */
+export function worstFirst(notification: Notification): Notification {
+  const rank = ({ status, kind }: Alert) => severity(status) * 2 + (kind === 'reminder' ? 0 : 1);
+  return { ...notification, items: notification.items.toSorted((a, b) => rank(b.alert) - rank(a.alert)) };
+}
+
+/** The counts by state, and the same in words: `2 critical, 1 recovered`. */
+export function tallyOf(items: readonly NotificationItem[]) {
+  const counts = { critical: 0, warning: 0, recovered: 0, removed: 0 };
+  for (const { alert } of items) {
+    counts[alert.status !== 'passing' ? alert.status : alert.kind === 'removed' ? 'removed' : 'recovered']++;
+  }
+  const words = Object.entries(counts).flatMap(([word, count]) => (count > 0 ? `${count} ${word}` : []));
+  return { counts, tally: words.join(', ') };
+}
+
+/** Where a whole send leads: to its group, to its one alert, or to the list of alerts. */
+export function linkToAll({ externalUrl, group, items }: Notification): string | undefined {
+  if (!externalUrl) return undefined;
+  if (group && group.failing.length > 0) return groupUrl(externalUrl, group.id);
+  return !group && items.length === 1 && items[0]
+    ? alertUrl(externalUrl, items[0].alert.id)
+    : `${externalUrl}/`;
 }
 
 /** The alert's page on the dashboard, if `external-url` is set. */
-export function linkTo({ id }: Alert, { externalUrl }: Notification): string | undefined {
+export function linkTo(
+  { id }: Alert,
+  { externalUrl }: Pick<Notification, 'externalUrl'>,
+): string | undefined {
   return externalUrl ? alertUrl(externalUrl, id) : undefined;
+}
+
+/** The one link that acknowledges all that a send tells of, if there is such a link and a need for it. */
+export function ackUrlOf({ items, group }: Notification): string | undefined {
+  const open = items.filter(({ alert }) => !isClosing(alert));
+  if (open.length > 0 && open.every(({ acknowledgement }) => acknowledgement)) return undefined;
+  if (group) return group.failing.length > 0 ? group.ackUrl : undefined;
+  return open.length === 1 ? open[0]?.ackUrl : undefined;
 }
 
 /** The key that the incident was opened under, or else the one that it gets now. */

@@ -1,6 +1,8 @@
 /** What chat providers share: one text with a heading, in which a check's text pings nobody. */
 import type { RenderOptions, SendContext } from '../contract.js';
+import { overallStatus } from './alerts.js';
 
+const MARKS = { critical: '🔴', warning: '🟡', passing: '✅' };
 const ZERO_WIDTH_SPACE = '\u200b';
 const MARKDOWN = /[\\`*_~|[\]<>#$&]|(?<=^[ \t]{0,3})[-+=]/gm;
 
@@ -39,11 +41,17 @@ export function escapeMattermost(text: string): string {
   return escapeMarkdown(text).replaceAll('\\<', '&lt;');
 }
 
+/** Where a message has no colour, this tells bad news from good at a glance. A user's own wording goes without. */
+function markOf({ settings, notification }: Pick<SendContext, 'settings' | 'notification'>): string {
+  const isOwn = settings['subject-template'] ?? settings['body-template'] ?? settings.template;
+  return isOwn ? '' : `${MARKS[overallStatus(notification)]} `;
+}
+
 /** The subject on a line of its own, between two `emphasis` marks, and the body in the room that is left. */
 export function headedText(
-  context: Pick<SendContext, 'subject' | 'body'>,
+  context: Pick<SendContext, 'subject' | 'body' | 'settings' | 'notification'>,
   { limit, escape, emphasis = '' }: Pick<RenderOptions, 'escape'> & { limit: number; emphasis?: string },
 ): string {
-  const heading = `${emphasis}${context.subject({ escape })}${emphasis}\n`;
+  const heading = `${markOf(context)}${emphasis}${context.subject({ escape })}${emphasis}\n`;
   return heading + context.body({ escape, limit: limit - heading.length });
 }

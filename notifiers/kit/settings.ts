@@ -1,6 +1,7 @@
 /** Settings and schemas that several notifiers share. */
 import { z } from 'zod';
 import { parseDuration, SECOND } from '../../src/lib/duration.js';
+import { zoneName } from '../../src/lib/zone-name.js';
 import { duration, flag, httpUrl, json, readWith, text, wholeNumber } from '../../src/lib/values.js';
 import type { Settings } from '../contract.js';
 
@@ -81,5 +82,15 @@ export const COMMON_SETTINGS = {
 } as const satisfies Settings;
 
 export const CLUSTER_NAME = {
-  'cluster-name': { default: 'Consul Alerts', description: 'What messages call this installation.' },
+  'cluster-name': {
+    default: 'Consul Alerts',
+    description: 'What messages call this installation. It wins over the key cluster-name.',
+  },
+} as const satisfies Settings;
+
+export const TIME_ZONE = {
+  'time-zone': {
+    schema: zoneName,
+    description: 'The zone of the times in its messages. It wins over the key time-zone.',
+  },
 } as const satisfies Settings;

@@ -2,17 +2,22 @@ import { existsSync, readFileSync } from 'node:fs';
 import type { Notification } from '../../src/model/alert.js';
 import type { RenderOptions } from '../contract.js';
 import { compileGoTemplate, goMessage, goTemplateData } from '../go-template/index.js';
+import { briefOf, escapeBrief } from '../wording/brief.js';
+import { worstFirst } from './alerts.js';
 import { compileBuiltIn, compileHandlebars, type Template } from './handlebars.js';
-import { prepareText, templateData, worstFirst } from './template-data.js';
+import { prepareText, templateData, type Voice } from './template-data.js';
 import { truncate } from './text.js';
 
 export interface Compiled extends Template {
   language: 'handlebars' | 'go';
   /** Only built-in templates are sure to say that alerts were left out. */
   mayOmit?: boolean;
+  /** It reads only `brief` and `cluster`, which spares preparing each of thousands of alerts. */
+  briefOnly?: boolean;
 }
 
 const CACHED_TEMPLATES = 200;
+const MOST_IN_BRIEF = 25;
 const SHORTEST_OUTPUT = 100;
 /** The part of a message's limit that outputs may take. */
 const OUTPUT_SHARE = 0.7;
@@ -41,7 +46,7 @@ function readBuiltIn(name: string): string {
   return readFileSync(file, 'utf8');
 }
 
-const partials = () => ({ details: readBuiltIn('details') });
+const partials = () => ({ details: readBuiltIn('details'), card: readBuiltIn('card') });
 
 const userTemplates = new Map<string, Compiled>();
 
@@ -63,32 +68,46 @@ const builtIns = new Map<string, Compiled>();
 export function builtIn(name: string): Compiled {
   let compiled = builtIns.get(name);
   if (!compiled) {
-    compiled = { ...compileBuiltIn(readBuiltIn(name), partials()), language: 'handlebars', mayOmit: true };
+    const source = readBuiltIn(name);
+    const briefOnly = source.includes('brief.');
+    compiled = { ...compileBuiltIn(source, partials()), language: 'handlebars', mayOmit: true, briefOnly };
     builtIns.set(name, compiled);
   }
   return compiled;
+}
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => (made ??= make());
 }
 
 /** Renders within the limit: outputs share what room there is, then the least urgent alerts are only counted. */
 export function renderTemplate(
   template: Compiled,
   notification: Notification,
-  cluster: string,
+  voice: Voice,
   { escape, limit = Infinity, unit, goData, items = notification.items }: RenderOptions = {},
 ): string {
-  const sorted = worstFirst({ ...notification, items });
+  const part = { ...notification, items };
   const escapeText = typeof escape === 'function' ? escape : (text: string) => text;
-  const render = (listed: number, outputLimit: number) => {
-    const prepared = prepareText(sorted, Math.max(SHORTEST_OUTPUT, Math.floor(outputLimit)), escapeText);
+  const dataFor = (listed: number, outputLimit: number) => {
+    const brief = () => escapeBrief(briefOf(part, listed, { ...part, ...voice, outputLimit }), escapeText);
+    if (template.briefOnly) return { brief: brief(), cluster: voice.cluster };
+    const prepared = prepareText(worstFirst(part), outputLimit, escapeText);
     const [first] = prepared.items;
-    let data: unknown;
-    if (template.language === 'handlebars') data = templateData(prepared, cluster, listed);
-    else data = goData === 'message' && first ? goMessage(first) : goTemplateData(prepared, cluster);
+    if (template.language === 'go')
+      return goData === 'message' && first ? goMessage(first) : goTemplateData(prepared, voice.cluster);
+    // Unlisted, so that a template which prints all of its data prints no more than it did.
+    return Object.defineProperty(templateData(prepared, voice, listed), 'brief', { get: once(brief) });
+  };
+  const render = (listed: number, outputLimit: number) => {
+    const data = dataFor(listed, Math.max(SHORTEST_OUTPUT, Math.floor(outputLimit)));
     const text = template.render(data, escape === 'html' ? 'html' : 'text').toWellFormed();
     return template.mayOmit ? text.trim() : text;
   };
-  let listed = sorted.items.length;
-  let outputLimit = (limit * OUTPUT_SHARE) / Math.max(1, listed);
+  let listed = template.briefOnly && notification.group ? MOST_IN_BRIEF : items.length;
+  if (template.briefOnly) listed = Math.min(listed, MOST_IN_BRIEF);
+  let outputLimit = (limit * OUTPUT_SHARE) / Math.max(1, items.length);
   for (;;) {
     const text = render(listed, outputLimit);
     const room = limit / (unit === 'bytes' ? Buffer.byteLength(text) : text.length);

@@ -3,14 +3,15 @@ import type { Channel } from '../../src/model/channel.js';
 import type { Notifier } from '../contract.js';
 import { isUnset, type RawSettings } from './values.js';
 
+const WORDING = new Set(['template-language', 'cluster-name', 'sender-alias']);
+
 /** Secret references count as they are written, so that instances agree whether or not they can read them. */
 export function addressOf(
   type: string,
   { addressedBy, settings = {} }: Notifier,
   raw: RawSettings,
 ): Pick<Channel, 'address' | 'addressSettings'> {
-  const isWording = (key: string) =>
-    settings[key]?.template !== undefined || key === 'template-language' || key === 'cluster-name';
+  const isWording = (key: string) => settings[key]?.template !== undefined || WORDING.has(key);
   const keys = [...(addressedBy ?? Object.keys(settings).filter((key) => !isWording(key))), 'module'];
   const values = keys.map(
     (key) => [key, isUnset(raw[key]) ? (settings[key]?.default ?? '') : raw[key]] as const,

@@ -6,9 +6,10 @@ import { messageOf } from '../../src/lib/errors.js';
 import { redactor } from '../../src/lib/secrets.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
 import { addressOf } from './address.js';
+import { feedsPrograms } from './audience.js';
 import { SendAttempt } from './send-attempt.js';
 import { failureOf, SendError } from '../kit/errors.js';
-import { CLUSTER_NAME, COMMON_SETTINGS } from '../kit/settings.js';
+import { CLUSTER_NAME, COMMON_SETTINGS, TIME_ZONE } from '../kit/settings.js';
 import { oneLine, truncate } from '../kit/text.js';
 import { readSettings, SettingValues, type RawSettings, type Resolved } from './values.js';
 
@@ -16,8 +17,8 @@ const OUTCOME_LIMIT = 500;
 
 type Action = (context: SendContext) => SendResult | Promise<SendResult>;
 
-export function ownSettings(notifier: Notifier | undefined): Settings {
-  return { ...CLUSTER_NAME, ...notifier?.settings };
+export function ownSettings(type: string, notifier: Notifier | undefined): Settings {
+  return { ...CLUSTER_NAME, ...(notifier && !feedsPrograms(type) && TIME_ZONE), ...notifier?.settings };
 }
 
 /** Only the log is on unless it is turned off. */
@@ -59,7 +60,9 @@ export function unreadyChannel(name: string, type: string, raw: RawSettings, not
 
 export function createChannel(name: string, type: string, notifier: Notifier, raw: RawSettings): Channel {
   const { policy, timeoutMs, faults: commonFaults } = readCommon(name, type, raw);
-  const declared = ownSettings(notifier);
+  const declared = ownSettings(type, notifier);
+  const incident = notifier.incident === true;
+  const traits = { declared, incident, forPeople: !feedsPrograms(type) };
   const settings = new SettingValues(declared, raw);
   const faults = [...commonFaults, ...settings.faults];
   const known = knownValues(settings);
@@ -71,13 +74,12 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
       try {
         if (notReady) throw new SendError(notReady);
         const resolved = settings.resolve();
-        const attempt = new SendAttempt(name, declared, resolved.values, notification, options);
+        const attempt = new SendAttempt(name, traits, resolved.values, notification, options);
         return await run(action, attempt, resolved, timeoutMs);
       } catch (error) {
         return { ok: false, error: oneLine(messageOf(error)), permanent: false } satisfies Outcome;
       }
     };
-  const incident = notifier.incident === true;
   const quota = notReady ? undefined : notifier.quota?.(known);
   return {
     ...policy,

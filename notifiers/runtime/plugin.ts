@@ -122,7 +122,7 @@ export function reviewPluginSettings(
 ): Channel['pluginSettings'] {
   const declared = {
     ...commonSettings(PLUGIN),
-    ...ownSettings(undefined),
+    ...ownSettings(PLUGIN, undefined),
     ...PLUGIN_SETTINGS,
     ...MESSAGE_TEMPLATES,
   };

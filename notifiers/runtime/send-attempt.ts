@@ -13,6 +13,13 @@ import type { RawSettings } from './values.js';
 
 const SUBJECT_LIMIT = 250;
 
+/** What a send needs to know of its notifier. */
+interface Sender {
+  declared: Settings;
+  incident: boolean;
+  forPeople: boolean;
+}
+
 /** One try at one send: the context that a notifier gets, and what the channel needs to know afterwards. */
 export class SendAttempt implements SendContext, Exchange {
   /** With no half characters in it, for which some providers refuse a whole message. */
@@ -28,18 +35,18 @@ export class SendAttempt implements SendContext, Exchange {
   #timedOut = false;
   readonly #cancels: (() => void)[] = [];
   #controller?: AbortController;
-  readonly #declared: Settings;
+  readonly #sender: Sender;
   readonly #options: SendOptions;
 
   constructor(
     readonly name: string,
-    declared: Settings,
+    sender: Sender,
     readonly settings: RawSettings,
     notification: Notification,
     options: SendOptions,
   ) {
     this.notification = wellFormed(notification);
-    this.#declared = declared;
+    this.#sender = sender;
     this.#options = options;
     this.progress = options.progress;
   }
@@ -118,20 +125,23 @@ export class SendAttempt implements SendContext, Exchange {
   };
 
   readonly subject = ({ limit = SUBJECT_LIMIT, unit, ...options }: RenderOptions = {}): string => {
-    const text = this.userTemplate('subject-template', options) ?? this.builtInTemplate('subject', options);
+    // A title quotes the output, which a body of the user's own may leave out on purpose.
+    const hasOwnBody = Boolean(this.settings['body-template'] ?? this.settings.template);
+    const name = this.#sender.forPeople && !hasOwnBody ? 'title' : 'subject';
+    const text = this.userTemplate('subject-template', options) ?? this.builtInTemplate(name, options);
     return truncate(oneLine(text), limit, unit);
   };
 
   readonly body = (options: RenderOptions & { builtIn?: string } = {}): string =>
     this.userTemplate('body-template', options) ??
     this.userTemplate('template', options) ??
-    this.builtInTemplate(options.builtIn ?? 'message', options);
+    this.builtInTemplate(options.builtIn ?? (this.#sender.forPeople ? 'text' : 'message'), options);
 
   readonly userTemplate = (key: string, options?: RenderOptions): string | undefined => {
     const value = this.settings[key];
     if (typeof value !== 'string') return undefined;
     try {
-      const source = this.#declared[key]?.template === 'file' ? readSettingFile(value) : value;
+      const source = this.#sender.declared[key]?.template === 'file' ? readSettingFile(value) : value;
       const text = this.#render(compileTemplate(source, this.settings['template-language']), options);
       if (text.trim() === '') throw new Error('it gave no text');
       return text;
@@ -153,6 +163,14 @@ export class SendAttempt implements SendContext, Exchange {
   };
 
   #render(template: Compiled, options?: RenderOptions): string {
-    return renderTemplate(template, this.notification, String(this.settings['cluster-name']), options);
+    const { 'cluster-name': cluster, 'time-zone': zone } = this.settings;
+    const { incident, forPeople } = this.#sender;
+    const timeZone = forPeople && typeof zone === 'string' ? zone : undefined;
+    return renderTemplate(
+      template,
+      this.notification,
+      { cluster: String(cluster), timeZone, incident },
+      options,
+    );
   }
 }

@@ -61,7 +61,7 @@ function reviewTemplate({ template, goData }: Setting, value: string, language: 
   try {
     source = template === 'file' ? readSettingFile(value) : value;
     compiled = compileTemplate(source, typeof language === 'string' ? language.toLowerCase() : undefined);
-    renderTemplate(compiled, SAMPLE, 'sample', { goData });
+    renderTemplate(compiled, SAMPLE, { cluster: 'sample' }, { goData });
     return {};
   } catch (error) {
     const message = messageOf(error);

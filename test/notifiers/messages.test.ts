@@ -22,6 +22,8 @@ const recorded = (what) =>
     .split('\n')
     .map((line) => JSON.parse(line))
     .find((entry) => entry.about.startsWith(what)).body;
+const TITLE = 'CRITICAL: web on server-1: 503 Service Unavailable [Consul Alerts]';
+/** For programs, and above a body of the user's own. */
 const SUBJECT = "CRITICAL: Service 'web' check on server-1 [Consul Alerts]";
 
 describe.concurrent('email', () => {
@@ -42,7 +44,7 @@ describe.concurrent('email', () => {
     });
     await send('email', smtp.settings, notificationOf([item], { externalUrl: 'https://tocsin.example.com' }));
     const [{ subject, text, html, recipients, headers }] = smtp.mails;
-    expect(subject).toBe("CRITICAL: Service 'web' check on a Bcc: x@example.com [Consul Alerts]");
+    expect(subject).toBe('CRITICAL: web on a Bcc: x@example.com: <script> [Consul Alerts]');
     expect([recipients, headers.has('bcc')]).toEqual([['oncall@example.com'], false]);
     for (const fact of [
       '2026-03-01 03:04:05 UTC',
@@ -100,9 +102,7 @@ describe.concurrent('email', () => {
     const smtp = await serve(context);
     const lost = await send('email', smtp.settings, notificationOf(), { mayWrite: () => false });
     expect(lost).toEqual({ ok: false, permanent: false, error: expect.stringContaining('not sent') });
-    expect((await send('email', smtp.settings, notificationOf(), { dryRun: true })).answer).toContain(
-      SUBJECT,
-    );
+    expect((await send('email', smtp.settings, notificationOf(), { dryRun: true })).answer).toContain(TITLE);
     expect(smtp.attempts).toEqual([]);
     smtp.failNext('hang');
     expect(await send('email', { ...smtp.settings, timeout: '2s', 'accept-timeout': '1s' })).toMatchObject({
@@ -155,7 +155,7 @@ describe.concurrent('email', () => {
 
 describe('Slack', () => {
   test.each([false, true])(
-    '500 alerts fit, worst first and with no mention (detailed: %s)',
+    '500 alerts are summed up, with the worst and with no mention (detailed: %s)',
     async (detailed) => {
       const slack = await forThisTest(startSlack());
       const output = `<!channel> ${'火&'.repeat(4000)}`;
@@ -167,10 +167,9 @@ describe('Slack', () => {
       );
       expect(outcome).toEqual({ ok: true, answer: 'HTTP 200: ok' });
       const [{ text, shown, mentions }] = slack.messages;
-      expect(shown).toMatch(/^1 critical, 499 warning: Service 'web' check on <@U1>, /);
-      const listed = shown.match(/^(CRITICAL|WARNING): /gm).length;
-      expect(shown).toContain(`… and ${500 - listed} more.`);
-      expect([listed > 5, text.length <= 4000, mentions]).toEqual([true, true, []]);
+      expect(shown).toMatch(/^CRITICAL: 500 checks of web failing on 500 nodes.*• web on <@U1>: /s);
+      expect(shown).toContain('… and 494 more.');
+      expect([text.length <= 4000, mentions]).toEqual([true, []]);
     },
   );
 
@@ -198,7 +197,7 @@ describe('Slack', () => {
     const { memos } = await send('slack', slack.botSettings, later, { progress });
     const [a, b, c, ...replies] = slack.messages;
     expect(replies).toMatchObject([
-      { thread_ts: a.ts, reply_broadcast: false, text: expect.stringMatching(/^STILL CRITICAL: .* on a /) },
+      { thread_ts: a.ts, reply_broadcast: false, text: expect.stringMatching(/^STILL CRITICAL: web on a: /) },
       { thread_ts: b.ts, reply_broadcast: true, text: expect.stringMatching(/^RECOVERED: .* on b /) },
     ]);
     expect([c.thread_ts, memos[later.items[2].alert.id]]).toEqual([undefined, `${c.ts} #alerts`]);
@@ -233,7 +232,7 @@ describe('PagerDuty', () => {
     await channel.send(notificationOf());
     await channel.acknowledge(notificationOf());
     expect(pagerDuty.incidents).toMatchObject([
-      { key: 'server-1:web-a:service:web-a', summary: SUBJECT, state: 'acknowledged' },
+      { key: 'server-1:web-a:service:web-a', summary: TITLE, state: 'acknowledged' },
     ]);
     await channel.send(about({ kind: 'removed' }));
     expect(pagerDuty.openKeys()).toEqual([]);
@@ -346,8 +345,9 @@ describe('templates', () => {
   async function rendered(settings, notification = notificationOf()) {
     const slack = { url: 'http://127.0.0.1/', ...settings };
     const { answer, warnings } = await send('slack', slack, notification, { dryRun: true });
-    const [subject, ...body] = JSON.parse(answer.split('\n').at(-1)).text.split('\n');
-    return { subject, body: body.join('\n'), warnings };
+    const { text, attachments } = JSON.parse(answer.split('\n').at(-1));
+    const [subject, ...body] = text.split('\n');
+    return { subject, body: attachments?.[0].text ?? body.join('\n'), warnings };
   }
 
   test.each([
@@ -367,7 +367,7 @@ describe('templates', () => {
 
   test('a subject that mixes news says which check is the good one', async () => {
     const { subject } = await rendered({}, about({ kind: 'recovery', node: 'a' }, { node: 'b' }));
-    expect(subject).toMatch(/^1 critical, 1 recovered: .* on b, .* on a \(recovered\) /);
+    expect(subject).toMatch(/^CRITICAL \(1 critical, 1 recovered\): web on b: .*; web on a \(recovered\) /);
   });
 
   test('a file may come from Windows, but not in a code page that it does not name', async () => {
@@ -396,7 +396,8 @@ describe('templates', () => {
     [{ template: '/' }, 'not a regular file'],
   ])('%j falls back, with a warning', async (settings, warning) => {
     expect(await rendered(settings)).toEqual({
-      ...(await rendered({})),
+      subject: 'subject-template' in settings ? TITLE : SUBJECT,
+      body: (await rendered({})).body,
       warnings: [expect.stringContaining(warning)],
     });
   });

@@ -4,10 +4,12 @@ import { changedKeys, withChanges } from '../../lib/versioned-map.js';
 import type { Channel } from '../../model/channel.js';
 import { profileDestinations, type Destination, type Profile } from '../config.js';
 import type { Finding } from '../finding.js';
+import { KEYS } from '../keys/keys.js';
 import { notifierSpecs } from '../keys/notifier-keys.js';
 import type { ProfileSpec } from '../keys/schemas.js';
 import { Notifiers } from './notifiers.js';
 import { compileProfile } from './profiles.js';
+import type { Reading } from './reading.js';
 import { cannotSend } from './relations.js';
 
 /** An edited profile may leave a channel behind, which only compiling all of them anew lets go of. */
@@ -25,8 +27,12 @@ export interface Audience {
   edits: number;
 }
 
-async function withoutProfiles(entries: ReadonlyMap<string, string>, channels: Memo<Promise<Channel>>) {
-  const notifiers = new Notifiers(notifierSpecs(entries), channels);
+async function withoutProfiles(
+  entries: ReadonlyMap<string, string>,
+  reading: Reading,
+  channels: Memo<Promise<Channel>>,
+) {
+  const notifiers = new Notifiers(notifierSpecs(entries), reading.texts, channels);
   const destinations = await notifiers.destinations();
   const incomplete = [...destinations.values()].flatMap((destination) =>
     cannotSend(`notifiers/${destination.notifier}`, 'is enabled, but', destination),
@@ -41,14 +47,15 @@ async function withoutProfiles(entries: ReadonlyMap<string, string>, channels: M
 /** With `previous`, whose notifiers' keys must be those of `entries`, only the changed profiles are compiled. */
 export async function compileAudience(
   entries: ReadonlyMap<string, string>,
-  specs: Audience['specs'],
+  reading: Reading,
   channels: Memo<Promise<Channel>>,
   previous?: Audience,
 ): Promise<Audience> {
+  const specs = reading.each(KEYS.profile);
   const base: Audience =
     previous && previous.edits <= specs.size + SPARE_EDITS
       ? previous
-      : await withoutProfiles(entries, channels);
+      : await withoutProfiles(entries, reading, channels);
   const profiles = new Map<string, Profile | undefined>();
   const findings = new Map<string, Finding[] | undefined>();
   for (const name of changedKeys(base.specs, specs)) {

@@ -7,6 +7,7 @@ import { describeFinding, type Finding } from '../finding.js';
 import { KEYS } from '../keys/keys.js';
 import { shortKey } from '../keys/names.js';
 import { compileAudience, type Audience } from './audience.js';
+import { concernsNotifiers } from './notifiers.js';
 import { Reading, type Parsed } from './reading.js';
 import { unusedProfiles, updateReferences, type References } from './relations.js';
 import { settingsOf } from './settings.js';
@@ -35,8 +36,8 @@ export class Compiler {
     const changed = changedKeys(previous?.entries ?? NONE, entries);
     if (previous && changed.length === 0) return { ...previous, entries };
     const reading = await (previous?.reading ?? Reading.EMPTY).after(changed, entries, this.#values);
-    const reusable = changed.some((key) => key.startsWith('notifiers/')) ? undefined : previous?.audience;
-    const audience = await compileAudience(entries, reading.each(KEYS.profile), this.#channels, reusable);
+    const reusable = changed.some(concernsNotifiers) ? undefined : previous?.audience;
+    const audience = await compileAudience(entries, reading, this.#channels, reusable);
     const { notifiers, profiles, destinations } = audience;
     const config: Config = {
       ...settingsOf(reading, previous),

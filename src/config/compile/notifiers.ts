@@ -3,11 +3,35 @@ import type { Channel } from '../../model/channel.js';
 import type { Destination } from '../config.js';
 import { errorAt, warningAt, type Finding } from '../finding.js';
 import type { Memo } from '../../lib/memo.js';
+import { KEYS } from '../keys/keys.js';
 import { didYouMean, nearest } from '../keys/names.js';
-import { describeSetting, type NotifierSpec, type NotifierSpecs } from '../keys/notifier-keys.js';
+import {
+  describeSetting,
+  settingNames,
+  type NotifierSpec,
+  type NotifierSpecs,
+} from '../keys/notifier-keys.js';
 import { suggestSetting } from '../keys/suggest.js';
 
 type Settings = Readonly<Record<string, unknown>>;
+
+/** By setting: the key that gives it to every notifier that has the setting and leaves it unset. */
+const SHARED_SETTINGS = {
+  'cluster-name': KEYS.clusterName.pattern,
+  'sender-alias': KEYS.clusterName.pattern,
+  'time-zone': KEYS.timeZone.pattern,
+};
+
+export function concernsNotifiers(key: string): boolean {
+  return key.startsWith('notifiers/') || Object.values(SHARED_SETTINGS).includes(key);
+}
+
+function sharedSettings(type: string, keys: ReadonlyMap<string, string>): Settings {
+  const shared = Object.entries(SHARED_SETTINGS).filter(
+    ([setting, key]) => keys.has(key) && settingNames(type).includes(setting),
+  );
+  return Object.fromEntries(shared.map(([setting, key]) => [setting, keys.get(key)]));
+}
 
 export function explainUnknownSetting(type: string, setting: string): string {
   if (NOTIFIER_TYPES.includes(type)) {
@@ -28,11 +52,13 @@ export class Notifiers {
 
   constructor(
     readonly specs: NotifierSpecs,
+    keys: ReadonlyMap<string, string>,
     channels: Memo<Promise<Channel>>,
   ) {
     this.#channels = channels;
     this.names = [...specs.keys()];
-    for (const spec of specs.values()) this.#settings.set(spec.name, this.#check(spec));
+    for (const spec of specs.values())
+      this.#settings.set(spec.name, { ...sharedSettings(spec.type, keys), ...this.#check(spec) });
   }
 
   async open(name: string, overrides?: Settings): Promise<Channel | undefined> {

@@ -5,6 +5,7 @@ import { matcherAdvice } from '../../model/matcher-advice.js';
 import { regexAdvice } from '../../lib/pattern.js';
 import { hasReference } from '../../lib/secrets.js';
 import { cleanText, duration, flag, httpUrl, json, text, textList } from '../../lib/values.js';
+import { zoneName } from '../../lib/zone-name.js';
 import { windowSchema } from '../../model/window.js';
 import { didYouMean, nearest } from './names.js';
 import { regexListSchema, regexMapSchema } from './regex-schemas.js';
@@ -226,6 +227,16 @@ export const KEYS = {
     secret: true,
   }),
   heartbeatInterval: keyOr('heartbeat/interval', INTERVAL, '60', 'The time between heartbeats.'),
+  clusterName: key(
+    'cluster-name',
+    { format: 'text', schema: text },
+    "What messages call this installation. A notifier's own cluster-name wins.",
+  ),
+  timeZone: key(
+    'time-zone',
+    { format: 'time zone', schema: zoneName },
+    "The zone of the times in messages, such as Europe/Berlin. Unset, it is UTC. A notifier's own time-zone wins.",
+  ),
   externalUrl: key(
     'external-url',
     { format: 'url', schema: httpUrl },

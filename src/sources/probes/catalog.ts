@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { alertId, type Check, type CheckIdentity } from '../../model/check.js';
+import { alertId, PROBES_NODE, type Check, type CheckIdentity } from '../../model/check.js';
 import { messageOf } from '../../lib/errors.js';
 import { homeDatacenter } from '../../model/options.js';
 import { PROBE_PREFIX } from './records.js';
@@ -7,9 +7,6 @@ import type { SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
 import type { Result } from './result.js';
 import { targetLabel } from './wording.js';
-
-/** The node of a probe that names none. It is not a host name, because any instance may run the probe. */
-export const DEFAULT_NODE = 'probes';
 
 /** A configured probe, and the check that it reports as. */
 export type Entry<K extends Kind = Kind> = Probe<K> & {
@@ -50,7 +47,7 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
   function entryOf(id: string, text: string): Entry | undefined {
     try {
       const probe = parseProbe(id, text);
-      const { datacenter = homeDatacenter(options), node = DEFAULT_NODE, ...fields } = probe.fields;
+      const { datacenter = homeDatacenter(options), node = PROBES_NODE, ...fields } = probe.fields;
       const identity = {
         datacenter,
         node,

@@ -10,7 +10,8 @@ import type { HostSlots } from './host-slots.js';
 import type { Checker, ProbeRun } from './kinds/kind.js';
 import { critical, withFault, type Result } from './result.js';
 import { Secrets } from './secrets.js';
-import { failureOf, withoutPage } from './wording.js';
+import { withoutPage } from '../../lib/web-page.js';
+import { failureOf } from './wording.js';
 
 export type ScheduledKind = Exclude<Kind, 'ttl' | 'alias'>;
 

@@ -76,6 +76,7 @@ export async function startSmtp({ tls, login, tokens }: SmtpOptions = {}) {
         secure,
         user,
         greeting,
+        bytes: raw.length,
       };
       attempts.push(mail);
       if (fault === 'hang') return;

@@ -1,10 +1,10 @@
 /** Mirrors the worst status among the checks of a service or a node, whichever source reports them. */
-import { severity, type Check, type CheckIdentity } from '../../../model/check.js';
+import { PROBES_NODE, severity, type Check, type CheckIdentity } from '../../../model/check.js';
 import { clipBytes } from '../../../lib/limits.js';
 import type { CheckView, KnownCheck } from '../../../model/report.js';
 import type { Stoppable } from '../../../lib/stoppable.js';
 import type { SourceContext } from '../../source.js';
-import { checkOf, DEFAULT_NODE, type Catalog, type Entry } from '../catalog.js';
+import { checkOf, type Catalog, type Entry } from '../catalog.js';
 import { Chore } from '../../../lib/chore.js';
 import type { Reporter } from '../reporter.js';
 import { critical, type Result } from '../result.js';
@@ -18,7 +18,7 @@ function scopeOf({ identity: { datacenter, node }, fields }: Entry): Scope {
 /** A node's own checks count for its services, except on the default node, whose probes are unrelated. */
 function covers(scope: Scope, { datacenter, node, serviceId }: CheckIdentity): boolean {
   if (node !== scope.node || datacenter !== scope.datacenter) return false;
-  return serviceId === scope.serviceId || (serviceId === '' && node !== DEFAULT_NODE);
+  return serviceId === scope.serviceId || (serviceId === '' && node !== PROBES_NODE);
 }
 
 /** An alias among the targets stands for its own targets, so that a ring of aliases cannot hold itself critical. */

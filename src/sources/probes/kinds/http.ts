@@ -1,11 +1,12 @@
 import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import { SECOND } from '../../../lib/duration.js';
 import { describeSize } from '../../../lib/limits.js';
+import { describePage } from '../../../lib/web-page.js';
 import { decodeBody, decompress, isLoopback, openRequest, proxyFor, readBytes } from '../../../net/index.js';
 import type { Probe } from '../definition.js';
 import type { Fields } from '../fields.js';
 import { critical, resultOf, withFault, type Result } from '../result.js';
-import { describePage, shownUrl } from '../wording.js';
+import { shownUrl } from '../wording.js';
 import { Cookies, firstCall, redirected, type Call } from './http-call.js';
 import { CAPTURE_BYTES, type ProbeRun, type Checker } from './kind.js';
 import { brokenRules } from './rules.js';
