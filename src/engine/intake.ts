@@ -46,6 +46,13 @@ export async function submit(
   return commit(changed, absences.concat(gone.filter(({ id }) => table.get(id))), false);
 }
 
+/** The edits of a report that needs no turn, no room and no records from Redis. */
+export function editsOf(table: CheckTable, report: Report): Edit[] {
+  const { changed, absences } = differences(table, report);
+  const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report));
+  return changed.map(({ id, check }) => observation(id, check, report)).concat(absences, gone);
+}
+
 function differences(table: CheckTable, report: Report): { changed: Observation[]; absences: Edit[] } {
   const snapshot = report.complete?.snapshot;
   const changed: Observation[] = [];

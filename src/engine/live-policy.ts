@@ -13,16 +13,18 @@ export interface ConfigSource {
   onChange(listener: () => void): () => void;
 }
 
+type SilenceSource = Pick<SilenceStore, 'current' | 'refresh'>;
+
 /** The policy of the moment, rebuilt when the configuration or the silences have changed, or the wall clock is set. */
 export class LivePolicy {
   #policy: Policy;
   #silences: readonly Silence[];
   #revision: string | undefined;
   readonly #config: ConfigSource;
-  readonly #store: SilenceStore;
+  readonly #store: SilenceSource;
   readonly #clock: Clock | undefined;
 
-  constructor(config: ConfigSource, silences: SilenceStore, table: CheckTable, clock?: Clock) {
+  constructor(config: ConfigSource, silences: SilenceSource, table: CheckTable, clock?: Clock) {
     this.#clock = clock;
     this.#config = config;
     this.#store = silences;
