@@ -1,6 +1,6 @@
 /** Settings and schemas that several notifiers share. */
 import { z } from 'zod';
-import { parseDuration, SECOND } from '../../src/lib/duration.js';
+import { parseRate, SECOND } from '../../src/lib/duration.js';
 import { zoneName } from '../../src/lib/zone-name.js';
 import { duration, flag, httpUrl, json, readWith, text, wholeNumber } from '../../src/lib/values.js';
 import type { Settings } from '../contract.js';
@@ -48,15 +48,9 @@ export const MESSAGE_TEMPLATES = {
   ...TEMPLATE_LANGUAGE,
 } as const satisfies Settings;
 
-const rateLimit = readWith('sends per period such as 60/1m, or a number per second', (value) => {
-  if (/^(0|off)$/i.test(String(value))) return false;
-  const [, count, period = '1s'] = /^(\d*\.?\d+)\s*(?:\/\s*(\S+))?$/.exec(String(value)) ?? [];
-  const perMs = parseDuration(/^\d/.test(period) ? period : `1${period}`, SECOND);
-  const rate = Number(count);
-  if (!perMs || !(rate > 0)) return undefined;
-  const sends = Math.max(1, Math.floor(rate));
-  return { sends, perMs: Math.ceil((perMs * sends) / rate) };
-});
+const rateLimit = readWith('sends per period such as 60/1m, or a number per second', (value) =>
+  /^(0|off)$/i.test(String(value)) ? false : parseRate(String(value)),
+);
 
 /** What the pipeline reads, whatever the notifier. These take no secret references. */
 export const COMMON_SETTINGS = {

@@ -1,6 +1,7 @@
 import type { Aggregation } from '../model/aggregation.js';
 import type { ProfileSummary } from '../model/alert.js';
-import type { Channel } from '../model/channel.js';
+import type { Channel, Rate } from '../model/channel.js';
+import type { GroupRule } from '../model/group.js';
 import type { Matcher } from '../model/matcher.js';
 import type { Pattern } from '../lib/pattern.js';
 import type { TimeWindow } from '../model/window.js';
@@ -24,6 +25,7 @@ export interface Profile {
   /** In order of `afterMs`. */
   escalation: readonly { afterMs: number; destinations: readonly Destination[] }[];
   fallback: readonly Destination[];
+  group?: GroupRule;
   summary: ProfileSummary;
 }
 
@@ -90,6 +92,8 @@ export interface Config {
   openChannel(notifier: string, overrides: Readonly<Record<string, unknown>>): Promise<Channel | undefined>;
   /** `delivery/batch-window` */
   batchWindowMs: number;
+  /** `delivery/storm`. Unset while it is off. */
+  storm?: Rate;
   /** `external-url`, with no trailing slash. */
   externalUrl?: string;
   /** `heartbeat/url` (a secret, and maybe a reference to one) and `heartbeat/interval`. */

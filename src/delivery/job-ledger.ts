@@ -1,16 +1,28 @@
 import type { Edit } from '../engine/edit.js';
 import type { DecisionContext } from '../ledger/decision.js';
+import { digestFor, isWaiting, type Digest } from '../ledger/groups/digest.js';
+import { endCarrierJob, markMemberUnsure, recordDigest, recordPart } from '../ledger/groups/results.js';
 import { laterJob, markUnsure, recordResult, type SendResult } from '../ledger/results.js';
 import type { JobRef, Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
+import type { CheckTable } from '../state/check-table.js';
+
+type LaneEdit = (record: CheckRecord, lane: Lane, context: DecisionContext) => unknown;
+type MemberEdit = (record: CheckRecord, lane: Lane, carrier: Lane, context: DecisionContext) => unknown;
+type Sent = Omit<SendResult, 'alerts' | 'runId' | 'jitter'> & { digest?: Digest };
+
+const byAlert = <Some extends { record: CheckRecord }>(list: readonly Some[]) =>
+  new Map(list.map((one) => [one.record.id, one]));
 
 /** The edits that one run of one job makes to its lanes. None touches a lane that a later run has taken over. */
 export class JobLedger {
   readonly #jobId: string;
   readonly #runId: string;
   readonly #jitter: number;
+  readonly #table: CheckTable;
 
-  constructor(jobId: string, runId: string, jitter: number) {
+  constructor(jobId: string, runId: string, jitter: number, table: CheckTable) {
+    this.#table = table;
     this.#jobId = jobId;
     this.#runId = runId;
     this.#jitter = jitter;
@@ -34,17 +46,32 @@ export class JobLedger {
       lane.job = { ...lane.job, holder: this.#runId };
       markUnsure(lane);
     };
-    return ids.map((id) => ({ id, change }));
+    const markMember: MemberEdit = (_, lane, carrier) => isLockHeld() && markMemberUnsure(lane, carrier);
+    return this.#carriers(ids)
+      .flatMap((id) => this.#memberEdits(id, markMember, (record) => this.laneOf(record)))
+      .concat(ids.map((id) => ({ id, change })));
   }
 
-  results(ids: readonly string[], sent: Omit<SendResult, 'alerts' | 'runId' | 'jitter'>): Edit[] {
+  results(ids: readonly string[], { digest, ...sent }: Sent): Edit[] {
     const result = Object.assign({ alerts: ids.length, runId: this.#runId, jitter: this.#jitter }, sent);
-    return this.#edits(ids, (record, lane, context) => recordResult(record, lane, result, context));
+    const edits = this.#edits(ids, (record, lane, context) => {
+      if (!record.carries) recordResult(record, lane, result, context);
+      else if (digest) recordDigest(record, lane, digest, result);
+      else endCarrierJob(lane);
+    });
+    const carriers = this.#carriers(ids);
+    return carriers.length === 0
+      ? edits
+      : carriers.flatMap((id) => this.#memberResults(id, result, digest)).concat(edits);
   }
 
-  /** Hands lanes back to the ledger, which drops, holds or redirects their first notice. */
+  /** Hands lanes back to the ledger, which drops, holds, redirects or groups their first notice. */
   release(ids: readonly string[]): Edit[] {
-    return this.#edits(ids, (_, lane) => (lane.job = undefined));
+    return this.#carriers(ids)
+      .flatMap((id) => this.#releaseMembers(id))
+      .concat(
+        this.#edits(ids, (record, lane) => (record.carries ? endCarrierJob(lane) : (lane.job = undefined))),
+      );
   }
 
   /** Leaves the lanes to a later job, at no cost to their retries. */
@@ -56,10 +83,61 @@ export class JobLedger {
     return this.#edits(ids, (_, lane) => (lane.job = job));
   }
 
-  #edits(
-    ids: readonly string[],
-    edit: (record: CheckRecord, lane: Lane, context: DecisionContext) => unknown,
+  #carriers(ids: readonly string[]): string[] {
+    return ids.filter((id) => this.#table.records.get(id)?.carries);
+  }
+
+  /** With no digest, the send failed before it was put together, and that goes for every member that waits. */
+  #memberResults(id: string, sent: SendResult, digest: Digest | undefined): Edit[] {
+    const [parts, idle] = [byAlert(digest?.parts ?? []), byAlert(digest?.idle ?? [])];
+    // A summary is no smaller for having fewer members, so only a list of them is split when it is refused.
+    const result = { ...sent, alerts: sent.policy.guarded ? 1 : parts.size };
+    return this.#memberEdits(id, (record, lane, carrier, context) => {
+      const first = lane.owed.slice(0, 1);
+      const part = digest ? parts.get(record.id) : { taken: first, notices: first };
+      if (part)
+        recordPart(
+          record,
+          lane,
+          part,
+          { result: lane.incident ? { ...result, alerts: 1 } : result, carrier },
+          context,
+        );
+      else if (idle.has(record.id)) lane.job = undefined;
+    });
+  }
+
+  /** Settles what a group has no need to send. */
+  #releaseMembers(id: string): Edit[] {
+    let unsent: { parts: Map<string, Digest['parts'][number]>; idle: Map<string, unknown> } | undefined;
+    return this.#memberEdits(id, (record, lane, _, context) => {
+      const carries = this.#table.records.get(id)?.carries;
+      if (!unsent && carries) {
+        const { action, parts, idle } = digestFor(carries, context.policy, context.now);
+        unsent = { parts: byAlert(action ? [] : parts), idle: byAlert(idle) };
+      }
+      const part = unsent?.parts.get(record.id);
+      if (part) recordPart(record, lane, part, undefined, context);
+      else if (unsent?.idle.has(record.id)) lane.job = undefined;
+    });
+  }
+
+  /** They must be stored before the carrier's own edit, which ends this run's right to make them. */
+  #memberEdits(
+    id: string,
+    edit: MemberEdit,
+    carrierLane = (record: CheckRecord | undefined) => this.ownLane(record),
   ): Edit[] {
+    const change: Edit['change'] = (record, context) => {
+      const lane = record?.lanes?.find(({ job }) => job?.id === id);
+      const carrier = carrierLane(this.#table.records.get(id));
+      if (record && lane && carrier) edit(record, lane, carrier, context);
+    };
+    const waiting = [...this.#table.groups.membersOf(id).values()].filter(isWaiting);
+    return waiting.map(({ record }) => ({ id: record.id, change }));
+  }
+
+  #edits(ids: readonly string[], edit: LaneEdit): Edit[] {
     const change: Edit['change'] = (record, context) => {
       const lane = this.ownLane(record);
       if (record && lane) edit(record, lane, context);

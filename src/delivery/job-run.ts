@@ -50,7 +50,7 @@ export class JobRun {
   constructor(run: Run, context: RunContext) {
     this.#run = run;
     this.#context = context;
-    this.#ledger = new JobLedger(run.jobId, uniqueId(), Math.random());
+    this.#ledger = new JobLedger(run.jobId, uniqueId(), Math.random(), context.engine.table);
   }
 
   async perform(): Promise<void> {
@@ -203,6 +203,7 @@ export class JobRun {
       reopened: message.reopening !== undefined,
       policy: channel,
       settings: channel.digest,
+      digest: message.digest,
     };
     const sentIds = sendables.map(({ record }) => record.id);
     return this.#ledger.results(sentIds, sent).concat(released);

@@ -1,13 +1,14 @@
 /** Turns what a job's lanes owe into calls of a channel. It is pure, so the simulation runs it too. */
-import { fateOf } from '../ledger/dispatch.js';
-import { correctedDestination } from '../ledger/hand-over.js';
+import { fateOf, hindranceOf } from '../ledger/fate.js';
+import { digestFor, type Digest } from '../ledger/groups/digest.js';
+import { isSweptUp } from '../ledger/groups/membership.js';
 import { mustReopen } from '../ledger/lanes.js';
-import { whyBlocked } from '../ledger/recipients.js';
 import type { Notification } from '../model/alert.js';
 import type { Channel } from '../model/channel.js';
 import type { Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
+import { groupNotificationOf, mustReopenGroup } from './group-notification.js';
 import { closingOf, notificationOf, type Sendable } from './notification.js';
 
 const ALERTS_PER_MESSAGE = 10_000;
@@ -22,6 +23,8 @@ export interface Message extends Call {
   reopening?: Call;
   /** What an earlier attempt at this same message got through. */
   progress?: string;
+  /** For a group: what it tells of each member. Its result needs it. */
+  digest?: Digest;
 }
 
 /** The lane's first notice, if it may go. Mutes and settings are read again here, at the last moment. */
@@ -32,10 +35,13 @@ export function sendableOf(
   now: number,
 ): Sendable | undefined {
   const [notice] = lane.owed;
-  if (!notice || fateOf(record, lane, notice, policy, now) !== 'send') return undefined;
-  const hindrance =
-    whyBlocked(lane, notice, policy.config) ?? correctedDestination(record, lane, notice, policy, now);
-  return hindrance === undefined ? { record, lane, notice } : undefined;
+  if (notice && record.carries) {
+    const digest = digestFor(record.carries, policy, now);
+    return digest.action && { record, lane, notice, digest };
+  }
+  if (!notice || fateOf(record, lane, notice, policy, now) !== 'send' || isSweptUp(lane, policy))
+    return undefined;
+  return hindranceOf(record, lane, notice, policy, now) === undefined ? { record, lane, notice } : undefined;
 }
 
 /** The ids of the alerts that share each message. */
@@ -44,7 +50,10 @@ export function shareMessages(sendables: readonly Sendable[], { grouping }: Chan
   const shared = new Map<string, { ids: string[]; most: number }>();
   for (const { record, lane, notice } of sendables) {
     const { id, check } = record;
-    const most = notice.kind === 'acknowledgement' ? 1 : (lane.retry?.mostAlerts ?? ALERTS_PER_MESSAGE);
+    const most =
+      notice.kind === 'acknowledgement' || record.carries
+        ? 1
+        : (lane.retry?.mostAlerts ?? ALERTS_PER_MESSAGE);
     const key = `${most} ${grouping === 'node' ? `${check.datacenter}/${check.node}` : ''}`;
     const others = shared.get(key);
     if (others) others.ids.push(id);
@@ -65,15 +74,22 @@ export function messageOf(
   policy: Policy,
   defaultDatacenter: string,
 ): Message {
-  const [{ record, lane, notice }] = sendables;
-  const notification = notificationOf(sendables, policy, defaultDatacenter);
-  const progress = lane.retry?.progress;
+  const [first] = sendables;
+  const { record, lane, notice, digest } = first;
+  const { carries } = record;
+  const isGroup = carries !== undefined && digest !== undefined;
+  const notification = isGroup
+    ? groupNotificationOf(first, carries, digest, policy, defaultDatacenter)
+    : notificationOf(sendables, policy, defaultDatacenter);
+  const senders = digest?.parts ?? sendables;
+  const progress = senders[0]?.lane.retry?.progress;
   const message: Message = {
-    action: notice.kind === 'acknowledgement' ? 'acknowledge' : 'send',
+    action: digest?.action ?? (notice.kind === 'acknowledgement' ? 'acknowledge' : 'send'),
     notification,
-    progress: sendables.every((other) => other.lane.retry?.progress === progress) ? progress : undefined,
+    progress: senders.every((other) => other.lane.retry?.progress === progress) ? progress : undefined,
+    digest,
   };
-  if (mustReopen(record, lane, notice)) {
+  if (isGroup ? mustReopenGroup(carries, lane, digest, policy) : mustReopen(record, lane, notice)) {
     message.reopening =
       lane.acknowledged && channel.unacknowledge
         ? { action: 'unacknowledge', notification }

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import type { Alert, AlertKind, Notification, NotificationItem } from '../model/alert.js';
 import type { Check, Status } from '../model/check.js';
 import { isoTime, toWall } from '../lib/clock.js';
+import type { Digest } from '../ledger/groups/digest.js';
 import type { Lane, Notice } from '../model/ledger.js';
 import { confirmedOutput, type CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
@@ -11,6 +12,8 @@ export interface Sendable {
   record: CheckRecord;
   lane: Lane;
   notice: Notice;
+  /** For a carrier: what its notice stands for. */
+  digest?: Digest;
 }
 
 export function alertOf(id: string, check: Check, kind: AlertKind, status: Status, since: number): Alert {
@@ -38,7 +41,11 @@ export function alertOf(id: string, check: Check, kind: AlertKind, status: Statu
   return Object.assign(alert, { annotations: check.annotations, tellingLabels: check.tellingLabels });
 }
 
-function alertOfNotice(record: CheckRecord, notice: Notice, { nodeRelations }: Policy): Alert {
+export function alertOfNotice(
+  record: CheckRecord,
+  notice: Pick<Notice, 'kind' | 'status' | 'since' | 'output' | 'flapping'>,
+  { nodeRelations }: Policy,
+): Alert {
   const kind =
     notice.kind === 'acknowledgement' ? 'problem' : notice.kind === 'forget' ? 'recovery' : notice.kind;
   const alert = alertOf(record.id, record.check, kind, notice.status, notice.since);
@@ -85,6 +92,7 @@ export function closingOf(notification: Notification): Notification {
   return {
     ...notification,
     idempotencyKey: `${notification.idempotencyKey}-close`,
+    group: notification.group && { ...notification.group, failing: [] },
     items: notification.items.map((item) => ({
       ...item,
       alert: { ...item.alert, kind: 'removed', status: 'passing', output },

@@ -36,7 +36,7 @@ export class Outbox {
 
   #update(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
     for (const { job, destination } of after?.lanes ?? [])
-      if (after && job) this.#add(job, destination, after.id);
+      if (after && job && !job.group) this.#add(job, destination, after.id);
     for (const { job } of before?.lanes ?? []) {
       if (before && job && !after?.lanes?.some((lane) => lane.job?.id === job.id))
         this.#remove(job, before.id);

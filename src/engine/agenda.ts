@@ -63,6 +63,7 @@ export class Agenda {
       // The instance that wrote a muted record may not yet have known that the mute had lifted.
       if (after && isMuted(after)) this.#due.add(after.id);
       this.#followProviders(before, after);
+      this.#followGroups(before, after);
       if (this.hasWork) onWork();
     });
   }
@@ -89,7 +90,8 @@ export class Agenda {
 
   /** Empties the agenda into edits. If they cannot be stored, call `lookAtEverything`. */
   take(): Edit[] {
-    const ids = new Set(this.#everything ? this.#table.active.keys() : this.#due);
+    const { active, groups } = this.#table;
+    const ids = new Set(this.#everything ? [...active.keys(), ...groups.carriers()] : this.#due);
     const isNeeded = this.#mendedKeys.length + this.#answering.size > 0;
     const change = isNeeded ? retryAfter(this.#mendedKeys, this.#answering) : undefined;
     this.#due.clear();
@@ -114,6 +116,13 @@ export class Agenda {
       this.#due.add(id);
       for (const listener of this.#listeners) listener(id);
     }
+  }
+
+  /** A carrier reads its members as they are stored, so it needs a look after each change to them or itself. */
+  #followGroups(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
+    if (before?.carries) this.#due.add(before.id);
+    for (const { group } of before?.lanes ?? []) if (group) this.#due.add(group.carrier);
+    for (const { group } of after?.lanes ?? []) if (group) this.#due.add(group.carrier);
   }
 
   #followProviders(before: CheckRecord | undefined, after: CheckRecord | undefined): void {

@@ -1,6 +1,7 @@
 /** Runs edits through the ledger, on drafts. It stores nothing, so the simulation runs the very same code. */
 import { advance } from '../ledger/advance.js';
 import type { DecisionContext } from '../ledger/decision.js';
+import { advanceCarrier, newCarrier } from '../ledger/groups/carrier.js';
 import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Edit } from './edit.js';
@@ -17,9 +18,10 @@ export function decide(
     let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
     // A status that held for its threshold counts, even if the next input is here before its timer.
     if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= context.now) advance(draft, context);
-    draft = edit.change?.(draft, context) ?? draft;
+    draft = edit.change?.(draft, context) ?? draft ?? newCarrier(edit.id, context);
     if (!draft) continue;
-    advance(draft, context);
+    if (draft.carries) advanceCarrier(draft, stored, context);
+    else advance(draft, context);
     drafts.set(edit.id, draft);
   }
   for (const [id, draft] of drafts) {

@@ -29,7 +29,9 @@ export function inStormOrder(edits: readonly Edit[], table: CheckTable, inhibiti
       : !edit.isInput && record && isSeenFailing(record);
     const check = fails ? (edit.check ?? record?.check) : (record?.check ?? edit.check);
     const depth = check ? depthOf(check, inhibitions) : 0;
-    const rank = Math.max(fails ? depth : 2 * DEPTHS - 1 - depth, rankOf.get(edit.id) ?? 0);
+    // A carrier's job ends only once all its members have their results.
+    const own = record?.carries ? 2 * DEPTHS - 1 : fails ? depth : 2 * DEPTHS - 1 - depth;
+    const rank = Math.max(own, rankOf.get(edit.id) ?? 0);
     rankOf.set(edit.id, rank);
     ranks[rank]?.push(edit);
   }

@@ -2,38 +2,15 @@
 import { formatDuration } from '../lib/duration.js';
 import { incidentKeyOf } from '../model/incident-key.js';
 import type { Lane, Notice } from '../model/ledger.js';
-import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
-import { findMute } from '../routing/mutes.js';
-import type { Policy } from '../routing/policy.js';
+import { earliest, type CheckRecord } from '../model/record.js';
 import { oweClosing } from './changes.js';
 import { giveUp, RETRY_FOR, reviewDeadLetter } from './dead-letters.js';
-import { subjectOf, type DecisionContext } from './decision.js';
+import type { DecisionContext } from './decision.js';
+import { fateOf } from './fate.js';
+import { join, leave, waitForCarrier } from './groups/membership.js';
 import { redirect } from './hand-over.js';
-import { believesInFailure, forgetFailure, hasMissedClosing, isClosing, isOpen, pointAt } from './lanes.js';
+import { believesInFailure, dropFirst, isFailure, isOpen, pointAt } from './lanes.js';
 import { destinationOf, likelyChannel, whyBlocked } from './recipients.js';
-
-export type Fate = 'send' | 'drop' | 'hold';
-
-/** Asked when a notice is given to a job, and again just before it is sent. */
-export function fateOf(record: CheckRecord, lane: Lane, notice: Notice, policy: Policy, now: number): Fate {
-  const { episode, confirmed } = record;
-  if (notice.kind === 'forget') return 'drop';
-  if (notice.kind === 'acknowledgement')
-    return episode?.acknowledgement && believesInFailure(lane) ? 'send' : 'drop';
-  if (isClosing(notice)) return believesInFailure(lane) || notice.unasked ? 'send' : 'drop';
-
-  const isPresentChange = episode !== undefined && notice.change === episode.change;
-  const isTrue = isPresentChange && notice.status === confirmed?.status;
-  const isMuted = findMute(subjectOf(record, notice.status), policy, now) !== undefined;
-  if (notice.kind === 'reminder') return isMuted || !isTrue || episode.acknowledgement ? 'drop' : 'send';
-
-  const knowsAlready = believesInFailure(lane) && !hasMissedClosing(lane);
-  const wakesSomebodyNew = episode?.acknowledgement !== undefined && !lane.passive && !knowsAlready;
-  // What was held back once is worth sending only while it is true.
-  const isKeptBack =
-    isMuted || wakesSomebodyNew || (notice.held === true && !(isTrue && isSeenFailing(record)));
-  return !isKeptBack ? 'send' : isPresentChange ? 'hold' : 'drop';
-}
 
 const isInUse = (lane: Lane) => lane.owed.length > 0 || believesInFailure(lane) || lane.dead !== undefined;
 
@@ -73,18 +50,20 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
     // However a lane came to be open, it is not left so once the alert is over.
     if (!record.episode && isOpen(lane)) oweClosing(record, lane, context);
     let notice = lane.owed[0];
-    if (!notice) return undefined;
+    if (!notice) return record.episode && lane.dead ? undefined : void leave(lane);
     if (notice.via) pointAt(lane, notice.via);
+    if (isFailure(notice)) join(record, lane, context);
 
     const fate = fateOf(record, lane, notice, policy, now);
     if (fate !== 'send') lane.retry = undefined;
     if (fate === 'hold') {
       lane.owed[0] = { ...notice, held: true };
+      // What only an acknowledgement keeps back still fails in its group, and keeps the group open.
+      if (record.episode?.muted || !record.episode?.acknowledgement) leave(lane);
       return undefined;
     }
     if (fate === 'drop') {
-      lane.owed.shift();
-      if (isClosing(notice)) forgetFailure(lane);
+      dropFirst(lane);
       continue;
     }
     if (notice.held) lane.owed[0] = notice = { ...notice, held: undefined, output: undefined, at: now };
@@ -99,9 +78,10 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
 
 function assignJob(record: CheckRecord, lane: Lane, notice: Notice, context: DecisionContext): void {
   const { config, now, defaultDatacenter: home } = context;
-  if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
   // A message goes wherever its notifier points today, and that is the address to follow through a renaming.
-  else lane.address = destinationOf(lane, config)?.channel.address ?? lane.address;
+  if (!lane.incident) lane.address = destinationOf(lane, config)?.channel.address ?? lane.address;
+  if (lane.group) return void (lane.job = waitForCarrier(lane.group, now));
+  if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
   const batched = !lane.incident && likelyChannel(lane, config)?.grouping !== 'alert';
   const windowEnd = notice.at + config.batchWindowMs;
   lane.job = context.jobFor(lane, batched, batched && windowEnd > now ? windowEnd : undefined);

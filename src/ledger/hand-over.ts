@@ -68,7 +68,7 @@ export function redirect(record: CheckRecord, lane: Lane, context: DecisionConte
   if (!successor) return false;
   const to = remember(successor, lane.profile, context);
   // The corrected address may be the same service with a new key, which knows the incident by its old name.
-  laneTo(record, to, context.config).opened ??= lane.opened;
+  if (!lane.group) laneTo(record, to, context.config).opened ??= lane.opened;
   handOver(record, lane.owed, to, context);
   lane.owed = [];
   lane.given = lane.heard ?? 0;

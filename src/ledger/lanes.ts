@@ -97,4 +97,12 @@ function collapse(owed: readonly Notice[]): Notice[] {
 /** Leaves the lane as if its recipient had never heard of a failure. */
 export function forgetFailure(lane: Lane): void {
   lane.told = lane.unsure = lane.acknowledged = lane.opened = lane.memo = undefined;
+  lane.group = lane.begunAt = undefined;
+}
+
+/** Takes the first notice away unsent. */
+export function dropFirst(lane: Lane): void {
+  const notice = lane.owed.shift();
+  lane.retry = undefined;
+  if (notice && isClosing(notice)) forgetFailure(lane);
 }

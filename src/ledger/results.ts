@@ -15,7 +15,7 @@ const JITTER = 0.2;
 /** Retries that fall within one tick share a job. */
 const RETRY_TICK_MS = 50;
 
-type RetryPolicy = Pick<Channel, 'maxRetry' | 'retryBaseMs'>;
+type RetryPolicy = Pick<Channel, 'maxRetry' | 'retryBaseMs' | 'guarded'>;
 type Failed = Extract<Outcome, { ok: false }>;
 
 export interface SendResult {

@@ -75,3 +75,13 @@ export function formatDuration(ms: number): string {
     .map(([amount, unit]) => (amount > 0 ? `${amount}${unit}` : ''))
     .join('');
 }
+
+/** So many per period, such as `60/1m`. A bare number is per second. */
+export function parseRate(text: string): { sends: number; perMs: number } | undefined {
+  const [, count, period = '1s'] = /^(\d*\.?\d+)\s*(?:\/\s*(\S+))?$/.exec(text) ?? [];
+  const perMs = parseDuration(/^\d/.test(period) ? period : `1${period}`, SECOND);
+  const rate = Number(count);
+  if (!perMs || !(rate > 0)) return undefined;
+  const sends = Math.max(1, Math.floor(rate));
+  return { sends, perMs: Math.ceil((perMs * sends) / rate) };
+}

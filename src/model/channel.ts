@@ -59,6 +59,8 @@ export interface Channel {
   incident: boolean;
   /** It keeps a record and wakes nobody, as the log does. */
   passive: boolean;
+  /** People read it, so the storm guard may turn many alerts into one. */
+  guarded?: boolean;
   /** Differs when the settings do. */
   digest: string;
   /** A hash of the settings that say where messages go. Channels that agree in it reach the same place. */

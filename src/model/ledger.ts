@@ -2,6 +2,7 @@
 import type { Rate } from './channel.js';
 import type { AlertKind } from './alert.js';
 import type { Status } from './check.js';
+import type { Membership } from './group.js';
 
 /** One open alert, from its confirmed failure to its recovery. */
 export interface Episode {
@@ -40,6 +41,8 @@ export interface Acknowledgement {
   at: number;
   author?: string;
   comment?: string;
+  /** It was taken over from these groups, and so keeps the first page only from their recipients. */
+  through?: readonly string[];
 }
 
 /** A destination as the ledger remembers it, with enough to find it again after the configuration has changed. */
@@ -72,6 +75,9 @@ export interface Lane extends Recipient {
   /** What the provider knows the incident by, and the datacenter that keys left out when it opened. */
   opened?: { key: string; home: string };
   memo?: string;
+  /** When the lane's failure began to count towards a storm. */
+  begunAt?: number;
+  group?: Membership;
   owed: Notice[];
   /** The queue job that alone may send or drop the first notice. */
   job?: JobRef;
@@ -123,6 +129,8 @@ export interface JobRef {
   at: number;
   /** Other alerts may join it until then. */
   window?: true;
+  /** The lane waits for its group's next digest. `id` is then the carrier's, and no job's. */
+  group?: true;
   /** The run that took the job over after a crash or a freeze. Earlier runs no longer count. */
   holder?: string;
   /** The lane waits its turn for this quota, which will most likely come before `at`. */
@@ -163,6 +171,8 @@ export function draftOfLane(lane: Lane): Spelled<Lane> {
     acknowledged: lane.acknowledged,
     opened: lane.opened,
     memo: lane.memo,
+    begunAt: lane.begunAt,
+    group: lane.group,
     owed: lane.owed.slice(),
     job: lane.job,
     retry: lane.retry,

@@ -1,5 +1,6 @@
 /** What is stored for each check. Times are epoch milliseconds. */
 import type { Check, Status } from './check.js';
+import type { Carrying } from './group.js';
 import { draftOfEpisode, draftOfLane, type Episode, type Lane, type Spelled } from './ledger.js';
 import type { Origin } from './report.js';
 
@@ -27,6 +28,8 @@ export interface CheckRecord {
   order?: { index: number; at: number };
   episode?: Episode;
   lanes?: Lane[];
+  /** Set on a record that is no check, but sends for a group. */
+  carries?: Carrying;
   /** When time alone will next change this record. */
   wakeAt?: number;
 }
@@ -70,6 +73,7 @@ export function draftOf(record: CheckRecord): Spelled<CheckRecord> {
     order: record.order,
     episode: record.episode && draftOfEpisode(record.episode),
     lanes: record.lanes?.map(draftOfLane),
+    carries: record.carries,
     wakeAt: record.wakeAt,
   };
 }

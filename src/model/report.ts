@@ -1,4 +1,5 @@
 import type { Check, CheckIdentity, Status } from './check.js';
+import type { GroupView } from './group.js';
 
 export type Origin = 'consul' | 'webhook' | 'alertmanager' | 'probe' | 'derived' | 'self';
 
@@ -51,6 +52,7 @@ export interface KnownCheck {
 
 /** This instance's copy of all checks, at most a moment behind Redis. Removed checks are not in it. */
 export interface CheckView {
+  readonly groups: GroupView;
   get(id: string): KnownCheck | undefined;
   find(check: CheckIdentity): KnownCheck | undefined;
   all(): Iterable<KnownCheck>;

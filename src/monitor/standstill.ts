@@ -2,6 +2,7 @@
 import { allDestinations } from '../config/config.js';
 import type { Engine } from '../engine/engine.js';
 import { SECOND } from '../lib/duration.js';
+import type { Lane } from '../model/ledger.js';
 
 const TIMERS_STUCK_MS = 30 * SECOND;
 
@@ -59,8 +60,10 @@ export class Standstill {
     const { table, policy, clock } = this.#engine;
     const limit = clock.now() - policy.config.notifierFailingAfterMs;
     for (const { lanes } of table.active.values()) {
-      if (lanes?.some(({ owed: [first], job }) => first && job && Math.max(first.at, job.at) <= limit))
-        return true;
+      // A member of a group waits on purpose, and its carrier shows whether the send is late.
+      const isLate = ({ owed: [first], job }: Lane) =>
+        first && job && !job.group && Math.max(first.at, job.at) <= limit;
+      if (lanes?.some(isLate)) return true;
     }
     return false;
   }

@@ -1,6 +1,7 @@
 import type { CheckIdentity } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
+import { GroupIndex } from './group-index.js';
 import { weightOf } from './room.js';
 
 export type RecordListener = (before: CheckRecord | undefined, after: CheckRecord | undefined) => void;
@@ -24,6 +25,7 @@ export class CheckTable implements CheckView {
   readonly records = new Map<string, CheckRecord>();
   /** Those that are anything but quietly passing. Only they can be touched by a change of policy. */
   readonly active = new Map<string, CheckRecord>();
+  readonly groups = new GroupIndex();
   /** By datacenter, node and place on the node. Looking there is far cheaper than computing an id. */
   readonly #nodes = new Map<string, Map<string, Map<string, CheckRecord>>>();
   readonly #listeners = new Set<RecordListener>();
@@ -81,6 +83,7 @@ export class CheckTable implements CheckView {
     const [was, is] = [present(before), present(after)];
     if (is) this.#index(is);
     else if (was) this.#unindex(was);
+    this.groups.update(before, after);
     for (const listener of this.#listeners) listener(before, after);
   }
 

@@ -37,6 +37,7 @@ export interface OpenDelivery {
 
 export function* openDeliveries(records: Iterable<CheckRecord>): Iterable<OpenDelivery> {
   for (const record of records) {
+    if (record.carries) continue;
     for (const lane of record.lanes ?? []) {
       if (lane.dead) yield { record, lane, notice: lane.dead.notice, state: 'dead' };
       for (const notice of lane.owed) {
@@ -64,7 +65,10 @@ export function deliveryView({ record, lane, notice, state }: OpenDelivery, poli
     status: notice.status,
     at: isoTime(state === 'dead' && lane.dead ? lane.dead.at : notice.at),
     attempts: trouble?.attempts ?? 0,
-    nextAttemptAt: isFirst && lane.job?.at && !lane.job.line ? isoTime(lane.job.at) : undefined,
+    nextAttemptAt:
+      isFirst && lane.job?.at && !lane.job.line && (lane.retry || !lane.job.group)
+        ? isoTime(lane.job.at)
+        : undefined,
     error: waitsFor ?? trouble?.error,
   };
 }

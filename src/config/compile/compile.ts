@@ -3,7 +3,7 @@ import { Memo } from '../../lib/memo.js';
 import { changedKeys, changesBetween, withChanges } from '../../lib/versioned-map.js';
 import type { Channel } from '../../model/channel.js';
 import type { Config } from '../config.js';
-import { describeFinding, type Finding } from '../finding.js';
+import { describeFinding, warningAt, type Finding } from '../finding.js';
 import { KEYS } from '../keys/keys.js';
 import { shortKey } from '../keys/names.js';
 import { compileAudience, type Audience } from './audience.js';
@@ -30,6 +30,8 @@ export class Compiler {
   readonly #values = new Memo<Promise<Parsed>>();
   readonly #channels = new Memo<Promise<Channel>>();
   #notifiersInUse?: Audience['notifiers'];
+  /** An install from before the storm guard keeps it off until it is set. */
+  isUpgraded = false;
 
   /** Takes short keys. With `previous`, it looks only at what differs from that. */
   async compile(entries: ReadonlyMap<string, string>, previous?: Compiled): Promise<Compiled> {
@@ -45,6 +47,7 @@ export class Compiler {
         ...changesBetween(previous?.reading.texts ?? NONE, reading.texts),
         ...changesBetween(previous?.audience.notifiers.texts ?? NONE, notifiers.texts),
       ]),
+      storm: (this.isUpgraded ? reading.optional(KEYS.storm) : reading.value(KEYS.storm)) || undefined,
       profiles,
       isSelected: (profile) => references.users.has(profile),
       notifiers: destinations,
@@ -85,11 +88,19 @@ export function newFindings(before: Compiled, after: Compiled): Finding[] {
   });
 }
 
+function stormAdvice({ config, reading }: Compiled): Finding[] {
+  if (config.storm || reading.optional(KEYS.storm) !== undefined) return [];
+  const advice = `set it to ${KEYS.storm.default} so that one outage makes one page, or to off to keep it so`;
+  return [
+    warningAt(KEYS.storm.pattern, `the storm guard is off, since this install was upgraded; ${advice}`),
+  ];
+}
+
 /** Everything that `config check` reports, errors first. Some of it is normal while keys are being written. */
 export function allFindings(compiled: Compiled): Finding[] {
   const keys = new Set(STAGES.flatMap((stage) => [...compiled[stage].findings.keys()]));
   return [...keys]
     .flatMap((key) => findingsAt(compiled, key))
-    .concat(unusedProfiles(compiled.config, compiled.references))
+    .concat(unusedProfiles(compiled.config, compiled.references), stormAdvice(compiled))
     .sort((first, second) => first.level.localeCompare(second.level) || first.key.localeCompare(second.key));
 }

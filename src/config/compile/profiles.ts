@@ -72,7 +72,20 @@ class ProfileCompiler {
       notifList,
       overrides: Object.fromEntries(this.#shownOverrides),
     };
-    return { name: this.#name, intervalMs: spec.Interval, destinations, escalation, fallback, summary };
+    const group = spec.Group && {
+      by: spec.Group.By,
+      waitMs: spec.Group.Wait,
+      intervalMs: spec.Group.Interval,
+    };
+    return {
+      name: this.#name,
+      intervalMs: spec.Interval,
+      destinations,
+      escalation,
+      fallback,
+      group,
+      summary,
+    };
   }
 
   #report(finding: typeof errorAt, message: string): void {

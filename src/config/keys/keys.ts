@@ -18,6 +18,7 @@ import {
   profileSchema,
   routesSchema,
   serviceRuleSchema,
+  stormSchema,
 } from './schemas.js';
 import { VERIFY_CODES } from './verify-codes.js';
 import { DEFAULT_EVENT_TIMEOUT_MS } from '../../sources/consul/events/queue.js';
@@ -216,6 +217,12 @@ export const KEYS = {
     DURATION,
     '1',
     'Changes this close together share one message.',
+  ),
+  storm: keyOr(
+    'delivery/storm',
+    { format: 'rate', schema: stormSchema },
+    '20/1m',
+    'More alerts than this for one destination become one group. An upgraded install starts with off.',
   ),
   failingAfter: keyOr(
     'delivery/failing-after',

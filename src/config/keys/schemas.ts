@@ -1,8 +1,9 @@
 /** The formats of structured values. */
 import { z } from 'zod';
-import { parseDuration, MINUTE, SECOND } from '../../lib/duration.js';
+import { parseDuration, parseRate, MINUTE, SECOND } from '../../lib/duration.js';
 import { messageOf } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
+import { DEFAULT_GROUP_RULE, LONGEST_STORM_PERIOD_MS } from '../../model/group.js';
 import { fieldReader, matcherSchema } from '../../model/matcher.js';
 import {
   cleanText,
@@ -58,6 +59,20 @@ const settingOverrides = z.preprocess(
   z.record(z.string(), z.unknown(), { error: 'expected an object of settings' }),
 );
 
+const matcherFields = textList.superRefine((fields, context) => {
+  try {
+    for (const field of fields) fieldReader(field);
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: messageOf(error) });
+  }
+});
+
+const groupSchema = z.strictObject({
+  By: matcherFields.default([]),
+  Wait: duration(SECOND).default(DEFAULT_GROUP_RULE.waitMs),
+  Interval: duration(MINUTE).default(DEFAULT_GROUP_RULE.intervalMs),
+});
+
 const profileFields = z.looseObject({
   Interval: duration(MINUTE).default(0),
   NotifList: notifList.default({}),
@@ -68,6 +83,7 @@ const profileFields = z.looseObject({
     anyCase(z.strictObject({ After: duration(MINUTE), NotifList: notifList.default({}) })),
   ).default([]),
   Fallback: notifList.default({}),
+  Group: anyCase(groupSchema).optional(),
 });
 export const PROFILE_FIELDS = Object.keys(profileFields.shape);
 export const profileSchema = json(anyCase(profileFields));
@@ -83,14 +99,6 @@ const routeSchema = z.strictObject({
 export const routesSchema = json(listOf(anyCase(routeSchema))).transform((routes) =>
   routes.map((route, position) => ({ ...route, name: route.name ?? `#${position + 1}` })),
 );
-
-const matcherFields = textList.superRefine((fields, context) => {
-  try {
-    for (const field of fields) fieldReader(field);
-  } catch (error) {
-    context.addIssue({ code: 'custom', message: messageOf(error) });
-  }
-});
 
 export const inhibitSchema = json(
   anyCase(z.strictObject({ source: matcherSchema, target: matcherSchema, equal: matcherFields.default([]) })),
@@ -117,6 +125,19 @@ export const flapSchema = readWith(
       return /^[1-9]\d{0,8}$/.test(word) ? { changes: Number(word), forMs: 0 } : undefined;
     const forMs = parseDuration(word, SECOND);
     return forMs === undefined ? undefined : { changes: 3, forMs };
+  },
+);
+
+export const stormSchema = readWith(
+  'off, or alerts per period such as 20/1m, for a period of up to 1h',
+  (value) => {
+    const rate =
+      parseBoolean(String(value)) === false
+        ? false
+        : String(value).includes('/')
+          ? parseRate(String(value))
+          : undefined;
+    return rate && rate.perMs > LONGEST_STORM_PERIOD_MS ? undefined : rate;
   },
 );
 

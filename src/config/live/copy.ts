@@ -3,6 +3,7 @@ import { messageOf } from '../../lib/errors.js';
 import type { Logger } from '../../lib/logger.js';
 import { Slots } from '../../lib/slots.js';
 import { changedKeys } from '../../lib/versioned-map.js';
+import { wasUpgraded } from '../../redis/format.js';
 import type { LoggedHashes } from '../../redis/logged-hashes.js';
 import type { Store } from '../../redis/store.js';
 import { Compiler, newFindings, type Compiled } from '../compile/compile.js';
@@ -42,6 +43,7 @@ export class ConfigCopy {
   /** It is empty until its first `read`. */
   static async create(store: Store, log: Logger): Promise<ConfigCopy> {
     const compiler = new Compiler();
+    compiler.isUpgraded = await wasUpgraded(store);
     return new ConfigCopy(store, log, compiler, await compiler.compile(new Map()));
   }
 
@@ -68,6 +70,8 @@ export class ConfigCopy {
       const stored = await (digest === this.#digest
         ? this.layers.readChanges(known)
         : this.layers.readAll(known));
+      // A restored backup brings its own origin.
+      if (stored !== known && isThorough) this.compiler.isUpgraded = await wasUpgraded(this.#store);
       if (stored !== known) await this.#adopt(stored);
       // A digest says nothing of a copy that has moved on since it was taken.
       if (isThorough || stored !== known) this.#digest = isThorough ? digest : '';

@@ -1,0 +1,87 @@
+/** Decides which group speaks for a lane, and what a new member takes over from the others. */
+import { hash } from 'node:crypto';
+import { severity } from '../../model/check.js';
+import { placeOf, type GroupRule, type Membership } from '../../model/group.js';
+import { addEvent } from '../../model/history.js';
+import type { Episode, JobRef, Lane } from '../../model/ledger.js';
+import { fieldReader } from '../../model/matcher.js';
+import { earliest, withStatus, type CheckRecord } from '../../model/record.js';
+import type { Policy } from '../../routing/policy.js';
+import type { DecisionContext } from '../decision.js';
+import { believesInFailure, isFailure } from '../lanes.js';
+import { likelyChannel } from '../recipients.js';
+
+const digestOf = (parts: readonly unknown[]) => hash('sha256', JSON.stringify(parts), 'hex').slice(0, 20);
+
+/** Every instance works out the same ids, and no alert's id starts with a `g`. */
+function membership(key: readonly unknown[], name: string, lane: Lane): Membership {
+  const id = `g${digestOf(key).slice(1)}`;
+  return { id, name, carrier: digestOf([id, placeOf(lane)]) };
+}
+
+function groupByRule(record: CheckRecord, lane: Lane, { by }: GroupRule): Membership {
+  const check = withStatus(record.check, record.confirmed?.status ?? record.check.status);
+  const pairs = by.map((field) => `${field}=${[fieldReader(field)(check)].flat().sort().join(',')}`);
+  return membership([lane.profile, pairs], pairs.join(' ') || `profile=${lane.profile}`, lane);
+}
+
+/** Whether the storm guard takes a lane that has sent nothing yet. Asked again just before a send. */
+export function isSweptUp(lane: Lane, { config: { storm }, checks }: Policy): boolean {
+  if (!storm || lane.group || lane.begunAt === undefined || believesInFailure(lane)) return false;
+  return checks.groups.isStorming(placeOf(lane), lane.begunAt, storm);
+}
+
+function stormOf(lane: Lane, { config, checks: { groups } }: Policy): Membership {
+  const place = placeOf(lane);
+  const raging = groups.stormSince(place, (lane.begunAt ?? 0) - (config.storm?.perMs ?? 0));
+  if (raging) return raging;
+  // An earlier storm keeps its id until its last member has recovered.
+  for (let number = 0; ; number++) {
+    const storm = membership([null, place, number], 'storm', lane);
+    if (groups.membersOf(storm.carrier).size === 0) return { ...storm, storm: true };
+  }
+}
+
+/** A recipient that has heard of a failure by itself hears of its end that way too, so only an untold lane joins. */
+export function join(record: CheckRecord, lane: Lane, { config, policy, now }: DecisionContext): void {
+  // Tocsin's alerts about itself must not wait behind what they warn of.
+  if (lane.group || lane.passive || record.origin === 'self' || believesInFailure(lane)) return;
+  const channel = likelyChannel(lane, config);
+  const rule = lane.profile === undefined ? undefined : config.profiles.get(lane.profile)?.group;
+  if (!channel) return;
+  if (rule && (channel.guarded || channel.incident || channel.grouping === 'all')) {
+    lane.group = groupByRule(record, lane, rule);
+  } else if (config.storm && channel.guarded) {
+    lane.begunAt ??= now;
+    if (isSweptUp(lane, policy)) lane.group = stormOf(lane, policy);
+  }
+}
+
+export function leave(lane: Lane): void {
+  if (!believesInFailure(lane)) lane.group = lane.begunAt = undefined;
+}
+
+/** Stands where a job would, so that nothing but the carrier's job sends or drops the lane's first notice. */
+export function waitForCarrier({ carrier }: Membership, at: number): JobRef {
+  return { id: carrier, at, group: true };
+}
+
+/** Puts a new alert into its groups, and gives it their escalation's start and their acknowledgement. */
+export function joinAsNewAlert(record: CheckRecord, episode: Episode, context: DecisionContext): void {
+  const { groups } = context.policy.checks;
+  const { status = 'critical' } = record.confirmed ?? {};
+  for (const lane of record.lanes ?? []) {
+    if (!lane.job && lane.owed[0] && isFailure(lane.owed[0])) join(record, lane, context);
+    if (!lane.group) continue;
+    const { failing, worst, startedAt, acknowledgement } = groups.stateOf(lane.group.carrier);
+    // The stored group may still hold this check's last alert, which is no reason to keep the new one quiet.
+    if (failing === Number(groups.membersOf(lane.group.carrier).get(record.id)?.record.episode !== undefined))
+      continue;
+    episode.startedAt = earliest(episode.startedAt, startedAt);
+    if (!acknowledgement || severity(status) > severity(worst)) continue;
+    const { through = [] } = episode.acknowledgement ?? {};
+    if (through.length === 0)
+      addEvent(context, record, 'acknowledged', { status, detail: `with its group ${lane.group.name}` });
+    episode.acknowledgement = { ...acknowledgement, through: [...through, lane.group.id] };
+  }
+}

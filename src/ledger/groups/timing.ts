@@ -1,0 +1,50 @@
+/** When a group's next digest is due. */
+import { MINUTE, SECOND } from '../../lib/duration.js';
+import { severity } from '../../model/check.js';
+import { DEFAULT_GROUP_RULE, type Carrying, type Member } from '../../model/group.js';
+import type { Notice } from '../../model/ledger.js';
+import type { Policy } from '../../routing/policy.js';
+import { isClosing, isProblem } from '../lanes.js';
+
+/** A storm's first word waits for a lull, so that it tells the whole extent, but not for long. */
+const STORM = { lullMs: SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
+
+/** `notices` are the members' own, or fewer where it is known that some will not be sent. */
+export function dueAt(
+  { group, sentAt = 0, escalatedMs = -1, acknowledged }: Carrying,
+  waiting: Iterable<Member & { notices?: readonly Notice[] }>,
+  { config, checks }: Policy,
+): number {
+  const { told, failing } = checks.groups.stateOf(group.carrier);
+  const cannotWait = ({ record, lane }: Member, notice: Notice) => {
+    if (notice.kind === 'acknowledgement' || (notice.afterMs ?? -1) > escalatedMs) return true;
+    if (told === undefined) return false;
+    if (isClosing(notice)) return lane.incident === true && failing === 0;
+    const endsAcknowledgement = acknowledged === true && !record.episode?.acknowledgement;
+    return isProblem(notice) && (endsAcknowledgement || severity(notice.status) > severity(told));
+  };
+
+  let [due, lastJoinedAt] = [Infinity, -Infinity];
+  for (const member of waiting) {
+    const { job, retry, owed, profile: name } = member.lane;
+    if (!job?.group) continue;
+    if (retry) {
+      due = Math.min(due, job.at);
+      continue;
+    }
+    const profile = name === undefined ? undefined : config.profiles.get(name);
+    const { waitMs, intervalMs } = group.storm ? STORM : (profile?.group ?? DEFAULT_GROUP_RULE);
+    for (const notice of member.notices ?? owed) {
+      const soonest = notice.at + config.batchWindowMs;
+      if (cannotWait(member, notice)) due = Math.min(due, soonest);
+      else if (told === undefined) {
+        due = Math.min(due, job.at + waitMs);
+        lastJoinedAt = Math.max(lastJoinedAt, job.at);
+      } else {
+        const pauseMs = (notice.kind === 'reminder' && profile?.intervalMs) || intervalMs;
+        due = Math.min(due, Math.max(soonest, sentAt + pauseMs));
+      }
+    }
+  }
+  return group.storm && lastJoinedAt > -Infinity ? Math.min(due, lastJoinedAt + STORM.lullMs) : due;
+}

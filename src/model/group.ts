@@ -1,0 +1,85 @@
+/**
+ * Alerts that are told as one. Each member keeps its own lanes, so it keeps every guarantee of a single alert.
+ * A member's lane only leaves the sending to a carrier: one more record, for one group at one recipient.
+ */
+import type { Rate } from './channel.js';
+import type { Status } from './check.js';
+import type { Acknowledgement, Lane, Recipient } from './ledger.js';
+import type { CheckRecord } from './record.js';
+
+/** A profile's `Group`. */
+export interface GroupRule {
+  /** Matcher fields. */
+  by: readonly string[];
+  waitMs: number;
+  intervalMs: number;
+}
+
+export const DEFAULT_GROUP_RULE: GroupRule = { by: [], waitMs: 10_000, intervalMs: 300_000 };
+export const LONGEST_STORM_PERIOD_MS = 3_600_000;
+
+/** On a lane: the group that speaks for it. */
+export interface Membership {
+  id: string;
+  name: string;
+  /** The id of the record that sends for the group to this lane's recipient. */
+  carrier: string;
+  storm?: true;
+}
+
+/** What a carrier remembers. Whatever can be read from its members' lanes is not repeated here. */
+export interface Carrying {
+  group: Membership;
+  /** When the first member's failure began. */
+  since: number;
+  sentAt?: number;
+  /** The wait of the furthest escalation step that was sent. */
+  escalatedMs?: number;
+  /** The group was acknowledged, and nobody has been woken for it since. */
+  acknowledged?: true;
+  /** When the acknowledgement was made that the recipient was last told of. */
+  toldOfAcknowledgement?: number;
+}
+
+export interface Member {
+  record: CheckRecord;
+  lane: Lane;
+}
+
+/** A carrier's members, in sum. */
+export interface GroupState {
+  /** How many have an open alert, and the worst status of those. */
+  failing: number;
+  worst: Status;
+  /** The worst failure that the recipient believes in. */
+  told?: Status;
+  /** The latest one, if every open alert has one. */
+  acknowledgement?: Acknowledgement;
+  /** The earliest start of an escalation that is running. */
+  startedAt?: number;
+}
+
+/** The groups as they are stored, at most a moment behind Redis. */
+export interface GroupView {
+  /** By alert id. */
+  membersOf(carrier: string): ReadonlyMap<string, Member>;
+  stateOf(carrier: string): GroupState;
+  carriersOf(group: string): Iterable<string>;
+  /** Whether an alert that began at this time is one of more than the limit allows. */
+  isStorming(place: string, begunAt: number, limit: Rate): boolean;
+  /** The storm at this place that has taken a member since then. */
+  stormSince(place: string, time: number): Membership | undefined;
+}
+
+/** Where a recipient's sends arrive. Destinations that lead to the same incidents are one place. */
+export function placeOf({ incident, address, destination }: Recipient): string {
+  return incident && address !== undefined ? `@${address}` : destination;
+}
+
+export const isGroupId = (id: string) => id.startsWith('g');
+
+/** The groups that the alert is in, once each. */
+export function groupsOf({ episode, lanes }: CheckRecord): Membership[] {
+  if (!episode || !lanes) return [];
+  return [...new Map(lanes.flatMap(({ group }) => (group ? [[group.id, group] as const] : []))).values()];
+}

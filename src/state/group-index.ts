@@ -1,0 +1,120 @@
+import { hasMissedClosing } from '../ledger/lanes.js';
+import { Multimap } from '../lib/multimap.js';
+import type { Rate } from '../model/channel.js';
+import { worstStatus } from '../model/check.js';
+import { placeOf, type GroupState, type GroupView, type Member, type Membership } from '../model/group.js';
+import type { Lane } from '../model/ledger.js';
+import { earliest, type CheckRecord } from '../model/record.js';
+import { Beginnings } from './beginnings.js';
+
+interface Entry {
+  group: Membership;
+  place: string;
+  members: Map<string, Member>;
+  lastBegunAt: number;
+  state?: GroupState;
+}
+
+const NOBODY = new Map<string, Member>();
+
+/** Finds groups in the lanes of the records, which are all that is stored of who belongs where. */
+export class GroupIndex implements GroupView {
+  readonly #entries = new Map<string, Entry>();
+  readonly #carriers = new Multimap<string>();
+  readonly #storms = new Multimap<string>();
+  readonly #beginnings = new Map<string, Beginnings>();
+
+  /** Every carrier that has a member, whether or not its own record exists yet. */
+  carriers(): Iterable<string> {
+    return this.#entries.keys();
+  }
+
+  membersOf(carrier: string): ReadonlyMap<string, Member> {
+    return this.#entries.get(carrier)?.members ?? NOBODY;
+  }
+
+  stateOf(carrier: string): GroupState {
+    const entry = this.#entries.get(carrier);
+    return entry ? (entry.state ??= sumUp(entry.members)) : sumUp(NOBODY);
+  }
+
+  carriersOf(group: string): Iterable<string> {
+    return this.#carriers.get(group);
+  }
+
+  isStorming(place: string, begunAt: number, limit: Rate): boolean {
+    return this.#beginnings.get(place)?.exceedAround(begunAt, limit) === true;
+  }
+
+  stormSince(place: string, time: number): Membership | undefined {
+    for (const carrier of this.#storms.get(place)) {
+      const entry = this.#entries.get(carrier);
+      if (entry && entry.lastBegunAt > time) return entry.group;
+    }
+    return undefined;
+  }
+
+  update(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
+    for (const lane of after?.lanes ?? []) {
+      if (after && lane.group) this.#add(lane.group, { record: after, lane });
+      if (lane.begunAt !== undefined) this.#count(lane, lane.begunAt, before);
+    }
+    for (const { group } of before?.lanes ?? []) {
+      if (before && group && !after?.lanes?.some((lane) => lane.group?.carrier === group.carrier))
+        this.#remove(group.carrier, before.id);
+    }
+  }
+
+  #count(lane: Lane, begunAt: number, before: CheckRecord | undefined): void {
+    const place = placeOf(lane);
+    if (before?.lanes?.some((earlier) => earlier.begunAt === begunAt && placeOf(earlier) === place)) return;
+    let beginnings = this.#beginnings.get(place);
+    if (!beginnings) this.#beginnings.set(place, (beginnings = new Beginnings()));
+    beginnings.add(begunAt);
+  }
+
+  #add(group: Membership, member: Member): void {
+    let entry = this.#entries.get(group.carrier);
+    if (!entry) {
+      entry = { group, place: placeOf(member.lane), members: new Map(), lastBegunAt: 0 };
+      this.#entries.set(group.carrier, entry);
+      this.#carriers.add(group.id, group.carrier);
+      if (group.storm) this.#storms.add(entry.place, group.carrier);
+    }
+    entry.members.set(member.record.id, member);
+    entry.lastBegunAt = Math.max(entry.lastBegunAt, member.lane.begunAt ?? 0);
+    entry.state = undefined;
+  }
+
+  #remove(carrier: string, id: string): void {
+    const entry = this.#entries.get(carrier);
+    if (!entry) return;
+    entry.members.delete(id);
+    entry.state = undefined;
+    if (entry.members.size > 0) return;
+    this.#entries.delete(carrier);
+    this.#carriers.delete(entry.group.id, carrier);
+    this.#storms.delete(entry.place, carrier);
+  }
+}
+
+function sumUp(members: ReadonlyMap<string, Member>): GroupState {
+  const state: GroupState = { failing: 0, worst: 'passing' };
+  let isAcknowledged = true;
+  for (const { record, lane } of members.values()) {
+    if (lane.told && lane.told !== state.told && !hasMissedClosing(lane))
+      state.told = worstStatus([lane.told, state.told ?? 'passing']);
+    const { episode, confirmed } = record;
+    if (!episode || !confirmed) continue;
+    state.failing++;
+    if (confirmed.status !== state.worst) state.worst = worstStatus([confirmed.status, state.worst]);
+    const { acknowledgement } = episode;
+    if (!acknowledgement) {
+      isAcknowledged = false;
+      state.startedAt = earliest(state.startedAt, episode.startedAt);
+    } else if (acknowledgement.at > (state.acknowledgement?.at ?? -1))
+      state.acknowledgement = acknowledgement;
+  }
+  if (!isAcknowledged) state.acknowledgement = undefined;
+  return state;
+}
