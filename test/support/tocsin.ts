@@ -31,6 +31,8 @@ export interface Setup {
   provider?: Provider;
   /** Run on the system's clock. `advance` is then of no use. */
   realTime?: boolean;
+  /** Where the manual clock begins. */
+  startAt?: number;
 }
 
 const SETTLE_LIMIT_MS = 45_000;
@@ -52,7 +54,7 @@ export type Tocsin = Awaited<ReturnType<typeof startTocsin>>;
 
 export async function startTocsin(setup: Setup = {}) {
   const receiver = await startServer(setup.provider);
-  const manual = manualClock();
+  const manual = manualClock(setup.startAt);
   const clock = setup.realTime ? systemClock : manual;
   const log = recordingLog();
   const options = {
