@@ -14,17 +14,6 @@ import { oneLine, truncate } from '../kit/text.js';
 import { readSettings, SettingValues, type RawSettings, type Resolved } from './values.js';
 
 const OUTCOME_LIMIT = 500;
-/** Programs read what these send, and expect each alert by itself. */
-const FEEDS_PROGRAMS = new Set([
-  'webhook',
-  'http-endpoint',
-  'custom',
-  'awssns',
-  'influxdb',
-  'log',
-  'stdout',
-  'plugin',
-]);
 
 type Action = (context: SendContext) => SendResult | Promise<SendResult>;
 
@@ -98,7 +87,7 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
     ...(!notReady && addressOf(type, notifier, raw)),
     incident,
     passive: notifier.passive === true,
-    guarded: !FEEDS_PROGRAMS.has(type),
+    guarded: traits.forPeople,
     grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
     ...(quota && { quota: { ...quota, account: hash('sha256', `${type} ${quota.account}`).slice(0, 16) } }),
     send: sender(notifier.send.bind(notifier)),

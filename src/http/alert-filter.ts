@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { Engine } from '../engine/engine.js';
 import { parseStatus, serviceOf, STATUSES, type Check } from '../model/check.js';
+import { groupsOf } from '../model/group.js';
 import { isActive } from '../model/silence.js';
 import { ALERT_STATES, type Standing } from '../views/alerts.js';
 import { isInGathering } from '../views/gatherings.js';
@@ -21,6 +22,7 @@ export const alertFilterSchema = z.object({
   service: z.string().optional(),
   affects: z.string().describe("This service's alerts, and those of the dead nodes that ran it").optional(),
   silence: z.string().describe('Only what this silence hides').optional(),
+  group: z.string().describe("Only this group's members").optional(),
   gathering: z.string().describe('An id from /v1/alerts/gathered').optional(),
   q: searchQuery,
 });
@@ -40,6 +42,7 @@ export function alertFilter(filter: z.output<typeof alertFilterSchema>, engine: 
       (field) => (filter[field] ?? record.check[field]) === record.check[field],
     ) &&
     (affects === undefined || isAffected(record.check, affects)) &&
+    (filter.group === undefined || groupsOf(record).some(({ id }) => id === filter.group)) &&
     (gathering === undefined || isInGathering(record, gathering)) &&
     (filter.silence === undefined ||
       filter.silence === mute?.silenceId ||

@@ -38,6 +38,17 @@ export function pageOf<Item>(
   return { items: rest.slice(0, limit).map(({ item }) => item), next };
 }
 
+/** For a short list that is ordered by what changes, where the cursor is a position. */
+export const positionQuery = pageQuery.extend({ cursor: z.coerce.number().int().min(0).default(0) });
+
+export function pageByPosition<Item>(
+  all: readonly Item[],
+  { cursor, limit }: z.output<typeof positionQuery>,
+) {
+  const end = cursor + limit;
+  return { items: all.slice(cursor, end), next: end < all.length ? String(end) : null, total: all.length };
+}
+
 export function pageSchema<Item extends z.ZodType>(item: Item) {
   return z.object({ items: z.array(item), next: z.string().nullable() });
 }

@@ -6,6 +6,10 @@ export class Multimap<Key> {
     return this.#entries.size;
   }
 
+  keys(): Iterable<Key> {
+    return this.#entries.keys();
+  }
+
   has(key: Key): boolean {
     return this.#entries.has(key);
   }

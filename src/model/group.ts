@@ -64,6 +64,8 @@ export interface GroupView {
   /** By alert id. */
   membersOf(carrier: string): ReadonlyMap<string, Member>;
   stateOf(carrier: string): GroupState;
+  /** When the carrier's next digest is due, if it waits for that. */
+  nextSendOf(carrier: string): number | undefined;
   carriersOf(group: string): Iterable<string>;
   /** Whether an alert that began at this time is one of more than the limit allows. */
   isStorming(place: string, begunAt: number, limit: Rate): boolean;

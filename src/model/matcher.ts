@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { parseStatus, type Check } from './check.js';
+import { alertId, parseStatus, type Check } from './check.js';
 import { messageOf, UserError } from '../lib/errors.js';
 import { compilePattern, refuseOversized } from '../lib/pattern.js';
 import { flag, text } from '../lib/values.js';
@@ -33,6 +33,7 @@ export interface Matcher {
 
 /** Reads a field of a check. A missing label is empty text. Only `tag` gives a list. */
 export function fieldReader(field: string): (check: Check) => string | readonly string[] {
+  if (field === 'id') return alertId;
   if (field === 'tag') return (check) => check.tags;
   if (field.startsWith(LABEL) && field.length > LABEL.length) {
     const name = field.slice(LABEL.length);
@@ -40,7 +41,7 @@ export function fieldReader(field: string): (check: Check) => string | readonly 
   }
   const plain = PLAIN_FIELDS.find((name) => name === field);
   if (plain) return (check) => check[plain];
-  throw new UserError(`unknown field "${field}"; use ${PLAIN_FIELDS.join(', ')}, tag or label.<name>`);
+  throw new UserError(`unknown field "${field}"; use ${PLAIN_FIELDS.join(', ')}, id, tag or label.<name>`);
 }
 
 function literal(field: string, value: string): string {

@@ -25,7 +25,7 @@ export class CheckTable implements CheckView {
   readonly records = new Map<string, CheckRecord>();
   /** Those that are anything but quietly passing. Only they can be touched by a change of policy. */
   readonly active = new Map<string, CheckRecord>();
-  readonly groups = new GroupIndex();
+  readonly groups = new GroupIndex(this.records);
   /** By datacenter, node and place on the node. Looking there is far cheaper than computing an id. */
   readonly #nodes = new Map<string, Map<string, Map<string, CheckRecord>>>();
   readonly #listeners = new Set<RecordListener>();

@@ -23,10 +23,19 @@ export class GroupIndex implements GroupView {
   readonly #carriers = new Multimap<string>();
   readonly #storms = new Multimap<string>();
   readonly #beginnings = new Map<string, Beginnings>();
+  readonly #records: ReadonlyMap<string, CheckRecord>;
+
+  constructor(records: ReadonlyMap<string, CheckRecord>) {
+    this.#records = records;
+  }
 
   /** Every carrier that has a member, whether or not its own record exists yet. */
   carriers(): Iterable<string> {
     return this.#entries.keys();
+  }
+
+  ids(): Iterable<string> {
+    return this.#carriers.keys();
   }
 
   membersOf(carrier: string): ReadonlyMap<string, Member> {
@@ -36,6 +45,10 @@ export class GroupIndex implements GroupView {
   stateOf(carrier: string): GroupState {
     const entry = this.#entries.get(carrier);
     return entry ? (entry.state ??= sumUp(entry.members)) : sumUp(NOBODY);
+  }
+
+  nextSendOf(carrier: string): number | undefined {
+    return this.#records.get(carrier)?.wakeAt;
   }
 
   carriersOf(group: string): Iterable<string> {

@@ -4,6 +4,7 @@ import { alertOf } from '../delivery/notification.js';
 import { subjectOf } from '../ledger/decision.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { severity, STATUSES, type Status } from '../model/check.js';
+import { groupsOf } from '../model/group.js';
 import { isoTime } from '../lib/clock.js';
 import { confirmedOutput, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute, MUTE_TYPES, type Mute } from '../routing/mutes.js';
@@ -55,6 +56,10 @@ export const alertViewSchema = alertSchema.extend({
     .describe('What is confirmed, and when, if nothing else is observed')
     .optional(),
   mute: muteSchema.optional(),
+  groups: z
+    .array(z.object({ id: z.string(), name: z.string() }))
+    .describe('Those that speak for it')
+    .optional(),
   acknowledgement: z
     .object({ at: timeSchema, author: z.string().optional(), comment: z.string().optional() })
     .optional(),
@@ -102,6 +107,7 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
   };
   const kind = standing ? 'problem' : record.removed ? 'removed' : 'recovery';
   const pending = pendingChange(record, policy.config);
+  const groups = groupsOf(record).map(({ id, name }) => ({ id, name }));
   const { acknowledgement: ack } = record.episode ?? {};
   return {
     ...alertOf(record.id, record.check, kind, status, since),
@@ -114,6 +120,7 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
       at: isoTime(pending.at),
     },
     mute: standing?.mute,
+    groups: groups.length > 0 ? groups : undefined,
     acknowledgement: ack && { at: isoTime(ack.at), author: ack.author, comment: ack.comment },
   };
 }

@@ -7,6 +7,7 @@ import { hasReachedPerson, isUpToDate } from '../ledger/reach.js';
 import { likelyChannel, whyBlocked } from '../ledger/recipients.js';
 import { isoTime } from '../lib/clock.js';
 import { formatDuration, SECOND } from '../lib/duration.js';
+import { groupsOf } from '../model/group.js';
 import type { Episode, Lane } from '../model/ledger.js';
 import { isSeenFailing, type CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
@@ -77,14 +78,18 @@ export function upcomingFor(record: CheckRecord, episode: Episode, policy: Polic
     .map(({ time, ...rest }) => ({ ...rest, at: isoTime(time) }));
 }
 
-function troubleOf(record: CheckRecord, lane: Lane, { config }: Policy): string[] {
+function troubleOf(record: CheckRecord, lane: Lane, { config, checks }: Policy, now: number): string[] {
   const state = stateOf(record, lane);
   const [first] = lane.owed;
   const blocked = first && whyBlocked(lane, first, config);
   const error = state === 'dead' ? lane.dead?.error : (blocked ?? lane.retry?.error);
   const isStuck = error !== undefined && (state === 'dead' || state === 'retrying' || state === 'waiting');
   if (isStuck) return [`The delivery to ${lane.notifier} is ${state}: ${error}.`];
-  return state === 'waiting' ? [`It is on its way to ${lane.notifier}.`] : [];
+  if (state !== 'waiting') return [];
+  if (!lane.group) return [`It is on its way to ${lane.notifier}.`];
+  const due = checks.groups.nextSendOf(lane.group.carrier);
+  const when = due === undefined ? '' : ` in ${inWords(due - now)}`;
+  return [`It goes to ${lane.notifier} with its group ${lane.group.name}${when}.`];
 }
 
 /** In whole sentences. `mute` is the reason for which the alert is muted, if it is. */
@@ -99,13 +104,14 @@ export function describeCourse(
   const those = (state: RecipientView['state']) =>
     namesOf(recipients.filter((one) => one.state === state)).join(', ');
   const [told, earlier] = [those('told'), those('told earlier')];
-  const troubles = (record.lanes ?? []).flatMap((lane) => troubleOf(record, lane, policy));
+  const troubles = (record.lanes ?? []).flatMap((lane) => troubleOf(record, lane, policy, now));
   const [next] = upcomingFor(record, episode, policy, now);
   const wait = next && inWords(Date.parse(next.at) - Date.parse(isoTime(now)));
   const reachesNobody =
     !mute && !hasReachedPerson(record) && troubles.length === 0 && !episode.acknowledgement;
   const sentences = [
     told && `It went to ${told}.`,
+    ...groupsOf(record).map(({ id, name }) => `It is in the group ${name} (${id}).`),
     earlier && `An earlier status went to ${earlier}.`,
     mute && `Nobody ${told || earlier ? 'else ' : ''}is told, because it is muted: ${mute}.`,
     ...troubles,

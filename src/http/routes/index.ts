@@ -18,6 +18,7 @@ import { configRoutes } from './config.js';
 import { dashboardRoutes } from './dashboard.js';
 import { deliveryRoutes } from './deliveries.js';
 import { explainRoutes } from './explain.js';
+import { groupRoutes } from './groups.js';
 import { healthRoutes } from './compat/health.js';
 import { historyRoutes } from './history.js';
 import { kvRoutes } from './compat/kv.js';
@@ -55,6 +56,7 @@ export function allRoutes(parts: Parts): Route[] {
     ...verifyRoutes(context),
     ...statusRoutes(status, parts.metrics),
     ...alertRoutes(tracking),
+    ...groupRoutes(engine),
     ...checkRoutes(engine, parts.loader),
     ...silenceRoutes(tracking, parts.silences, parts.record),
     ...deliveryRoutes(engine, store),

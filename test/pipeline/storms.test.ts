@@ -1,0 +1,98 @@
+import { describe, expect, it } from 'vitest';
+import { startOnCall } from '../support/on-call.js';
+
+describe('the storm guard', () => {
+  it('makes one page of 300 failures in one push, and lets a later failure page by itself', async () => {
+    await using onCall = await startOnCall();
+    const { tocsin, report, tally, pagerDuty } = onCall;
+    await report(0, 300, 'critical');
+    await tocsin.advance('5s');
+    expect(tally()).toEqual({ incidents: 1, open: 1, messages: 1, mails: 1 });
+
+    await tocsin.advance('2m');
+    await tocsin.report('disk', 'critical');
+    expect(pagerDuty.openKeys()).toEqual([expect.stringMatching(/^group:/), 'web-1:disk']);
+    await tocsin.report('disk', 'passing');
+
+    await report(0, 299, 'passing');
+    await tocsin.advance('2m');
+    expect(tally().open).toBe(1);
+    await report(299, 300, 'passing');
+    await tocsin.advance('2m');
+    expect(tally()).toMatchObject({ incidents: 2, open: 0 });
+    expect(tocsin.app.tracking.engine.table.active.size).toBe(0);
+  });
+
+  it('makes 21 incidents and 4 messages at most of 300 failures over 30 s, and delays no first page', async () => {
+    await using onCall = await startOnCall();
+    const { tocsin, report, tally } = onCall;
+    await report(0, 1, 'critical');
+    expect(tally().incidents).toBe(1);
+    for (let next = 1; next < 300; next += next < 25 ? 1 : 25) {
+      const count = next < 25 ? 1 : 25;
+      await tocsin.advance(100 * count);
+      await report(next, next + count, 'critical');
+    }
+    await tocsin.advance('3m');
+    expect(tally().incidents).toBe(21);
+    expect(tally().messages).toBeLessThanOrEqual(4);
+    expect(tally().mails).toBeLessThanOrEqual(4);
+
+    await report(0, 300, 'passing');
+    await tocsin.advance('2m');
+    expect(tally().open).toBe(0);
+  });
+
+  it('leaves programs their single alerts, and can be turned off', async () => {
+    await using onCall = await startOnCall({ 'notifiers/hook/one-per-alert': true }, ['hook']);
+    const { tocsin, report, tally } = onCall;
+    await report(0, 25, 'critical');
+    await tocsin.advance('5s');
+    expect([tocsin.receiver.accepted.length, tocsin.sent().length, tally().incidents]).toEqual([25, 25, 1]);
+
+    await tocsin.configure({ 'delivery/storm': 'off' });
+    await report(25, 50, 'critical');
+    expect([tocsin.sent().length, tally().incidents]).toEqual([25, 26]);
+  });
+
+  it('is one group across instances, and through a restart that outlasts its period', async () => {
+    await using onCall = await startOnCall();
+    const { tocsin, report, tally, pagerDuty } = onCall;
+    await tocsin.addInstance();
+    pagerDuty.failAlways({ status: 500 });
+    await report(0, 600, 'critical');
+    await tocsin.advance('3s');
+    pagerDuty.heal();
+    await tocsin.restart('5m');
+    expect(tally()).toEqual({ incidents: 1, open: 1, messages: 1, mails: 1 });
+
+    await report(0, 600, 'passing');
+    await tocsin.advance('2s');
+    expect(tally()).toEqual({ incidents: 1, open: 0, messages: 2, mails: 2 });
+  });
+
+  it('turns to the fallback for every member when the provider refuses the group', async () => {
+    const profile = { NotifList: ['pagerduty'], Fallback: ['hook'] };
+    await using onCall = await startOnCall({ 'notif-profiles/default': profile }, ['hook']);
+    const { tocsin, report, pagerDuty } = onCall;
+    pagerDuty.failAlways({ status: 400 });
+    await report(0, 30, 'critical');
+    await tocsin.advance('5s');
+    expect([pagerDuty.requests.length, tocsin.sent().length]).toEqual([1, 30]);
+  });
+
+  it('is acknowledged as one, and keeps a new member only from those who have the group', async () => {
+    await using onCall = await startOnCall({}, ['hook']);
+    const { tocsin, report, pagerDuty } = onCall;
+    await report(0, 30, 'critical');
+    await tocsin.advance('5s');
+    const { items } = await tocsin.call('GET', '/v1/groups');
+    const group = items.find(({ notifiers }) => notifiers.includes('pagerduty'));
+    expect(group).toMatchObject({ name: 'storm', storm: true, status: 'critical', failing: 30 });
+    await tocsin.call('POST', `/v1/alerts/${group.id}/ack`, { author: 'ops' });
+    await report(30, 31, 'critical');
+    await tocsin.advance('5m');
+    expect(pagerDuty.events.map(({ action }) => action)).toEqual(['trigger', 'acknowledge']);
+    expect(tocsin.sent()).toHaveLength(31);
+  });
+});
