@@ -8,6 +8,7 @@ import { register as config } from './commands/config.js';
 import { register as deliveries } from './commands/deliveries.js';
 import { register as demo } from './commands/demo.js';
 import { register as explain } from './commands/explain.js';
+import { register as groups } from './commands/groups.js';
 import { register as history } from './commands/history.js';
 import { register as probe } from './commands/probe.js';
 import { register as silence } from './commands/silence.js';
@@ -24,6 +25,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   config,
   status,
   alerts,
+  groups,
   checks,
   silence,
   deliveries,

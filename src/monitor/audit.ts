@@ -4,6 +4,7 @@
  */
 import type { Config } from '../config/config.js';
 import type { Engine } from '../engine/engine.js';
+import { longestWait } from '../ledger/groups/timing.js';
 import { checkPath, severity } from '../model/check.js';
 import { isConfirmedFailing, isSeenFailing, withStatus, type CheckRecord } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
@@ -64,7 +65,8 @@ export class Audit {
       const wait = Math.min(...choices.map((choice) => intendedWait(choice, config)));
       if (wait === Infinity) this.#excusedUntil.set(id, now);
       const since = this.#excusedUntil.get(id) ?? confirmed.since;
-      const isOverdue = now - since >= wait + config.batchWindowMs + config.notifierFailingAfterMs;
+      const inGroup = Math.max(0, ...(record.lanes ?? []).map((lane) => longestWait(lane, policy)));
+      const isOverdue = now - since >= wait + inGroup + config.batchWindowMs + config.notifierFailingAfterMs;
       if (isOverdue) found.push({ subject: checkPath(record.check), since });
     }
     return found.sort((first, second) => first.since - second.since);

@@ -111,7 +111,8 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
     const backlog = backlogs.get(lane.notifier) ?? newBacklog();
     backlogs.set(lane.notifier, backlog);
     backlog[state]++;
-    if (state !== 'dead' && !notice.held) backlog.oldest = Math.min(backlog.oldest, notice.at);
+    const waitsOnPurpose = notice.held || (lane.job?.group && !lane.retry);
+    if (state !== 'dead' && !waitsOnPurpose) backlog.oldest = Math.min(backlog.oldest, notice.at);
   }
   return [...backlogs].map(([name, { oldest, ...counts }]) => {
     const channel = policy.config.notifiers.get(name)?.channel;

@@ -151,6 +151,16 @@ describe("a profile's Group", () => {
     expect(hooked()).toEqual(['problem n0, problem n1']);
   });
 
+  it('is no fault while it waits for its interval', async () => {
+    await using rig = await startGrouped({ NotifList: ['pagerduty'] }, { 'delivery/failing-after': null });
+    const { tocsin, report } = rig;
+    await report(0, 1, 'critical', db);
+    await tocsin.advance('20s');
+    await report(1, 2, 'critical', db);
+    await tocsin.advance('4m');
+    expect(await tocsin.call('GET', '/v1/status')).toMatchObject({ unreached: 0, problems: [] });
+  });
+
   it('names a field that it cannot group by', async () => {
     await using rig = await startGrouped();
     await expect(rig.tocsin.configure({ 'notif-profiles/x': { Group: { By: ['team'] } } })).rejects.toThrow(

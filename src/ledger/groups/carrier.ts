@@ -7,7 +7,7 @@ import type { Carrying, Member } from '../../model/group.js';
 import { draftOfLane, type Lane, type Notice } from '../../model/ledger.js';
 import { draftOf, type CheckRecord } from '../../model/record.js';
 import type { DecisionContext } from '../decision.js';
-import { believesInFailure, isProblem, pointAt } from '../lanes.js';
+import { isProblem, pointAt } from '../lanes.js';
 import { likelyChannel } from '../recipients.js';
 import { digestFor, type Digest } from './digest.js';
 import { dueAt } from './timing.js';
@@ -34,7 +34,7 @@ export function newCarrier(id: string, { policy, now }: DecisionContext): CheckR
     ...identity,
     ...{ service: '', check: group.name, status: 'passing', output: '', notes: '', tags: [], labels: {} },
   };
-  const lane = draftOfLane({ destination: '', notifier: '', owed: [] });
+  const lane = draftOfLane({ destination: '', notifier: '', given: 0, owed: [] });
   pointAt(lane, first.lane);
   const carries = { group, since: now };
   return draftOf({
@@ -95,7 +95,6 @@ function plan(record: CheckRecord, before: Carrying, lane: Lane, context: Decisi
   lane.owed = [
     { id: context.newId(), kind: kindOf(digest), status: digest.status, since: carries.since, at: now },
   ];
-  if (!lane.incident) return;
-  const open = [...members.values()].find((member) => believesInFailure(member.lane))?.lane.opened;
-  lane.opened = open ?? lane.opened ?? { key: `group:${carries.group.id}:${now.toString(36)}`, home };
+  // The key follows from the group alone, so an install restored from an older backup closes the same incident.
+  if (lane.incident) lane.opened ??= { key: `group:${carries.group.id}`, home };
 }

@@ -1,13 +1,25 @@
 /** When a group's next digest is due. */
+import type { Config } from '../../config/config.js';
 import { MINUTE, SECOND } from '../../lib/duration.js';
 import { severity } from '../../model/check.js';
-import { DEFAULT_GROUP_RULE, type Carrying, type Member } from '../../model/group.js';
-import type { Notice } from '../../model/ledger.js';
+import { DEFAULT_GROUP_RULE, type Carrying, type GroupRule, type Member } from '../../model/group.js';
+import type { Lane, Notice } from '../../model/ledger.js';
 import type { Policy } from '../../routing/policy.js';
 import { isClosing, isProblem } from '../lanes.js';
 
 /** A storm's first word waits for a lull, so that it tells the whole extent, but not for long. */
 const STORM = { lullMs: SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
+
+function paceOf({ group, profile }: Lane, { profiles }: Config): Pick<GroupRule, 'waitMs' | 'intervalMs'> {
+  return group?.storm ? STORM : (profiles.get(profile ?? '')?.group ?? DEFAULT_GROUP_RULE);
+}
+
+/** The longest that its group may keep a new failure in this lane waiting. */
+export function longestWait(lane: Lane, { config, checks }: Policy): number {
+  if (!lane.group) return 0;
+  const { waitMs, intervalMs } = paceOf(lane, config);
+  return checks.groups.stateOf(lane.group.carrier).told ? intervalMs : waitMs;
+}
 
 /** `notices` are the members' own, or fewer where it is known that some will not be sent. */
 export function dueAt(
@@ -26,14 +38,13 @@ export function dueAt(
 
   let [due, lastJoinedAt] = [Infinity, -Infinity];
   for (const member of waiting) {
-    const { job, retry, owed, profile: name } = member.lane;
+    const { job, retry, owed, profile } = member.lane;
     if (!job?.group) continue;
     if (retry) {
       due = Math.min(due, job.at);
       continue;
     }
-    const profile = name === undefined ? undefined : config.profiles.get(name);
-    const { waitMs, intervalMs } = group.storm ? STORM : (profile?.group ?? DEFAULT_GROUP_RULE);
+    const { waitMs, intervalMs } = paceOf(member.lane, config);
     for (const notice of member.notices ?? owed) {
       const soonest = notice.at + config.batchWindowMs;
       if (cannotWait(member, notice)) due = Math.min(due, soonest);
@@ -41,7 +52,8 @@ export function dueAt(
         due = Math.min(due, job.at + waitMs);
         lastJoinedAt = Math.max(lastJoinedAt, job.at);
       } else {
-        const pauseMs = (notice.kind === 'reminder' && profile?.intervalMs) || intervalMs;
+        const pauseMs =
+          (notice.kind === 'reminder' && config.profiles.get(profile ?? '')?.intervalMs) || intervalMs;
         due = Math.min(due, Math.max(soonest, sentAt + pauseMs));
       }
     }
