@@ -17,6 +17,7 @@ const LAYERS = [
   ['ledger'],
   ['state'],
   ['engine'],
+  ['responding'],
   ['delivery'],
   ['simulation'],
   ['views'],

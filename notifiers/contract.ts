@@ -2,6 +2,7 @@
 import type { z } from 'zod';
 import type { Notification, NotificationItem } from '../src/model/alert.js';
 import type { Channel, Quota } from '../src/model/channel.js';
+import type { IncidentNews, ListenerHost, ProviderCall } from '../src/model/response.js';
 
 export type { Alert, Notification, NotificationItem } from '../src/model/alert.js';
 
@@ -113,6 +114,24 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   readonly hide: (secret: string) => void;
 }
 
+export interface InboundContext<V = Readonly<Record<string, unknown>>> {
+  readonly settings: V;
+  /** Throws on anything but a 2xx reply, and after the timeout, which is 10 s if left out. */
+  readonly http: (request: HttpRequest, timeoutMs?: number) => Promise<HttpReply>;
+}
+
+export type ListenContext<V = Readonly<Record<string, unknown>>> = InboundContext<V> & ListenerHost;
+export type ReceiveContext<V = Readonly<Record<string, unknown>>> = InboundContext<V> & ProviderCall;
+
+export interface Listening {
+  /** The settings that say what is listened to. Notifiers that agree in them share one listener. */
+  account: readonly unknown[];
+  /** Only one instance may listen at a time. */
+  exclusive?: boolean;
+  /** Who may answer; anybody if left out. */
+  responders?: readonly string[];
+}
+
 /** The provider's answer. A memo comes back as `item.memo` for as long as that alert is open. */
 export type SendResult = string | { answer: string; memos?: Readonly<Record<string, string>> };
 
@@ -135,6 +154,8 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   settings?: S;
   /** It opens and closes incidents, so it gets each alert alone and at once. */
   incident?: boolean;
+  /** People talk there, so it hears who acknowledged: through `acknowledge`, or else through `send`. */
+  chat?: boolean;
   /** It keeps a record and wakes nobody, so an alert that only it has had still counts as untold. */
   passive?: boolean;
   /**
@@ -152,6 +173,12 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   acknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
   /** Takes an acknowledgement back. Without it, the incident is closed and opened again so that it pages. */
   unacknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
+  /** Gives nothing while the settings turn listening off. Otherwise notifications have a `ticket`. */
+  listening?(settings: V): Listening | undefined;
+  /** Waits for answers until the signal aborts. If it ends or throws before that, it is called again. */
+  listen?(context: ListenContext<V>): Promise<void>;
+  /** Reads a call from the provider, once `webhook-secret` is set. It must refuse one that is not authentic. */
+  receive?(context: ReceiveContext<V>): IncidentNews[] | Promise<IncidentNews[]>;
 }
 
 /** The context of a notifier with these settings. */

@@ -1,12 +1,13 @@
 /** Makes a channel of a notifier and its settings. The wording of outcomes exists only here. */
 import { hash } from 'node:crypto';
-import type { Notification } from '../../src/model/alert.js';
+import { LINK_PATH, type Notification } from '../../src/model/alert.js';
 import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { redactor } from '../../src/lib/secrets.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
 import { addressOf } from './address.js';
 import { feedsPrograms } from './audience.js';
+import { inboundOf } from './inbound.js';
 import { SendAttempt } from './send-attempt.js';
 import { failureOf, SendError } from '../kit/errors.js';
 import { CLUSTER_NAME, COMMON_SETTINGS, TIME_ZONE } from '../kit/settings.js';
@@ -91,6 +92,8 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
     grouping: incident ? 'alert' : (notifier.grouping?.(known) ?? 'all'),
     ...(quota && { quota: { ...quota, account: hash('sha256', `${type} ${quota.account}`).slice(0, 16) } }),
     send: sender(notifier.send.bind(notifier)),
+    ...(notifier.chat && { chat: true, acknowledge: sender(notifier.send.bind(notifier)) }),
+    ...(!notReady && inboundOf(type, notifier, settings, known)),
     ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
     ...(notifier.unacknowledge && { unacknowledge: sender(notifier.unacknowledge.bind(notifier)) }),
   };
@@ -162,6 +165,11 @@ function brief(text: string, attempt: SendAttempt, resolved: Resolved): string {
   return BARE_STATUS.test(text) ? text : truncate(oneLine(redact(text, attempt, resolved)), OUTCOME_LIMIT);
 }
 
+/** A provider may quote the message, and whoever reads the history must not get its links. */
+const SIGNED_LINK = new RegExp(`(?<=${LINK_PATH.replaceAll('/', '\\\\?/')})\\w{20}\\.[\\w.]+`, 'g');
+
 function redact(text: string, { secrets }: SendAttempt, resolved: Resolved): string {
-  return resolved.redact(secrets.length > 0 ? redactor(secrets)(text) : text);
+  return resolved
+    .redact(secrets.length > 0 ? redactor(secrets)(text) : text)
+    .replace(SIGNED_LINK, '[hidden]');
 }

@@ -12,7 +12,7 @@ export interface DaemonTarget {
   alertAddr?: string;
   token?: string;
   /** Which of the daemon's own token variables to try after `TOCSIN_TOKEN`, in order. */
-  tokenKinds?: readonly ('ADMIN' | 'READ' | 'INGEST')[];
+  tokenKinds?: readonly ('ADMIN' | 'RESPONDER' | 'READ' | 'INGEST')[];
   /** How long the daemon may stay silent. */
   timeoutMs?: number;
 }
@@ -50,7 +50,10 @@ export function daemonUrl(alertAddr: string): URL {
   return url;
 }
 
-function chooseToken({ token, tokenKinds = ['ADMIN', 'READ', 'INGEST'] }: DaemonTarget): string | undefined {
+function chooseToken({
+  token,
+  tokenKinds = ['ADMIN', 'RESPONDER', 'READ', 'INGEST'],
+}: DaemonTarget): string | undefined {
   const { env } = process;
   if (token) return token.trim();
   const chosen = [env.TOCSIN_TOKEN, ...tokenKinds.map((kind) => env[`TOCSIN_${kind}_TOKEN`])].find(Boolean);

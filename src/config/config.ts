@@ -21,6 +21,8 @@ export interface Profile {
   name: string;
   /** Zero means no reminders. */
   intervalMs: number;
+  /** Unset or zero, an acknowledgement lasts until the alert recovers or gets worse. */
+  ackTimeoutMs?: number;
   destinations: readonly Destination[];
   /** In order of `afterMs`. */
   escalation: readonly { afterMs: number; destinations: readonly Destination[] }[];
@@ -96,6 +98,8 @@ export interface Config {
   storm?: Rate;
   /** `external-url`, with no trailing slash. */
   externalUrl?: string;
+  /** `actions/links` */
+  links: boolean;
   /** `heartbeat/url` (a secret, and maybe a reference to one) and `heartbeat/interval`. */
   heartbeat?: { url: string; intervalMs: number };
   /** `delivery/failing-after`: how long a notifier may fail before that is an alert. */

@@ -8,6 +8,7 @@ import { RedisUnavailableError } from '../lib/errors.js';
 import { uniqueId } from '../lib/ids.js';
 import type { Channel, Outcome, SendOptions } from '../model/channel.js';
 import type { Lane } from '../model/ledger.js';
+import type { Stamps } from '../responding/stamps.js';
 import type { Replica } from '../state/replica.js';
 import { byUrgency } from './backlog.js';
 import type { Gate } from './gate.js';
@@ -29,13 +30,17 @@ export interface RunContext {
   outbox: Outbox;
   gate: Gate;
   pacer: Pacer;
+  stamps: Stamps;
   isStopping(): boolean;
   onOutcome(sentTo: Pick<Lane, 'destination' | 'notifier'>, outcome: Outcome): void;
 }
 
 async function callChannel(channel: Channel, message: Message, mayWrite: () => boolean): Promise<Outcome> {
   const call = ({ action, notification }: Call, options: SendOptions) =>
-    channel[action]?.(notification, options) ?? NO_ACKNOWLEDGEMENTS;
+    channel[action]?.(
+      action === 'acknowledge' ? { ...notification, acknowledges: true } : notification,
+      options,
+    ) ?? NO_ACKNOWLEDGEMENTS;
   const reopened = message.reopening && (await call(message.reopening, { mayWrite }));
   if (reopened && !reopened.ok && !reopened.permanent) return reopened;
   return call(message, { mayWrite, progress: message.progress });
@@ -173,7 +178,7 @@ export class JobRun {
     admission: Admission,
     permit: Permit,
   ): Promise<Edit[]> {
-    const { engine, gate } = this.#context;
+    const { engine, gate, stamps } = this.#context;
     if (!this.#mayContinue()) return [];
     if (!admission.quota.holds(permit)) return this.#wait(ids, admission);
     const { policy, clock, defaultDatacenter } = engine;
@@ -187,6 +192,8 @@ export class JobRun {
     const today = destinationOf(first.lane, policy.config);
     const channel = today?.channel ?? opened;
     const message = messageOf([first, ...rest], channel, policy, defaultDatacenter);
+    if (stamps.appliesTo(channel))
+      message.notification = await stamps.stamp(message.notification, channel, today?.id ?? '');
     const outcome = await callChannel(channel, message, this.#run.lock.held);
 
     // A failure after the lock ran out may be this run's own doing, and must not use up the retries.

@@ -7,6 +7,7 @@ import { RedisUnavailableError } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
+import { Stamps } from '../responding/stamps.js';
 import type { Replica } from '../state/replica.js';
 import type { Store } from '../redis/store.js';
 import { Gate } from './gate.js';
@@ -35,6 +36,7 @@ interface Parts {
 export function startDelivery({ engine, replica, store, health, options, log }: Parts): Delivery {
   const gates = new Map<string, Gate>();
   const running = new Set<Promise<void>>();
+  const stamps = new Stamps(engine, store);
   let stopping = false;
 
   async function process(run: Run): Promise<void> {
@@ -46,6 +48,7 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
       outbox: relay.outbox,
       gate,
       pacer,
+      stamps,
       isStopping: () => stopping,
       onOutcome: (lane, outcome) => health.note(lane, outcome),
     }).perform();

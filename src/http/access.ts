@@ -4,7 +4,15 @@ import { UserError } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Access } from './route.js';
 
-type Grant = 'admin' | 'ingest' | 'read';
+type Grant = 'admin' | 'ingest' | 'read' | 'responder';
+
+/** The tokens that open each kind of route. */
+const OPENED_BY: Partial<Record<Access, readonly Grant[]>> = {
+  status: ['read', 'admin', 'responder'],
+  read: ['read', 'admin', 'responder'],
+  respond: ['admin', 'responder'],
+  ingest: ['ingest', 'admin'],
+};
 
 const LOOPBACK_ADDRESS = /^(::1|(::ffff:)?127(\.\d{1,3}){3})$/;
 const LOOPBACK_HOST = /^(localhost\.?|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
@@ -43,8 +51,8 @@ export class Doorkeeper {
 
   constructor(options: Options) {
     this.#options = options;
-    const { adminToken: admin, ingestToken: ingest, readToken: read } = options;
-    this.#tokens = Object.entries({ admin, ingest, read }).flatMap(([grant, token]) => {
+    const { adminToken: admin, ingestToken: ingest, readToken: read, responderToken: responder } = options;
+    this.#tokens = Object.entries({ admin, ingest, read, responder }).flatMap(([grant, token]) => {
       if (!token) return [];
       // A token read from a file ends in a newline, which no header can carry.
       if (!token.trim()) throw new UserError(`--${grant}-token is blank`);
@@ -53,13 +61,18 @@ export class Doorkeeper {
   }
 
   isOpen(access: Access): boolean {
-    return access === 'public' || (access === 'status' && !this.#options.privateStatus);
+    return (
+      access === 'public' || access === 'signed' || (access === 'status' && !this.#options.privateStatus)
+    );
   }
 
   refusal(request: IncomingMessage, access: Access): UserError | undefined {
     if (this.isOpen(access)) return undefined;
-    const needed = access === 'admin' || access === 'ingest' ? access : 'read';
-    const flags = needed === 'admin' ? '--admin-token' : `--${needed}-token or --admin-token`;
+    const needed = OPENED_BY[access] ?? ['admin'];
+    const flags = needed
+      .slice(0, 2)
+      .map((grant) => `--${grant}-token`)
+      .join(' or ');
     if (this.#tokens.length === 0) {
       const reason = whyNotLocal(request);
       if (reason === undefined) return undefined;
@@ -72,7 +85,7 @@ export class Doorkeeper {
     const grants = this.#tokens.filter((token) =>
       presented.some((given) => timingSafeEqual(given, token.digest)),
     );
-    if (grants.some(({ grant }) => grant === 'admin' || grant === needed)) return undefined;
+    if (grants.some(({ grant }) => needed.includes(grant))) return undefined;
     if (grants.length > 0) return new UserError(`this route needs the token of ${flags}`, 403);
     return new UserError(`${presented.length > 0 ? 'wrong token; ' : ''}send the token of ${flags}`, 401);
   }

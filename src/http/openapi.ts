@@ -20,7 +20,7 @@ function operation({ summary, access, query, body, rawBody, response }: Route, p
   return {
     summary,
     tags: [access],
-    security: access === 'status' ? [{}, ...ANY_TOKEN] : ANY_TOKEN,
+    security: access === 'signed' ? [] : access === 'status' ? [{}, ...ANY_TOKEN] : ANY_TOKEN,
     parameters: [
       ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
         name,

@@ -7,8 +7,8 @@ import { describeIssues, faultLimit } from '../lib/values.js';
 import { withPlainBody } from './body-encoding.js';
 import { readBody } from './json-body.js';
 
-/** `public` is for the dashboard's files, which hold no data. */
-export type Access = 'public' | 'status' | 'ingest' | 'read' | 'admin';
+/** `public` is for the dashboard's files, which hold no data. A `signed` route checks a signature by itself. */
+export type Access = 'public' | 'signed' | 'status' | 'ingest' | 'read' | 'respond' | 'admin';
 export type Method = 'GET' | 'POST' | 'PUT' | 'DELETE';
 
 export interface Call<Query, Body> {
@@ -19,6 +19,8 @@ export interface Call<Query, Body> {
   params: Record<string, string | undefined>;
   /** Whether this client may write values that run a command or name a file or variable. */
   mayRunCommands: boolean;
+  /** Whether this client may call the routes of another kind. */
+  may: (access: Access) => boolean;
   request: FastifyRequest;
   reply: FastifyReply;
 }
@@ -44,10 +46,12 @@ interface Definition<Query, Body> extends Description {
   handle(call: Call<Query, Body>): unknown;
 }
 
+type Rights = Pick<Call<unknown, unknown>, 'mayRunCommands' | 'may'>;
+
 export interface Route extends Description {
   query?: z.ZodType;
   body?: z.ZodType;
-  run(request: FastifyRequest, reply: FastifyReply, mayRunCommands: boolean): unknown;
+  run(request: FastifyRequest, reply: FastifyReply, rights: Rights): unknown;
 }
 
 const NO_BYTES = Buffer.alloc(0);
@@ -68,7 +72,7 @@ export function route<Query = undefined, Body = undefined>(definition: Definitio
   const { query, body } = definition;
   return {
     ...definition,
-    run(request, reply, mayRunCommands) {
+    run(request, reply, { mayRunCommands, may }) {
       const sent = Buffer.isBuffer(request.body) ? request.body : NO_BYTES;
       return withPlainBody(request.raw, sent, request.routeOptions.bodyLimit, (bytes) => {
         const read = body && bytes.length > 0 ? readBody(bytes) : { body: {} };
@@ -78,6 +82,7 @@ export function route<Query = undefined, Body = undefined>(definition: Definitio
           bytes,
           params: request.params as Record<string, string | undefined>,
           mayRunCommands,
+          may,
           request,
           reply,
         });

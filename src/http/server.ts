@@ -118,7 +118,10 @@ function addRoute(
     preParsing: (request, reply, payload, done) => done(null, bodies.meter(request, reply, payload)),
     handler: (request, reply) =>
       bodies.handle(request, () =>
-        route.run(request, reply, route.access === 'admin' && door.mayRunCommands(request.raw)),
+        route.run(request, reply, {
+          mayRunCommands: route.access === 'admin' && door.mayRunCommands(request.raw),
+          may: (access) => door.refusal(request.raw, access) === undefined,
+        }),
       ),
   });
 }

@@ -10,21 +10,31 @@ import { destinationOf, likelyChannel } from './recipients.js';
 /** A job this close to its time may be running on an instance whose clock is ahead. */
 const CLOCK_MARGIN_MS = 2 * SECOND;
 
+export type Acknowledger = Pick<Acknowledgement, 'author' | 'comment' | 'via'> & {
+  /** Picks the incident that was acknowledged at its provider, which needs no telling. */
+  madeAt?: (lane: Lane) => boolean;
+};
+
 /** Does nothing unless the alert is open and not yet acknowledged. */
 export function acknowledge(
   record: CheckRecord,
-  { author, comment }: Pick<Acknowledgement, 'author' | 'comment'>,
+  { author, comment, via, madeAt }: Acknowledger,
   context: DecisionContext,
 ): void {
   const { episode, confirmed } = record;
   if (!episode || !confirmed || episode.acknowledgement) return;
   const { config, now } = context;
-  episode.acknowledgement = { at: now, author, comment };
-  const detail = [author && `by ${author}`, comment].filter(Boolean).join(': ') || undefined;
+  episode.acknowledgement = { at: now, author, comment, via };
+  episode.resolved = undefined;
+  const detail =
+    [[author && `by ${author}`, via && `in ${via}`].filter(Boolean).join(' '), comment]
+      .filter(Boolean)
+      .join(': ') || undefined;
   addEvent(context, record, 'acknowledged', { status: confirmed.status, detail });
   for (const lane of record.lanes ?? []) {
     const isWorthTelling = isOpen(lane) && (lane.told !== undefined || destinationOf(lane, config));
-    if (isWorthTelling && likelyChannel(lane, config)?.acknowledge) {
+    if (madeAt?.(lane)) lane.acknowledged = true;
+    else if (isWorthTelling && likelyChannel(lane, config)?.acknowledge) {
       owe(lane, newNotice(record, 'acknowledgement', context));
     }
   }
@@ -34,6 +44,17 @@ export function acknowledge(
 export function endAcknowledgement(episode: Episode): void {
   if (!episode.acknowledgement) return;
   episode.acknowledgement = episode.announced = episode.startedAt = undefined;
+}
+
+/** Does nothing unless the alert is acknowledged. */
+export function unacknowledge(
+  record: CheckRecord,
+  detail: string | undefined,
+  context: DecisionContext,
+): void {
+  if (!record.episode?.acknowledgement) return;
+  endAcknowledgement(record.episode);
+  addEvent(context, record, 'unacknowledged', { status: record.confirmed?.status, detail });
 }
 
 /** Ends the wait for a retry, or for the end of a pause that the provider asked for. */

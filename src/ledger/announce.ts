@@ -6,6 +6,7 @@ import type { Episode, Escalation, Recipient } from '../model/ledger.js';
 import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findMute } from '../routing/mutes.js';
 import { asApplied, chooseProfiles } from '../routing/profiles.js';
+import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { joinAsNewAlert } from './groups/membership.js';
 import { isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
@@ -31,13 +32,14 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const profiles = chooseProfiles(subject, policy, now).map(({ profile }) => profile);
   adoptPlans(episode, profiles, (profile) => asApplied(profile, subject, policy), context);
   const isNew = episode.change === undefined;
+  timeOutAcknowledgement(record, episode, context);
   if (episode.announced !== confirmed.status) beginChange(record, episode, now);
   // Until a person has the change it is owed to whoever today's profiles name, so mending them pages.
   if (!hasReachedPerson(record)) {
     for (const to of audienceOf(episode, profiles, context)) tell(record, to, context);
   }
   if (isNew && !episode.acknowledgement) joinAsNewAlert(record, episode, context);
-  if (episode.acknowledgement) return undefined;
+  if (episode.acknowledgement) return acknowledgementEnd(episode, context.config);
   // A provider that was told of an acknowledgement must hear that it has ended.
   for (const lane of record.lanes ?? []) if (lane.acknowledged && isOpen(lane)) tell(record, lane, context);
 

@@ -13,6 +13,8 @@ export interface Alert extends Check {
   affectedServices?: readonly string[];
   /** Set when the check is announced for bouncing, not for holding a status. */
   flapping?: true;
+  /** The item's `ackUrl`, for programs that are given only the alert. */
+  ackUrl?: string;
 }
 
 /** The profile that chose the destination. Its overrides hold no secrets. */
@@ -38,7 +40,7 @@ export interface NotificationItem {
   /** When the alert's failure began, in epoch milliseconds. A recovery has it too. */
   failingSince?: number;
   /** Set while the alert is acknowledged. */
-  acknowledgement?: { author?: string; comment?: string };
+  acknowledgement?: { author?: string; comment?: string; via?: string };
   /** A signed link that acknowledges the alert, with `actions/links` on. */
   ackUrl?: string;
 }
@@ -72,7 +74,14 @@ export interface Notification {
    * one item stands for the whole group.
    */
   group?: GroupNews;
+  /** The news is that somebody has acknowledged the items. */
+  acknowledges?: true;
+  /** For a notifier that listens: what a press must hand back. Unset where there is nothing to acknowledge. */
+  ticket?: string;
 }
+
+/** A signed link's token follows this. */
+export const LINK_PATH = '/ack/';
 
 export function alertUrl(externalUrl: string, id: string): string {
   return `${externalUrl}/#/alerts/${id}`;

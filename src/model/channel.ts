@@ -1,4 +1,5 @@
 import type { Notification } from './alert.js';
+import type { IncidentNews, Listener, ProviderCall } from './response.js';
 
 /** How a send ended. Its text holds no secrets. */
 export type Outcome =
@@ -82,4 +83,10 @@ export interface Channel {
   acknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;
   /** Present where the provider can take one back. Elsewhere the incident is closed and opened again. */
   unacknowledge?(notification: Notification, options?: SendOptions): Promise<Outcome>;
+  /** One message can tell it of many acknowledgements. */
+  chat?: true;
+  /** Present where people can answer at the provider, and the settings turn that on. */
+  listener?: Listener;
+  /** Present where the provider has a secret to call us with. Throws a UserError for a call that is not its own. */
+  receive?(call: ProviderCall): Promise<IncidentNews[] | undefined>;
 }

@@ -9,6 +9,8 @@ export const EVENT_TYPES = [
   'muted',
   'unmuted',
   'acknowledged',
+  'unacknowledged',
+  'resolved',
   'escalated',
   'delivered',
   'failed',

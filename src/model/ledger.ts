@@ -18,6 +18,8 @@ export interface Episode {
   /** What each profile that has applied gave the alert. */
   plans?: readonly Plan[];
   acknowledgement?: Acknowledgement;
+  /** Somebody resolved the incident at this notifier's provider, though the check still fails. */
+  resolved?: { at: number; notifier: string; author?: string };
   /** The type of the mute at the last look. Its reason is not stored, since instances may word it differently. */
   muted?: string;
 }
@@ -43,6 +45,8 @@ export interface Acknowledgement {
   comment?: string;
   /** It was taken over from these groups, and so keeps the first page only from their recipients. */
   through?: readonly string[];
+  /** The notifier at whose provider it was made. */
+  via?: string;
 }
 
 /** A destination as the ledger remembers it, with enough to find it again after the configuration has changed. */
@@ -153,7 +157,8 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  return { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted };
+  const { resolved } = episode;
+  return { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, resolved, muted };
 }
 
 export function draftOfLane(lane: Lane): Spelled<Lane> {

@@ -12,6 +12,7 @@ export interface Options {
   adminToken?: string;
   ingestToken?: string;
   readToken?: string;
+  responderToken?: string;
   privateStatus: boolean;
   allowRemoteCommands: boolean;
 

@@ -22,23 +22,28 @@ const EXPECTED = {
     /^(GET|PUT|POST) \/v1\/agent\/check\/(pass|warn|fail|update)\/\*$/,
   ],
   read: [
-    /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers)$/,
+    /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers|access)$/,
     /^GET \/openapi\.json$/,
     /^POST \/v1\/(explain|checks\/match)$/,
   ],
+  respond: [/^(POST|DELETE) \/v1\/(alerts\/:id\/ack|silences(\/:id)?)$/],
   admin: [
     /^(GET|PUT|DELETE) \/v1\/kv(\/\*)?$/,
     /^GET \/v1\/config(\/check|\/schema)?$/,
     /^POST \/v1\/config(\/uploads)?$/,
-    /^POST \/v1\/(alerts\/:id\/ack|silences|deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/run)$/,
-    /^DELETE \/v1\/silences(\/:id)?$/,
+    /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/run)$/,
     /^(GET \/v1\/backup|POST \/v1\/(restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
   ],
   // The dashboard's files.
   public: [/^GET \/(?!v1\/)([\w./-]*(\.(html|js|css|svg|ico|png)|\/:\w+|\/\*))?$/],
 };
 
-const TOKENS = { adminToken: 'admin:0001', ingestToken: 'ingest-0002', readToken: 'read-0003' };
+const TOKENS = {
+  adminToken: 'admin:0001',
+  ingestToken: 'ingest-0002',
+  readToken: 'read-0003',
+  responderToken: 'responder-0004',
+};
 const WAYS = {
   bearer,
   basic: (token: string) => ({ authorization: `Basic ${btoa(`anyone:${token}`)}` }),
@@ -85,6 +90,9 @@ describe('every route', () => {
       await walk(tocsin.url, way('admin:000'), statusOnly(401));
       await walk(tocsin.url, way(TOKENS.adminToken), () => 'in');
       await walk(tocsin.url, way(TOKENS.ingestToken), (kind) => (/status|ingest/.test(kind) ? 'in' : 403));
+      await walk(tocsin.url, way(TOKENS.responderToken), (kind) =>
+        /status|read|respond/.test(kind) ? 'in' : 403,
+      );
       await walk(tocsin.url, way(TOKENS.readToken), (kind) => (/status|read/.test(kind) ? 'in' : 403));
     }
   });

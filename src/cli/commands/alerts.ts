@@ -77,4 +77,18 @@ export function register(program: Command): void {
         else printLine(`Acknowledged ${checkPath(alert)}, until it recovers or gets worse.`);
       }
     });
+
+  daemonOptions(program.command('unack'))
+    .description('end an acknowledgement, so that the alert pages again')
+    .argument('<alerts...>', 'from `tocsin alerts`: an ID, the start of one, or a CHECK')
+    .option('--author <name>', 'who did it (default: $USER)')
+    .action(async (names: string[], signature: Signature, command: Command) => {
+      const daemon = connectDaemon(command);
+      const query = new URLSearchParams({ author: signatureOf(signature).author ?? '' }).toString();
+      for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
+        const alert = await daemon.request<AlertView>('DELETE', `/v1/alerts/${id}/ack?${query}`);
+        if (daemon.json) printJson(alert);
+        else printLine(`${checkPath(alert)} is no longer acknowledged.`);
+      }
+    });
 }

@@ -40,6 +40,7 @@ const FLAGS: Record<string, Flag[]> = {
     ['--admin-token <token>', 'the token for every route'],
     ['--ingest-token <token>', 'the token for reporting checks and events'],
     ['--read-token <token>', 'the token for reading alerts and history'],
+    ['--responder-token <token>', 'the token for reading, acknowledging and silencing'],
     ['--private-status', 'close the status routes too'],
     ['--allow-remote-commands', 'let other hosts write values that run a command or name a file'],
   ],

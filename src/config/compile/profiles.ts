@@ -84,6 +84,7 @@ class ProfileCompiler {
       escalation,
       fallback,
       group,
+      ackTimeoutMs: spec.AckTimeout,
       summary,
     };
   }

@@ -73,6 +73,7 @@ export function settingsOf(reading: Reading, previous?: { reading: Reading; conf
             .map(([name, rule]) => ({ name, ...rule })),
     batchWindowMs: reading.value(KEYS.batchWindow),
     externalUrl: reading.optional(KEYS.externalUrl)?.replace(/\/+$/, ''),
+    links: reading.value(KEYS.links),
     heartbeat: heartbeatUrl
       ? { url: heartbeatUrl, intervalMs: reading.value(KEYS.heartbeatInterval) }
       : undefined,

@@ -249,6 +249,7 @@ export const KEYS = {
     { format: 'url', schema: httpUrl },
     "The dashboard's address, for links in messages.",
   ),
+  links: keyOr('actions/links', BOOLEAN, 'false', 'Puts a signed link that acknowledges into messages.'),
   eventsEnabled: keyOr('events/enabled', BOOLEAN, 'true', "Whether Consul's user events run the handlers."),
   eventHandlers: key(
     'events/handlers',

@@ -75,6 +75,7 @@ const groupSchema = z.strictObject({
 
 const profileFields = z.looseObject({
   Interval: duration(MINUTE).default(0),
+  AckTimeout: duration(MINUTE).optional(),
   NotifList: notifList.default({}),
   VarOverrides: z
     .record(z.string(), settingOverrides, { error: 'expected settings by notifier' })

@@ -1,12 +1,11 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import type { RunningEngine } from '../../engine/start.js';
-import { acknowledge } from '../../ledger/actions.js';
-import { checkPath, type Check } from '../../model/check.js';
+import { type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
-import { aggregatesOver } from '../../routing/aggregates.js';
+import { acknowledgeAlerts, unacknowledgeAlerts } from '../../responding/acknowledgements.js';
 import { alertView, alertViewSchema, standingOf, standings, urgencyKey } from '../../views/alerts.js';
 import { gather, GATHERED_BY, gatheringSchema } from '../../views/gatherings.js';
 import { LiveLists } from '../../views/live-lists.js';
@@ -97,23 +96,27 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
     route({
       method: 'POST',
       path: '/v1/alerts/:id/ack',
-      access: 'admin',
+      access: 'respond',
       summary: 'Stop reminders and escalation until the alert recovers or gets worse',
       body: signatureSchema,
       response: alertViewSchema,
       async handle({ params: { id = '' }, body }) {
-        await engine.sync();
-        const [aggregate] = aggregatesOver(findRecord(engine, id), engine.policy);
-        if (aggregate) {
-          throw new UserError(
-            `the alert ${checkPath(aggregate.check)} speaks for that check, so acknowledge it instead`,
-            409,
-          );
-        }
-        await engine.apply([{ id, change: (record, step) => record && acknowledge(record, body, step) }]);
+        await acknowledgeAlerts(engine, [{ id }], body);
         const record = findRecord(engine, id);
         if (!record.episode) throw new UserError('that check has no confirmed failure to acknowledge', 409);
         return view(record);
+      },
+    }),
+    route({
+      method: 'DELETE',
+      path: '/v1/alerts/:id/ack',
+      access: 'respond',
+      summary: 'End an acknowledgement, so that the alert pages again',
+      query: signatureSchema.pick({ author: true }),
+      response: alertViewSchema,
+      async handle({ params: { id = '' }, query }) {
+        await unacknowledgeAlerts(engine, { id }, query.author);
+        return view(findRecord(engine, id));
       },
     }),
     route({

@@ -73,7 +73,7 @@ export function silenceRoutes(
     await announce('unsilenced', id);
     return { id };
   }
-  const ending = { method: 'DELETE', access: 'admin', response: z.object({ id: z.string() }) } as const;
+  const ending = { method: 'DELETE', access: 'respond', response: z.object({ id: z.string() }) } as const;
 
   return [
     route({
@@ -98,7 +98,7 @@ export function silenceRoutes(
     route({
       method: 'POST',
       path: '/v1/silences',
-      access: 'admin',
+      access: 'respond',
       summary: 'Mute the alerts that match, for a time or in a recurring window',
       body: newSilenceSchema,
       response: silenceSchema.extend({ warnings: z.array(z.string()).optional() }),

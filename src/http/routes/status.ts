@@ -8,6 +8,14 @@ export function statusRoutes(parts: StatusParts, metrics: Metrics): Route[] {
   return [
     route({
       method: 'GET',
+      path: '/v1/access',
+      access: 'read',
+      summary: 'What the token of this request may do besides reading',
+      response: z.object({ respond: z.boolean(), admin: z.boolean() }),
+      handle: ({ may }) => ({ respond: may('respond'), admin: may('admin') }),
+    }),
+    route({
+      method: 'GET',
       path: '/ready',
       access: 'status',
       summary: '200 while this instance could carry a change from input to a notifier',

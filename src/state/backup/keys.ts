@@ -9,8 +9,8 @@ const ITEMS_PER_READ = 200;
 /** These logs keep the instances' copies in step. An instance that finds one begun anew reads everything again. */
 export const LOGS = ['config:log', 'silences:log'];
 export const RECORD_LOG = 'commits';
-/** These describe the instances that run, or a backup under way, and not the install. */
-const OF_THE_MOMENT = /^(?:(?:format|revision|pulse|senders|proof|lost)$|backup:|restore:)/;
+/** These describe the instances that run, or a backup under way, and not the install. The links' key stays in Redis. */
+const OF_THE_MOMENT = /^(?:(?:format|revision|pulse|senders|proof|lost|link-key)$|backup:|restore:)/;
 
 export const KEY_TYPES = ['string', 'hash', 'set', 'zset', 'list', 'stream'] as const;
 export type KeyType = (typeof KEY_TYPES)[number];

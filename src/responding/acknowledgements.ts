@@ -1,0 +1,68 @@
+/** Every way of acknowledging ends here: the API, a button, a link, and news from a provider. */
+import type { Engine } from '../engine/engine.js';
+import { acknowledge, unacknowledge, type Acknowledger } from '../ledger/actions.js';
+import { UserError } from '../lib/errors.js';
+import { checkPath } from '../model/check.js';
+import type { CheckRecord } from '../model/record.js';
+import { aggregatesOver } from '../routing/aggregates.js';
+
+/** An alert or a group. With `since`, only the episode of it that had begun by then. */
+export interface Target {
+  id: string;
+  since?: number;
+}
+
+const hasBegunBy = ({ episode }: CheckRecord, since = Infinity) =>
+  episode !== undefined && (episode.failingSince ?? 0) <= since;
+
+/** The open alerts that a target stands for. */
+export function alertsOf({ table }: Engine, { id, since }: Target): CheckRecord[] {
+  const record = table.records.get(id);
+  return record && hasBegunBy(record, since) ? [record] : [];
+}
+
+function refuseIfSpokenFor({ table, policy }: Engine, id: string): void {
+  const record = table.records.get(id);
+  const [aggregate] = record ? aggregatesOver(record, policy) : [];
+  if (!aggregate) return;
+  throw new UserError(
+    `the alert ${checkPath(aggregate.check)} speaks for that check, so acknowledge it instead`,
+    409,
+  );
+}
+
+/** Gives the open alerts of the targets, as they are afterwards. */
+export async function acknowledgeAlerts(
+  engine: Engine,
+  targets: readonly Target[],
+  by: Acknowledger,
+): Promise<CheckRecord[]> {
+  await engine.sync();
+  for (const { id, since } of targets) if (since === undefined) refuseIfSpokenFor(engine, id);
+  const open = () => targets.flatMap((target) => alertsOf(engine, target));
+  await engine.apply(
+    open().map(({ id, episode }) => ({
+      id,
+      // The edit may run again after another instance's commit, which may have begun a new episode.
+      change: (record, step) =>
+        record && hasBegunBy(record, episode?.failingSince) ? acknowledge(record, by, step) : undefined,
+    })),
+  );
+  return open();
+}
+
+export async function unacknowledgeAlerts(
+  engine: Engine,
+  target: Target,
+  author?: string,
+): Promise<CheckRecord[]> {
+  await engine.sync();
+  const detail = author && `by ${author}`;
+  await engine.apply(
+    alertsOf(engine, target).map(({ id }) => ({
+      id,
+      change: (record, step) => record && unacknowledge(record, detail, step),
+    })),
+  );
+  return alertsOf(engine, target);
+}
