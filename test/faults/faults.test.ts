@@ -1,49 +1,29 @@
 /** FAULT_SECONDS and FAULT_SEED choose the run. The seed fixes the choices; the timing is the machine's. */
+import { readFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { only } from '../pipeline/settings.js';
+import { scratchFile } from '../support/scratch.js';
 import { until } from '../support/until.js';
-import { DESTINATIONS, startFleet, type Fleet } from './fleet.js';
+import { startFleet, type Fleet } from './fleet.js';
 import { seeded, type Random } from './random.js';
-import { judge } from './verdict.js';
-import { createWorld, ESCALATE_AFTER_MS, THRESHOLD_MS, type WorldCheck } from './world.js';
+import { ESCALATE_AFTER_MS, SERVICE_KEYS, settingsFor, THRESHOLD_MS } from './settings.js';
+import { judge, judgeIncidents } from './verdict.js';
+import { createWorld, type WorldCheck } from './world.js';
 
 const DURATION_MS = Number(process.env.FAULT_SECONDS ?? 10) * 1000;
 const SEED = Number(process.env.FAULT_SEED ?? 1);
 const CHECKS = 1000;
 const PUSH_GAP_MS = 100;
 const SETTLE_MS = 90_000;
-
-const SETTINGS = {
-  'checks/change-threshold': `${THRESHOLD_MS}ms`,
-  'delivery/batch-window': '200ms',
-  'delivery/failing-after': '1000d',
-  'notifiers/pager/one-per-alert': 'true',
-  'notif-profiles/default': only('pager', 'chat'),
-  'notif-profiles/escalating': {
-    ...only('pager', 'chat'),
-    Escalate: [{ After: `${ESCALATE_AFTER_MS}ms`, ...only('boss') }],
-  },
-  'notif-selection/hosts/escalating': 'escalating',
-  ...Object.fromEntries(
-    DESTINATIONS.flatMap((to) =>
-      Object.entries({
-        type: 'webhook',
-        url: `\${env:URL_${to}}`,
-        timeout: '4s',
-        'retry-base-interval': '100ms',
-        enabled: 'true',
-      }).map(([key, value]) => [`notifiers/${to}/${key}`, value]),
-    ),
-  ),
-};
+/** The nodes whose checks all recover at the end, so that each escalation, fallback and incident must close. */
+const RECOVERING = ['escalating', 'backed', 'grouped', 'stormy'];
 
 /** Deals out every kind of fault, over and over, and lets them overlap. Gives how many there were. */
 async function harm(fleet: Fleet, random: Random, end: number) {
   const lasting: Promise<unknown>[] = [];
   do {
     for (const fault of random.shuffle(Object.values(fleet.faults))) {
-      await pause(random.between(500, 2200));
+      await pause(random.between(400, 1700));
       lasting.push(fault(seeded(random.between(0, 1e9))));
     }
   } while (Date.now() + 8000 < end);
@@ -63,25 +43,30 @@ async function silenceNowAndThen(fleet: Fleet, random: Random, end: number) {
   return silences;
 }
 
-/** Acknowledges every other escalating check as soon as it has paged. */
+/** Acknowledges every other escalating check as soon as both its destinations have it. */
 async function acknowledge(fleet: Fleet, checks: WorldCheck[], end: number) {
   const waiting = new Map(checks.filter((_, at) => at % 2 === 0).map((check) => [check.id, check]));
+  const firstTold = new Map<string, string>();
   for (let read = 0; Date.now() < end; await pause(PUSH_GAP_MS)) {
     for (; read < fleet.arrivals.length; read++) {
-      const { id, checkId } = fleet.arrivals[read].alert;
+      const { to, alert } = fleet.arrivals[read];
+      const { id, checkId } = alert;
+      if (!firstTold.has(id)) firstTold.set(id, to);
       const check = waiting.get(checkId);
-      if (!waiting.delete(checkId)) continue;
+      if (firstTold.get(id) === to || !waiting.delete(checkId)) continue;
       await fleet.send('POST', `/v1/alerts/${id}/ack`, {});
       check!.acknowledgedAt = Date.now();
     }
   }
 }
 
-async function drained(fleet: Fleet, quietFrom: number) {
+/** A storm's follow-ups wait for a minute, which only the end of the storm cuts short. */
+async function drained(fleet: Fleet, quietFrom: number, { butForStorms = false } = {}) {
   await until(async () => {
     expect(Date.now()).toBeGreaterThan(quietFrom);
     for (const path of ['alerts?state=pending', 'deliveries?state=waiting', 'deliveries?state=retrying']) {
-      expect((await fleet.send('GET', `/v1/${path}&limit=1`)).items).toEqual([]);
+      const { items } = await fleet.send('GET', `/v1/${path}&limit=${butForStorms ? 250 : 1}`);
+      expect(items.find(({ notifier }) => !butForStorms || notifier !== 'storms')).toBeUndefined();
     }
   }, SETTLE_MS);
 }
@@ -90,7 +75,8 @@ it(
   'loses, reorders and repeats nothing while instances, Redis and receivers fail',
   async () => {
     await using fleet = await startFleet();
-    for (const [key, value] of Object.entries(SETTINGS)) {
+    const logFile = scratchFile('alerts.log');
+    for (const [key, value] of Object.entries(settingsFor(fleet.pagerDuty.url, logFile))) {
       await fleet.send('PUT', `/v1/kv/consul-alerts/config/${key}`, value);
     }
     const hush = await fleet.send('POST', '/v1/silences', { match: { node: 'hushed' }, duration: '24h' });
@@ -108,7 +94,7 @@ it(
       change(),
     ]);
     const lastFailure = Math.max(...escalating.map(({ phases }) => phases.at(-1)!.storedAt));
-    await drained(fleet, lastFailure + THRESHOLD_MS + ESCALATE_AFTER_MS);
+    await drained(fleet, lastFailure + THRESHOLD_MS + ESCALATE_AFTER_MS, { butForStorms: true });
     await until(async () => {
       const escalated = new Set(
         fleet.arrivals.filter(({ to }) => to === 'boss').map(({ alert }) => alert.checkId),
@@ -121,10 +107,15 @@ it(
         'not yet escalated',
       ).toEqual([]);
     });
+    await until(() => expect(judgeIncidents(world.checks, fleet.pagerDuty)).toEqual([]), SETTLE_MS);
 
     silences.push({ node: 'hushed', from: 0, to: Date.now() });
     await fleet.send('DELETE', `/v1/silences/${hush.id}`);
-    await world.recover(escalating.filter(({ phases }) => phases.length > 1));
+    await world.recover(
+      world.checks.filter(
+        ({ node, phases }) => RECOVERING.includes(node) && phases.at(-1)!.status !== 'passing',
+      ),
+    );
     await drained(fleet, Date.now() + THRESHOLD_MS);
 
     const { violations, repeats } = judge({ ...fleet, checks: world.checks, silences });
@@ -134,6 +125,13 @@ it(
     );
     expect(fleet.crashes()).toEqual([]);
     expect(violations.slice(0, 20), `${violations.length} violations`).toEqual([]);
+    expect(judgeIncidents(world.checks, fleet.pagerDuty)).toEqual([]);
+
+    // Each feature must have had its part in the run.
+    const inStorms = fleet.pagerDuty.incidents.filter(({ routingKey }) => routingKey === SERVICE_KEYS.storms);
+    expect(inStorms.filter(({ key }) => !key.startsWith('stormy:'))).not.toEqual([]);
+    expect(fleet.arrivals.some(({ to }) => to === 'spare')).toBe(true);
+    expect(readFileSync(logFile, 'utf8')).toContain('switched');
     expect(changes).toBeGreaterThan(CHECKS / 2);
   },
   2 * DURATION_MS + 3 * SETTLE_MS,

@@ -1,11 +1,12 @@
 /** Three daemons, their Redis and their receiver, and every way in which the test harms them. */
 import { setTimeout as pause } from 'node:timers/promises';
 import { startDaemon } from '../support/process.js';
+import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { startServer } from '../support/providers/server.js';
 import { startRedisServer } from '../support/redis-server.js';
 import type { Random } from './random.js';
+import { EDITS, HOOKS } from './settings.js';
 
-export const DESTINATIONS = ['pager', 'chat', 'boss'];
 const INSTANCES = 3;
 const REQUEST_TIMEOUT_MS = 1500;
 
@@ -29,10 +30,21 @@ export type Fleet = Awaited<ReturnType<typeof startFleet>>;
 export async function startFleet() {
   const arrivals: Arrival[] = [];
   const outages: Outage[] = [];
+  /** The checks whose failure `picky` has refused. */
+  const refused = new Set<string>();
+  let refusing = 0;
+  /** It never takes a failure of one check in three, and at times takes none. */
+  const isRefused = ({ checkId, status }: Arrival['alert']) =>
+    status !== 'passing' && (refusing > 0 || Number(checkId.slice(1)) % 3 === 0);
+  const pagerDuty = await startPagerDuty();
   const receivers = await Promise.all(
-    DESTINATIONS.map((to) =>
+    HOOKS.map((to) =>
       startServer({
         handle({ path, headers, json }) {
+          if (to === 'picky' && isRefused(json.alerts[0])) {
+            refused.add(json.alerts[0].checkId);
+            return { status: 403 };
+          }
           const [sender, key, at] = [path.slice(1), String(headers['idempotency-key']), Date.now()];
           for (const alert of json.alerts) arrivals.push({ to, sender, at, key, alert });
           return { status: 200 };
@@ -47,9 +59,8 @@ export async function startFleet() {
   /** Each process has its own address for the receivers, which tells them who is sending. */
   async function startInstance() {
     const name = `instance-${++started}`;
-    const env = Object.fromEntries(
-      DESTINATIONS.map((to, at) => [`URL_${to}`, `${receivers[at].url}/${name}`]),
-    );
+    const env = Object.fromEntries(HOOKS.map((to, at) => [`URL_${to}`, `${receivers[at].url}/${name}`]));
+    env.MOVED_chat = `${env.URL_chat}?moved`;
     for (let tries = 1; ; tries++) {
       await redisIsBack;
       try {
@@ -75,10 +86,21 @@ export async function startFleet() {
   }
 
   async function harmReceiver(random: Random, fault) {
-    const receiver = random.pick(receivers.slice(0, 2));
-    receiver.failAlways(fault);
+    const harmed = [
+      random.pick(receivers.slice(0, 2)),
+      ...(fault.status === 429 ? [] : [receivers[2], pagerDuty]),
+    ];
+    for (const receiver of harmed) receiver.failAlways(fault);
     await pause(random.between(500, 3000));
-    receiver.heal();
+    for (const receiver of harmed) receiver.heal();
+  }
+
+  /** By check-and-set, because a frozen instance may wake and write a value that has long been replaced. */
+  async function overwrite(key: string, value: string) {
+    for (let isWritten = false; !isWritten;) {
+      const [{ ModifyIndex }] = await send('GET', `/v1/kv/${key}`);
+      isWritten = await send('PUT', `/v1/kv/${key}?cas=${ModifyIndex}`, value);
+    }
   }
 
   /** Each ends when its harm is undone. */
@@ -107,6 +129,16 @@ export async function startFleet() {
     answer500: (random) => harmReceiver(random, { status: 500 }),
     answer429: (random) => harmReceiver(random, { status: 429, retryAfter: 1 }),
     hang: (random) => harmReceiver(random, 'hang'),
+    async refuse(random) {
+      refusing++;
+      await pause(random.between(2000, 4000));
+      refusing--;
+    },
+    async edit(random) {
+      for (const [key, edited] of EDITS) await overwrite(key, edited);
+      await pause(random.between(500, 3000));
+      for (const [key, , usual] of EDITS) await overwrite(key, usual);
+    },
   };
 
   let turn = 0;
@@ -133,13 +165,18 @@ export async function startFleet() {
   return {
     arrivals,
     outages,
+    refused,
+    pagerDuty,
     faults,
     send,
     crashes: () =>
       instances.filter(({ child }) => child.exitCode !== null).map(({ output }) => output.stderr),
     async [Symbol.asyncDispose]() {
       await Promise.all(instances.map((instance) => instance.stop('SIGKILL')));
-      await Promise.all([redis.stop('SIGKILL'), ...receivers.map((receiver) => receiver.stop())]);
+      await Promise.all([
+        redis.stop('SIGKILL'),
+        ...[...receivers, pagerDuty].map((receiver) => receiver.stop()),
+      ]);
     },
   };
 }

@@ -1,16 +1,21 @@
 /** Compares what arrived with the truth, and names each broken guarantee. */
-import type { Arrival, Outage } from './fleet.js';
-import { ESCALATE_AFTER_MS, THRESHOLD_MS, type Phase, type WorldCheck } from './world.js';
+import type { Arrival, Fleet, Outage } from './fleet.js';
+import { ESCALATE_AFTER_MS, HOOKS, SERVICE_KEYS, THRESHOLD_MS } from './settings.js';
+import type { Phase, WorldCheck } from './world.js';
 
 /** How long before an outage a send can have arrived and still have had no result stored. */
 const IN_FLIGHT_MS = 3000;
 /** A backlog collapses when it would grow past this many notices. */
 const LONGEST_BACKLOG = 4;
+/** The webhooks that may hear of each node's checks. */
+const AUDIENCES = { backed: ['picky', 'spare'], switched: ['switched'], grouped: ['digest'], stormy: [] };
+const USUAL_AUDIENCE = ['pager', 'chat', 'boss'];
 
 export interface Evidence {
   checks: WorldCheck[];
   arrivals: Arrival[];
   outages: Outage[];
+  refused: ReadonlySet<string>;
   silences: { node: string; from: number; to: number }[];
 }
 
@@ -39,7 +44,8 @@ function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, 
     const previous = heard[position - 1];
     if (previous?.phase > phase) yield `phase ${phase} came after phase ${previous.phase}`;
     if (previous?.phase !== phase) continue;
-    if (!wasInFlight(previous, outages)) yield `phase ${phase} was repeated with no outage`;
+    if (!wasInFlight(previous, outages))
+      yield `phase ${phase} was repeated with no outage, by ${previous.sender} at ${previous.at} and ${arrival.sender} at ${at}`;
     if (to === 'pager' && key !== previous.key) yield `phase ${phase} was repeated under another key`;
   }
 }
@@ -74,20 +80,55 @@ export function judge(evidence: Evidence) {
   const violations: string[] = [];
   let repeats = 0;
   for (const check of evidence.checks) {
-    for (const to of ['pager', 'chat', 'boss']) {
-      const heard = (byLane.get(`${to} ${check.id}`) ?? []).map((arrival) => ({
+    const blame = (to: string, faults: Iterable<string>) =>
+      violations.push(...Array.from(faults, (fault) => `${to}, ${check.node}/${check.id}: ${fault}`));
+    const heardBy = (to: string) =>
+      (byLane.get(`${to} ${check.id}`) ?? []).map((arrival) => ({
         ...arrival,
         phase: phaseAt(check.phases, Date.parse(arrival.alert.since)),
       }));
-      const faults = [...faultsOfEach(heard, check, evidence)];
-      if (to === 'boss') faults.push(...escalationFaults(heard, check));
-      else if (check.node === 'plain' || check.node === 'escalating')
-        faults.push(...unreported(heard, check));
+    const audience: string[] = AUDIENCES[check.node] ?? USUAL_AUDIENCE;
+    for (const to of HOOKS) {
+      const heard = heardBy(to);
+      const mayHear = audience.includes(to) && (to !== 'spare' || evidence.refused.has(check.id));
+      if (!mayHear && heard.length > 0) blame(to, ['was told, and should not have been']);
+      if (!mayHear) continue;
+      blame(to, faultsOfEach(heard, check, evidence));
+      if (to === 'boss') blame(to, escalationFaults(heard, check));
+      else if (['plain', 'escalating', 'grouped'].includes(check.node)) blame(to, unreported(heard, check));
       const truth = to === 'boss' ? 'passing' : check.phases.at(-1)!.status;
-      if ((heard.at(-1)?.alert.status ?? 'passing') !== truth) faults.push(`does not end on ${truth}`);
-      violations.push(...faults.map((fault) => `${to}, ${check.node}/${check.id}: ${fault}`));
+      if ((heard.at(-1)?.alert.status ?? 'passing') !== truth) blame(to, [`does not end on ${truth}`]);
       repeats += heard.length - new Set(heard.map(({ phase }) => phase)).size;
     }
+    if (check.node !== 'backed') continue;
+    const heardByEither = audience.flatMap(heardBy).sort((a, b) => a.phase - b.phase);
+    blame('picky or spare', unreported(heardByEither, check));
   }
   return { violations, repeats };
+}
+
+/** What is wrong with the incidents that are open, once everything is at rest. */
+export function judgeIncidents(checks: WorldCheck[], { incidents }: Fleet['pagerDuty']): string[] {
+  const failingOn = (node: string) =>
+    checks.filter((check) => check.node === node && check.phases.at(-1)!.status !== 'passing');
+  const openAt = (serviceKey: string) =>
+    incidents.flatMap(({ routingKey, key, state }) =>
+      routingKey === serviceKey && state !== 'resolved' ? key : [],
+    );
+  const violations: string[] = [];
+
+  const groups = new Set(failingOn('grouped').map(({ service }) => service));
+  const ofGroups = openAt(SERVICE_KEYS.groups);
+  if (ofGroups.length !== groups.size)
+    violations.push(`${groups.size} groups fail, and open are: ${ofGroups}`);
+
+  const failing = failingOn('stormy').map(({ id }) => `stormy:${id}`);
+  const open = openAt(SERVICE_KEYS.storms);
+  const isStormOpen = open.some((key) => !key.startsWith('stormy:'));
+  const inStorm = failing.filter((key) => !open.includes(key));
+  if (isStormOpen !== inStorm.length > 0)
+    violations.push(`the storm is ${isStormOpen ? 'open' : 'closed'}, and ${inStorm.length} checks need it`);
+  for (const key of open)
+    if (key.startsWith('stormy:') && !failing.includes(key)) violations.push(`${key} is left open`);
+  return violations;
 }

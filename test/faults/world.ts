@@ -1,10 +1,13 @@
 /** The checks, and the truth about them: what each did, and when Tocsin was told. */
 import type { Fleet } from './fleet.js';
 import type { Random } from './random.js';
+import { THRESHOLD_MS } from './settings.js';
 
-export const THRESHOLD_MS = 600;
-export const ESCALATE_AFTER_MS = 4000;
 const STATUSES = ['passing', 'warning', 'critical'];
+/** One check in twenty is on each of these nodes, and the others are on `plain`. */
+const NODES = ['escalating', 'silenced', 'hushed', 'backed', 'switched', 'grouped', 'stormy'] as const;
+/** Two `grouped` checks share a service, so that groups often begin and end. */
+const CHECKS_PER_SERVICE = 40;
 
 /** A stretch of one status. Tocsin stored it at some moment from `sentAt` to `storedAt`. */
 export interface Phase {
@@ -18,7 +21,8 @@ export interface Phase {
 export interface WorldCheck {
   id: string;
   /** `escalating` checks fail once and stay so. `silenced` and `hushed` ones are under silences. */
-  node: 'plain' | 'escalating' | 'silenced' | 'hushed';
+  node: 'plain' | (typeof NODES)[number];
+  service: string;
   phases: Phase[];
   changeAt: number;
   acknowledgedAt?: number;
@@ -27,9 +31,10 @@ export interface WorldCheck {
 export function createWorld(fleet: Fleet, random: Random, count: number, durationMs: number) {
   const start = Date.now();
   const checks = Array.from({ length: count }, (_, at): WorldCheck => {
-    const node = (['escalating', 'silenced', 'hushed'] as const)[at % 20] ?? 'plain';
+    const node = NODES[at % 20] ?? 'plain';
+    const service = node === 'grouped' ? `s${Math.floor(at / CHECKS_PER_SERVICE)}` : '';
     const changeAt = start + random.between(0, node === 'escalating' ? durationMs : 4000);
-    return { id: `c${at}`, node, phases: [{ status: 'passing', sentAt: 0, storedAt: 0 }], changeAt };
+    return { id: `c${at}`, node, service, phases: [{ status: 'passing', sentAt: 0, storedAt: 0 }], changeAt };
   });
   let index = 0;
 
@@ -39,9 +44,11 @@ export function createWorld(fleet: Fleet, random: Random, count: number, duratio
     const listing = checks.map((check) => ({
       Node: check.node,
       CheckID: check.id,
+      ServiceID: check.service,
+      ServiceName: check.service,
       Status: (changes.get(check) ?? check.phases.at(-1)!).status,
     }));
-    listing.push({ Node: 'plain', CheckID: 'serfHealth', Status: 'passing' });
+    listing.push({ Node: 'plain', CheckID: 'serfHealth', ServiceID: '', ServiceName: '', Status: 'passing' });
     await fleet.send('POST', '/v1/process/checks', listing, { 'x-consul-index': String(++index) });
     const storedAt = Date.now();
     for (const [check, change] of changes) {
