@@ -102,7 +102,7 @@ test('alerts lists the worst first, filters, and lets no output reach the termin
 
 test('explain says why nobody was paged', async () => {
   expect(await tocsin('explain db-1')).toMatch(
-    /^The delivery to pager is dead: HTTP 403: bad key.\n.*oncall \(pager\), chosen by route databases/s,
+    /^The delivery to pager is dead: HTTP 403: bad key. The next reminder is in T.\n.*oncall \(pager\), chosen by route databases/s,
   );
   expect(await tocsin('explain web-2/_/load')).toMatch(
     /^Not yet.*from checks\/check\/load\/change-threshold/s,
@@ -139,16 +139,6 @@ test('silence adds, lists and ends, and explain remembers what it hid', async ()
   expect(await tocsin('silence')).toBe('There are no silences.\n');
 });
 
-test('ack takes a check or the start of an id, and history shows it', async () => {
-  const [, { id }] = (await json('alerts')).items;
-  expect(await tocsin('ack web-1/_/disk --comment looking')).toMatch(/^Acknowledged web-1\/_\/disk/);
-  expect(await json(`ack ${id.slice(0, 6)}`)).toMatchObject({ id, acknowledgement: { author: 'on-call' } });
-  expect(await tocsin('alerts --node web-1')).toContain('acknowledged by on-call');
-  expect(await tocsin('history --type acknowledged --node web-1 --since 1h')).toMatch(
-    /^TIME EVENT SUBJECT WHAT DETAIL\nT acknowledged web-1\/_\/disk critical .*on-call.*looking\n$/,
-  );
-});
-
 test('deliveries lists a dead letter and sends it again', async () => {
   expect(await tocsin('deliveries --state dead')).toContain(
     'dead pager problem db-1/db/lag T 1 HTTP 403: bad key',
@@ -159,6 +149,16 @@ test('deliveries lists a dead letter and sends it again', async () => {
   expect(await tocsin(`deliveries retry ${id}`)).toBe('Queued 1 delivery again.\n');
   await until(async () =>
     expect(await tocsin('deliveries --notifier pager')).toContain('delivered pager problem'),
+  );
+});
+
+test('ack takes a check or the start of an id, and history shows it', async () => {
+  const [, { id }] = (await json('alerts')).items;
+  expect(await tocsin('ack web-1/_/disk --comment looking')).toMatch(/^Acknowledged web-1\/_\/disk/);
+  expect(await json(`ack ${id.slice(0, 6)}`)).toMatchObject({ id, acknowledgement: { author: 'on-call' } });
+  expect(await tocsin('alerts --node web-1')).toContain('acknowledged by on-call');
+  expect(await tocsin('history --type acknowledged --node web-1 --since 1h')).toMatch(
+    /^TIME EVENT SUBJECT WHAT DETAIL\nT acknowledged web-1\/_\/disk critical .*on-call.*looking\n$/,
   );
 });
 

@@ -69,7 +69,7 @@ describe('consul-alerts', () => {
       const { status, json } = await tocsin.request('GET', `/v1/health/wildcard?${query}`);
       expect([query, status, json.map(({ CheckID }) => CheckID).sort()]).toEqual([query, code, ids]);
     }
-    expect(await codeOf(tocsin, '/v1/health/wildcard?status=down')).toBe(400);
+    expect(await codeOf(tocsin, '/v1/health/wildcard?status=sideways')).toBe(400);
   });
 });
 

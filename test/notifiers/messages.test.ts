@@ -209,7 +209,7 @@ describe('Slack', () => {
   test.each([
     ['settings', { status: 429, retryAfter: 3 }, { permanent: false, throttled: true, retryAfterMs: 3000 }],
     ['settings', { status: 200, body: '<html>Sign in</html>' }, { permanent: false }],
-    ['settings', { status: 410, body: 'channel_is_archived' }, { permanent: true }],
+    ['settings', { status: 410, body: 'channel_is_archived' }, { permanent: true, misaddressed: true }],
     ['botSettings', 'hidden', { permanent: true }],
     [
       'botSettings',

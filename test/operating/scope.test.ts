@@ -37,6 +37,7 @@ test('after any write, looking at every alert again would change nothing, and th
       { serviceId: pick(SERVICES), node: pick(NODES) },
       { service: { prefix: name() } },
     ]);
+  const silences: { id: string }[] = [];
   const steps = [
     () => tocsin.report('serfHealth', pick(['passing', 'critical']), { node: pick(NODES) }),
     ...[1, 2].map(() => (serviceId = pick(SERVICES)) => {
@@ -52,10 +53,20 @@ test('after any write, looking at every alert again would change nothing, and th
         ([written, value] = key()) =>
           tocsin.configure({ [written]: chance(written.startsWith('notif') ? 0.8 : 0.3) ? value : null }),
     ),
-    () => tocsin.call('POST', '/v1/silences', { match: match(), duration: pick(['30s', '1m']) }),
-    async (silence = pick(engine.policy.silences.items)) => {
+    async () =>
+      silences.push(
+        await tocsin.call('POST', '/v1/silences', { match: match(), duration: pick(['30s', '1m']) }),
+      ),
+    async (silence = pick(silences.slice(-2))) => {
       if (silence) await tocsin.request('DELETE', `/v1/silences/${silence.id}`);
       await tocsin.settle();
+    },
+    // Entries would otherwise pile up until every check is muted.
+    () => {
+      const entries = [...tocsin.app.config.snapshot.entries.keys()].filter((one) =>
+        one.includes('blacklist'),
+      );
+      return tocsin.configure(Object.fromEntries(entries.slice(0, 1).map((entry) => [entry, null])));
     },
     () => tocsin.advance('40s'),
   ];

@@ -31,6 +31,8 @@ it('adding and removing 10,000 checks leaves no keys and no memory behind', asyn
   }
 
   async function footprint() {
+    // Deleted records are held until the next round has seen that Redis was not emptied.
+    await tocsin.app.selfCheck.round();
     const keys = await store.redis.keys(store.key('*'));
     collectGarbage();
     const records = await store.redis.hlen(store.key('records'));
