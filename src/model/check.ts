@@ -43,6 +43,8 @@ export const NODE_HEALTH_CHECK = 'serfHealth';
 /** The node of a probe that names none. It is not a host name, because any instance may run the probe. */
 export const PROBES_NODE = 'probes';
 
+export const ALERT_ID = /^[0-9a-f]{20}$/;
+
 /** Url-safe and stable. Stored state is keyed by it, so the formula is part of the format. */
 export function alertId({ datacenter, node, serviceId, checkId }: CheckIdentity): string {
   // Lengths keep the parts apart, whatever characters they hold.

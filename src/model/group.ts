@@ -78,7 +78,7 @@ export function placeOf({ incident, address, destination }: Recipient): string {
   return incident && address !== undefined ? `@${address}` : destination;
 }
 
-export const isGroupId = (id: string) => id.startsWith('g');
+export const isGroupId = (id: string) => /^g[0-9a-f]{19}$/.test(id);
 
 /** The groups that the alert is in, once each. */
 export function groupsOf({ episode, lanes }: CheckRecord): Membership[] {

@@ -3,8 +3,10 @@ import type { Engine } from '../engine/engine.js';
 import { acknowledge, unacknowledge, type Acknowledger } from '../ledger/actions.js';
 import { UserError } from '../lib/errors.js';
 import { checkPath } from '../model/check.js';
+import { isGroupId } from '../model/group.js';
 import type { CheckRecord } from '../model/record.js';
 import { aggregatesOver } from '../routing/aggregates.js';
+import { alertsOfGroupEpisode, withTheirGroups } from '../state/group-members.js';
 
 /** An alert or a group. With `since`, only the episode of it that had begun by then. */
 export interface Target {
@@ -17,8 +19,16 @@ const hasBegunBy = ({ episode }: CheckRecord, since = Infinity) =>
 
 /** The open alerts that a target stands for. */
 export function alertsOf({ table }: Engine, { id, since }: Target): CheckRecord[] {
+  if (isGroupId(id)) return alertsOfGroupEpisode(table, id, since);
   const record = table.records.get(id);
   return record && hasBegunBy(record, since) ? [record] : [];
+}
+
+/** Acknowledgement goes by the group. A storm's members may be in other destinations' storms, which are left alone. */
+function answeredBy(engine: Engine, targets: readonly Target[]): CheckRecord[] {
+  const open = (some: readonly Target[]) => some.flatMap((target) => alertsOf(engine, target));
+  const singles = withTheirGroups(engine.table, open(targets.filter(({ id }) => !isGroupId(id))));
+  return [...new Set([...singles, ...open(targets.filter(({ id }) => isGroupId(id)))])];
 }
 
 function refuseIfSpokenFor({ table, policy }: Engine, id: string): void {
@@ -39,16 +49,15 @@ export async function acknowledgeAlerts(
 ): Promise<CheckRecord[]> {
   await engine.sync();
   for (const { id, since } of targets) if (since === undefined) refuseIfSpokenFor(engine, id);
-  const open = () => targets.flatMap((target) => alertsOf(engine, target));
   await engine.apply(
-    open().map(({ id, episode }) => ({
+    answeredBy(engine, targets).map(({ id, episode }) => ({
       id,
       // The edit may run again after another instance's commit, which may have begun a new episode.
       change: (record, step) =>
         record && hasBegunBy(record, episode?.failingSince) ? acknowledge(record, by, step) : undefined,
     })),
   );
-  return open();
+  return targets.flatMap((target) => alertsOf(engine, target));
 }
 
 export async function unacknowledgeAlerts(
@@ -59,7 +68,7 @@ export async function unacknowledgeAlerts(
   await engine.sync();
   const detail = author && `by ${author}`;
   await engine.apply(
-    alertsOf(engine, target).map(({ id }) => ({
+    answeredBy(engine, [target]).map(({ id }) => ({
       id,
       change: (record, step) => record && unacknowledge(record, detail, step),
     })),

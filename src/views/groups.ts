@@ -1,11 +1,9 @@
 /** Groups as the API, the command line and the dashboard show them. */
 import { z } from 'zod';
 import { isoTime } from '../lib/clock.js';
-import { UserError } from '../lib/errors.js';
 import { severity, STATUSES, worstStatus } from '../model/check.js';
-import { groupsOf, type Member } from '../model/group.js';
-import type { CheckRecord } from '../model/record.js';
 import type { CheckTable } from '../state/check-table.js';
+import { beginningOf, openMembers, recordsOf } from '../state/group-members.js';
 import { timeSchema } from './alerts.js';
 
 export const groupSchema = z.object({
@@ -19,51 +17,6 @@ export const groupSchema = z.object({
   notifiers: z.array(z.string()).describe('Those that are told of it as one'),
 });
 export type GroupSummary = z.output<typeof groupSchema>;
-
-function openMembers({ groups }: CheckTable, id: string): Member[] {
-  return [...groups.carriersOf(id)]
-    .flatMap((carrier) => [...groups.membersOf(carrier).values()])
-    .filter(({ record }) => record.episode);
-}
-
-const recordsOf = (members: readonly Member[]) => [...new Set(members.map(({ record }) => record))];
-
-/** The group's open alerts. */
-export function alertsInGroup(table: CheckTable, id: string): CheckRecord[] {
-  const records = recordsOf(openMembers(table, id));
-  if (records.length === 0) throw new UserError('no group has that id; it may have ended', 404);
-  return records;
-}
-
-/** When the group's present run of failures began. Its first members may have recovered since. */
-function beginningOf(table: CheckTable, id: string, members: readonly Member[]): number {
-  const carried = [...table.groups.carriersOf(id)].map(
-    (carrier) => table.records.get(carrier)?.carries?.since,
-  );
-  return members.reduce(
-    (first, { record }) => Math.min(first, record.episode?.failingSince ?? first),
-    Math.min(...carried.map((since) => since ?? Infinity)),
-  );
-}
-
-/** The open alerts of a group, if it had begun by `since`. */
-export function alertsOfGroupEpisode(table: CheckTable, id: string, since = Infinity): CheckRecord[] {
-  const members = openMembers(table, id);
-  return beginningOf(table, id, members) <= since ? recordsOf(members) : [];
-}
-
-/**
- * An answer to a member goes for its groups. One that a person was also told of by itself may have nothing to
- * do with the storm that caught it elsewhere, so an answer to it leaves the storm alone.
- */
-export function withTheirGroups(table: CheckTable, records: readonly CheckRecord[]): CheckRecord[] {
-  const ids = new Set<string>();
-  for (const record of records) {
-    const wasToldAlone = record.lanes?.some(({ begunAt, group }) => begunAt !== undefined && !group);
-    for (const { id, storm } of groupsOf(record)) if (!storm || !wasToldAlone) ids.add(id);
-  }
-  return [...new Set([...records, ...[...ids].flatMap((id) => recordsOf(openMembers(table, id)))])];
-}
 
 export function groupSummary(table: CheckTable, id: string): GroupSummary | undefined {
   const members = openMembers(table, id);

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { checkPath } from '../../model/check.js';
+import { ALERT_ID, checkPath } from '../../model/check.js';
+import { isGroupId } from '../../model/group.js';
 import { UserError } from '../../lib/errors.js';
 import type { AlertView } from '../../views/alerts.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
@@ -7,7 +8,6 @@ import { age, fetchList, listOptions, printList, timeLeft, type Columns } from '
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';
 
-export const ALERT_ID = /^[0-9a-f]{20}$/;
 const SHORTEST_ID_PREFIX = 4;
 
 export function describeState({ state, mute, pending, acknowledgement }: AlertView): string {
@@ -26,6 +26,7 @@ function columnsFor(alerts: readonly AlertView[]): Columns<AlertView> {
     for: ({ since }) => age(since),
     ...(severalDatacenters && { dc: ({ datacenter }) => datacenter }),
     check: checkPath,
+    ...(alerts.some(({ groups }) => groups) && { group: ({ groups }) => groups?.[0]?.name }),
     output: ({ output }) => output.trim().split(/\r?\n/, 1).join(),
   };
 }
@@ -37,7 +38,7 @@ export function isCalled(alert: AlertView, name: string): boolean {
 
 /** No loose search here: acknowledging the wrong alert would stop its escalation. */
 async function findId(daemon: DaemonClient, name: string): Promise<string> {
-  if (ALERT_ID.test(name)) return name;
+  if (ALERT_ID.test(name) || isGroupId(name)) return name;
   const q = name.split('/').findLast(Boolean);
   const found = (await fetchList<AlertView>(daemon, '/v1/alerts', { q })).items.filter((alert) =>
     isCalled(alert, name),
@@ -49,6 +50,12 @@ async function findId(daemon: DaemonClient, name: string): Promise<string> {
   return alert.id;
 }
 
+function describeAnswered(alert: AlertView, id: string): string {
+  const group = alert.groups?.find((one) => one.id === id);
+  if (group) return `the group ${group.name}`;
+  return checkPath(alert) + (alert.groups ? ' with its group' : '');
+}
+
 export function register(program: Command): void {
   listOptions(program.command('alerts'))
     .description('list failing checks, those that need a person first')
@@ -58,10 +65,11 @@ export function register(program: Command): void {
     .option('--dc <name>', "only this datacenter's")
     .option('--node <name>', "only this node's")
     .option('--service <name>', "only this service's")
+    .option('--group <id>', "only this group's, from `tocsin groups`")
     .option('--silence <id>', 'only what this silence hides')
     .action((words: string[], options: Record<string, string | undefined>, command: Command) => {
-      const { state, status, dc: datacenter, node, service, silence } = options;
-      const query = { state, status, datacenter, node, service, silence, q: words.join(' ') };
+      const { state, status, dc: datacenter, node, service, group, silence } = options;
+      const query = { state, status, datacenter, node, service, group, silence, q: words.join(' ') };
       const empty = Object.values(query).some(Boolean) ? 'No alert matches.' : 'No check is failing.';
       return printList<AlertView>(command, { path: '/v1/alerts', query, empty, columns: columnsFor });
     });
@@ -74,7 +82,7 @@ export function register(program: Command): void {
       for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
         const alert = await daemon.request<AlertView>('POST', `/v1/alerts/${id}/ack`, signatureOf(signature));
         if (daemon.json) printJson(alert);
-        else printLine(`Acknowledged ${checkPath(alert)}, until it recovers or gets worse.`);
+        else printLine(`Acknowledged ${describeAnswered(alert, id)}, until it recovers or gets worse.`);
       }
     });
 
@@ -88,7 +96,7 @@ export function register(program: Command): void {
       for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
         const alert = await daemon.request<AlertView>('DELETE', `/v1/alerts/${id}/ack?${query}`);
         if (daemon.json) printJson(alert);
-        else printLine(`${checkPath(alert)} is no longer acknowledged.`);
+        else printLine(`Ended the acknowledgement of ${describeAnswered(alert, id)}.`);
       }
     });
 }

@@ -40,6 +40,7 @@ export function parseMatcher(terms: readonly string[]): Record<string, unknown> 
 /** As it would be typed. */
 function describeTerm([field, condition]: [string, unknown]): string {
   if (typeof condition === 'string') return `${field}=${condition}`;
+  if (field === 'id' && Array.isArray(condition)) return counted(condition.length, 'alert');
   const { exact, regex, invert } = isRecord(condition) ? condition : {};
   if (typeof exact === 'string') return `${field}${invert ? '!=' : '='}${exact}`;
   if (typeof regex === 'string') return `${field}${invert ? '!~' : '=~'}${regex}`;
@@ -111,7 +112,7 @@ export function register(program: Command): void {
       const body = { match, duration, endsAt, startsAt, during, ...signatureOf(options) };
       const added = await daemon.request<SilenceView & { warnings?: string[] }>('POST', '/v1/silences', body);
       if (daemon.json) return printJson(added);
-      printAdded(added, await countMatches(daemon, match));
+      printAdded(added, await countMatches(daemon, added.match));
       printNotes((added.warnings ?? []).map((warning) => `warning: ${warning}`));
     });
 

@@ -3,8 +3,10 @@ import type { Engine } from '../../engine/engine.js';
 import type { RunningEngine } from '../../engine/start.js';
 import { type Check } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
+import { isGroupId } from '../../model/group.js';
 import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
+import { alertsInGroup } from '../../state/group-members.js';
 import { acknowledgeAlerts, unacknowledgeAlerts } from '../../responding/acknowledgements.js';
 import { alertView, alertViewSchema, standingOf, standings, urgencyKey } from '../../views/alerts.js';
 import { gather, GATHERED_BY, gatheringSchema } from '../../views/gatherings.js';
@@ -13,7 +15,7 @@ import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
 import { alertFilter, alertFilterSchema } from '../alert-filter.js';
 import { route, type Route } from '../route.js';
-import { pageOf, pageQuery, pageSchema } from '../paging.js';
+import { pageByPosition, pageOf, pageQuery, pageSchema, positionQuery } from '../paging.js';
 import { signatureSchema } from '../signature.js';
 
 const countedPage = pageSchema(alertViewSchema).extend({ total: z.number() });
@@ -30,8 +32,9 @@ function testOfRule({ match, key, value }: z.output<typeof ruleSchema>): (check:
   throw new UserError('give either match or key');
 }
 
+/** A group's id stands for its first member. */
 export function findRecord({ table }: Engine, id = ''): CheckRecord {
-  const record = table.records.get(id);
+  const record = isGroupId(id) ? alertsInGroup(table, id)[0] : table.records.get(id);
   if (!record) throw new UserError('no check has that id; it may have been removed', 404);
   return record;
 }
@@ -140,17 +143,11 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
       path: '/v1/services',
       access: 'read',
       summary: 'Each service with the count of its failing checks, worst first',
-      query: pageQuery.extend({ cursor: z.coerce.number().int().min(0).default(0) }),
+      query: positionQuery,
       response: pageSchema(serviceSchema).extend({ total: z.number() }),
-      async handle({ query: { cursor, limit } }) {
+      async handle({ query }) {
         await engine.sync();
-        const all = serviceViews(engine.table, engine.policy, engine.clock.now());
-        const end = cursor + limit;
-        return {
-          items: all.slice(cursor, end),
-          next: end < all.length ? String(end) : null,
-          total: all.length,
-        };
+        return pageByPosition(serviceViews(engine.table, engine.policy, engine.clock.now()), query);
       },
     }),
   ];

@@ -5,7 +5,11 @@ import { fromWall, toWall } from '../../lib/clock.js';
 import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import type { HistoryEvent } from '../../model/history.js';
-import { matcherSchema } from '../../model/matcher.js';
+import { isRecord } from '../../lib/json.js';
+import { ALERT_ID } from '../../model/check.js';
+import { compileMatcher, matcherSchema, type Matcher } from '../../model/matcher.js';
+import type { CheckTable } from '../../state/check-table.js';
+import { alertsInGroup } from '../../state/group-members.js';
 import { hasEnded, type Silence } from '../../model/silence.js';
 import { matcherAdvice } from '../../model/matcher-advice.js';
 import { readTime } from '../../lib/time.js';
@@ -20,9 +24,22 @@ const time = z
   .union([z.string(), z.number()])
   .describe('A time with its zone, such as 2030-01-31T22:00:00Z, or epoch seconds');
 
+function groupAsId(match: unknown): unknown {
+  if (!isRecord(match) || match.group === undefined || match.id !== undefined) return match;
+  const { group, ...others } = match;
+  return { ...others, id: group };
+}
+
+/** A group is silenced as the alerts that it has, since a matcher sees only checks. */
+function withMembers(match: Matcher, table: CheckTable): Matcher {
+  const { id } = match.spec;
+  if (typeof id !== 'string' || ALERT_ID.test(id)) return match;
+  return compileMatcher({ ...match.spec, id: alertsInGroup(table, id).map((record) => record.id) });
+}
+
 const newSilenceSchema = z.strictObject({
   ...signatureSchema.shape,
-  match: matcherSchema,
+  match: z.preprocess(groupAsId, matcherSchema),
   duration: duration(SECOND).describe('Seconds, or a duration such as 2h').optional(),
   endsAt: time.optional(),
   startsAt: time.optional(),
@@ -104,7 +121,7 @@ export function silenceRoutes(
       response: silenceSchema.extend({ warnings: z.array(z.string()).optional() }),
       async handle({ body, reply }) {
         await engine.sync();
-        const silence = build(body);
+        const silence = build({ ...body, match: withMembers(body.match, engine.table) });
         await silences.add(silence);
         const { match, author, comment } = silence;
         const detail = [JSON.stringify(match.spec).slice(0, 500), author && `by ${author}`, comment]
