@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import type { CheckListed, Forgotten } from '../../http/routes/checks.js';
 import { UserError } from '../../lib/errors.js';
-import { checkPath } from '../../model/check.js';
+import { ALERT_ID, checkPath } from '../../model/check.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
 import { age, counted, fetchList, listOptions, printList, type Columns } from '../lists.js';
 import { printJson, printLine } from '../print.js';
-import { ALERT_ID, describeState, isCalled } from './alerts.js';
+import { describeState, isCalled } from './alerts.js';
 import { parseMatcher } from './silence.js';
 
 const isTerm = (word: string) => word.startsWith('{') || /^[\w.-]+(?:!?=|!~)/.test(word);

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
+import { ALERT_ID } from '../../model/check.js';
 import type { EventView } from '../../http/routes/history.js';
 import { formatDuration, MINUTE, SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
@@ -7,7 +8,7 @@ import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { age, fetchList, printColumns, printRow } from '../lists.js';
 import { printJson, printLine } from '../print.js';
-import { ALERT_ID, describeState } from './alerts.js';
+import { describeState } from './alerts.js';
 import { EVENT_COLUMNS } from './history.js';
 import { troubles } from './status.js';
 
