@@ -2,7 +2,7 @@ import { SECOND } from '../src/lib/duration.js';
 import { httpUrl } from '../src/lib/values.js';
 import { VERSION } from '../src/lib/version.js';
 import { defineNotifier } from './contract.js';
-import { overallStatus, STATUS_COLORS } from './kit/alerts.js';
+import { overallColor } from './kit/alerts.js';
 import { escapeMarkdown } from './kit/chat.js';
 import { isSuccess, replyError } from './kit/errors.js';
 import { quotaBy } from './kit/quota.js';
@@ -23,6 +23,7 @@ export const discord = defineNotifier({
     'icon-url': { schema: httpUrl, description: "The picture on the post, in place of the webhook's own." },
     ...MESSAGE_TEMPLATES,
   },
+  chat: true,
   quota: ({ url }) => quotaBy([url.split('?')[0]]),
   async send(context) {
     const { settings, notification } = context;
@@ -31,7 +32,7 @@ export const discord = defineNotifier({
     url.searchParams.set('wait', 'true');
     const embed = {
       description: context.body({ escape: escapeMarkdown, limit: 4096 }),
-      color: parseInt(STATUS_COLORS[overallStatus(notification)].slice(1), 16),
+      color: parseInt(overallColor(notification).slice(1), 16),
     };
     const json = {
       content: context.subject({ escape: escapeMarkdown }),

@@ -21,9 +21,11 @@ export const hipchat = defineNotifier({
     'api-url': { schema: httpUrl, description: 'The same as base-url, over which it wins.' },
     ...MESSAGE_TEMPLATES,
   },
+  chat: true,
   quota: (values) => quotaBy([values['api-url'] ?? values['base-url'], values['room-id']], 30, MINUTE),
   async send(context) {
     const { settings } = context;
+    const { acknowledges } = context.notification;
     const status = overallStatus(context.notification);
     const path = `room/${encodeURIComponent(settings['room-id'])}/notification`;
     const reply = await context.http({
@@ -32,8 +34,8 @@ export const hipchat = defineNotifier({
       json: {
         message: headedText(context, { limit: 10_000, escape: disarmMentions }),
         message_format: 'text',
-        color: COLORS[status],
-        notify: status !== 'passing',
+        color: acknowledges ? 'gray' : COLORS[status],
+        notify: !acknowledges && status !== 'passing',
         from: settings.from && truncate(settings.from, 64),
       },
     });

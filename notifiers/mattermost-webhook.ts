@@ -17,6 +17,7 @@ export const mattermostWebhook = defineNotifier({
     'icon-url': { schema: httpUrl, description: 'The picture on the post, if the server allows it.' },
     ...MESSAGE_TEMPLATES,
   },
+  chat: true,
   quota: ({ url }) => quotaBy([url.split('/hooks/')[0]]),
   async send(context) {
     const { url, channel, username, 'icon-url': icon } = context.settings;

@@ -29,6 +29,7 @@ export const mattermost = defineNotifier({
   settings,
   notReady: ({ token, username, password }) =>
     token || (username && password) ? undefined : 'set token, or username and password',
+  chat: true,
   quota: ({ url }) => quotaBy([url]),
   async send(context) {
     const message = postText(context);

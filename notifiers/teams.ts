@@ -23,6 +23,7 @@ export const teams = defineNotifier({
     },
     ...MESSAGE_TEMPLATES,
   },
+  chat: true,
   quota: ({ url }) => quotaBy([url], 25, 5 * MINUTE),
   async send(context) {
     let body = '';
@@ -45,7 +46,8 @@ function line(text: string, spacing: string, style: object = {}) {
 
 function message(context: SendContext, text: string) {
   const { notification } = context;
-  const heading = { weight: 'Bolder', size: 'Medium', color: COLORS[overallStatus(notification)] };
+  const color = notification.acknowledges ? 'Accent' : COLORS[overallStatus(notification)];
+  const heading = { weight: 'Bolder', size: 'Medium', color };
   const lines = text
     .split(/\r?\n/)
     .flatMap((each, at, all) => (each.trim() ? line(each, all[at - 1]?.trim() ? 'None' : 'Default') : []));

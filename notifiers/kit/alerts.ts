@@ -17,6 +17,8 @@ export const STATUS_COLORS: Readonly<Record<Status, string>> = {
   passing: '#2e7d32',
 };
 
+export const ACKNOWLEDGED_COLOR = '#1565c0';
+
 /** A recovery or a removal: what closes an incident. */
 export function isClosing({ kind }: Pick<Alert, 'kind'>): boolean {
   return kind === 'recovery' || kind === 'removed';
@@ -27,6 +29,15 @@ export function overallStatus({ items, group }: Notification): Status {
   return worstStatus(
     [...items.map(({ alert }) => alert), ...(group?.failing ?? [])].map(({ status }) => status),
   );
+}
+
+export function overallColor(notification: Notification): string {
+  return notification.acknowledges ? ACKNOWLEDGED_COLOR : STATUS_COLORS[overallStatus(notification)];
+}
+
+/** How loudly to ring: by the worst failure in this send that nobody has acknowledged. */
+export function urgencyOf({ items }: Notification): Status {
+  return worstStatus(items.flatMap(({ alert, acknowledgement }) => (acknowledgement ? [] : alert.status)));
 }
 
 /** Puts the worst first, so that a message which has to be cut loses the least. */

@@ -43,6 +43,7 @@ export function escapeMattermost(text: string): string {
 
 /** Where a message has no colour, this tells bad news from good at a glance. A user's own wording goes without. */
 function markOf({ settings, notification }: Pick<SendContext, 'settings' | 'notification'>): string {
+  if (notification.acknowledges) return '👀 ';
   const isOwn = settings['subject-template'] ?? settings['body-template'] ?? settings.template;
   return isOwn ? '' : `${MARKS[overallStatus(notification)]} `;
 }

@@ -1,6 +1,7 @@
 /** A whole message for people: a title, and a card for each alert or one digest of them all. */
 import type { Notification, NotificationItem } from '../../src/model/alert.js';
 import { isClosing, linkToAll, tallyOf, worstFirst } from '../kit/alerts.js';
+import { acknowledgementCard } from './acknowledgement.js';
 import { alertCard, headlineOf } from './alert-card.js';
 import { bannerOf, stateOf, type Card, type Surroundings } from './card.js';
 import { digestCard, digestOf, FEW_ENOUGH_TO_LIST, type Digest } from './digest.js';
@@ -72,6 +73,7 @@ export function briefOf(
     several: false,
     omitted: 0,
   });
+  if (notification.acknowledges) return single(acknowledgementCard(notification));
   const sole = soleMember(notification, around.incident);
   if (sole) return single(alertCard(sole, around));
   if (isSummedUp(notification))

@@ -48,10 +48,11 @@ function changesOf(items: readonly NotificationItem[]): string {
 export function digestOf(notification: Notification, incident: boolean): Digest {
   const { group, items } = notification;
   const alerts = items.map(({ alert }) => alert);
-  const members = incident ? [] : alerts;
-  const open = alerts.filter((alert) => !isClosing(alert));
+  // A member may have failed and recovered since the last word, and only its latest news is true.
+  const latest = [...new Map(alerts.map((alert) => [alert.id, alert])).values()];
+  const open = latest.filter((alert) => !isClosing(alert));
   const inOrder = (some: Alert[]) => some.sort((a, b) => Date.parse(a.since) - Date.parse(b.since));
-  // A member may have recovered while word of its failure waited, and that word is still owed.
+  const members = incident ? [] : latest;
   const failing = group && (group.failing.length > 0 || incident) ? group.failing : inOrder(open);
   const isOver = incident ? open.length === 0 : failing.length === 0;
   const status = isOver ? 'passing' : worstStatus([...failing, ...open].map((alert) => alert.status));
@@ -109,6 +110,7 @@ function overWords(digest: Digest, most: number, around: Surroundings) {
   const isTimed = group ?? notification.items.every(({ failingSince }) => failingSince !== undefined);
   const length = isTimed && news.kind === 'recovery' ? lengthText(at - since) : '';
   const named = group && !group.storm ? nameText(group.name) : 'all checks of the storm';
+  const unheard = notification.items.find(({ alert }) => !isClosing(alert));
   const subject = ended.total > 0 ? what + where + groupText(digest, ended) : named;
   return {
     headline: subject + (length && ` after ${length}`),
@@ -117,6 +119,8 @@ function overWords(digest: Digest, most: number, around: Surroundings) {
       length && `Failing for ${length}, since ${timeText(since, around.timeZone)}`,
       changes.includes('removed') && `${changes}. What was removed was not seen to recover.`,
       ...countLines(ended),
+      unheard &&
+        `Failed and ended since the last message, for example: ${headlineOf(unheard.alert, around.defaultDatacenter)}`,
     ),
     lists: endedList(digest, most, around),
   };

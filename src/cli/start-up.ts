@@ -3,7 +3,7 @@ import { KEYS } from '../config/keys/keys.js';
 import { formatDuration } from '../lib/duration.js';
 import type { Logger } from '../lib/logger.js';
 import type { Options } from '../model/options.js';
-import { NOBODY_IS_PAGED, pagesSomebody } from '../views/problems.js';
+import { setupHints } from '../views/setup-hints.js';
 import { daemonUrl } from './client.js';
 
 /** Tells whoever started the daemon where it listens, and what to expect of it. */
@@ -24,5 +24,5 @@ export function greet(log: Logger, url: string, options: Options, config: Config
     const when = thresholdMs ? `once it has held for ${formatDuration(thresholdMs)}` : 'at once';
     log.info({}, `A failure is announced ${when} (${KEYS.threshold.pattern})`);
   }
-  if (!pagesSomebody(config)) log.info({}, `For now ${NOBODY_IS_PAGED}`);
+  for (const hint of setupHints(config)) log.info({}, `For now ${hint}`);
 }

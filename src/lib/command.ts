@@ -7,6 +7,8 @@ export interface Command {
   args: readonly string[];
   /** Standard input. A command that does not read it is not at fault. */
   input?: string;
+  /** Variables beside those that it inherits. */
+  env?: Readonly<Record<string, string>>;
   timeoutMs: number;
   signal?: AbortSignal;
   maxOutputBytes: number;
@@ -84,9 +86,9 @@ export async function runCommand(spec: Command): Promise<CommandResult> {
   });
 }
 
-async function start({ command, args }: Command) {
+async function start({ command, args, env }: Command) {
   try {
-    const child = spawn(command, args, { env: environmentWithoutSecrets(), detached: true });
+    const child = spawn(command, args, { env: { ...environmentWithoutSecrets(), ...env }, detached: true });
     await new Promise((resolve, reject) => child.once('spawn', resolve).on('error', reject));
     return child;
   } catch (error) {

@@ -10,15 +10,14 @@ import type { Store } from '../redis/store.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
 import {
-  NOBODY_IS_PAGED,
   notifierProblems,
-  pagesSomebody,
   problemSchema,
   sourceProblems,
   unreachedProblems,
   type Problem,
   type Unreached,
 } from './problems.js';
+import { setupHints } from './setup-hints.js';
 
 const backlogSchema = z.object({ waiting: z.number(), retrying: z.number(), dead: z.number() });
 
@@ -165,10 +164,6 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
       ...problems,
       ...unreachedProblems(unreached, policy.config),
     ],
-    hints: [
-      ...(truncation ? [truncation] : []),
-      ...(loss ? [loss] : []),
-      ...(pagesSomebody(policy.config) ? [] : [NOBODY_IS_PAGED]),
-    ],
+    hints: [...(truncation ? [truncation] : []), ...(loss ? [loss] : []), ...setupHints(policy.config)],
   };
 }

@@ -86,16 +86,16 @@ describe('the recorded watches', () => {
       'resolve web-1:serfHealth',
     ]);
     const headlines = [
-      "CRITICAL: Service 'web' check",
-      'WARNING: Disk space on /var',
-      "RECOVERED: Service 'web' check",
-      "CRITICAL: Service 'api' check",
-      "REMOVED: Service 'api' check",
-      'CRITICAL: Serf Health Status',
-      'REMOVED: Disk space on /var',
-      'REMOVED: Serf Health Status',
+      'CRITICAL: web on web-1',
+      'WARNING: Disk space on /var on web-1',
+      'RECOVERED: web on web-1',
+      'CRITICAL: api on web-1',
+      'REMOVED: api on web-1',
+      'CRITICAL: web-1',
+      'REMOVED: Disk space on /var on web-1',
+      'REMOVED: web-1',
     ];
-    const headlinesOf = (texts) => inOrder(texts.join('\n').match(/^[A-Z]+: .*?(?= on web-1)/gm));
+    const headlinesOf = (texts) => inOrder(texts.join('\n').match(/^[A-Z]+: .*?web-1/gm));
     expect(headlinesOf(smtp.mails.map(({ subject }) => subject))).toEqual(headlines);
     expect(headlinesOf(slack.messages.map(({ shown }) => shown))).toEqual(headlines);
     expect(smtp.mails[5].text).toContain('Affected services: web');

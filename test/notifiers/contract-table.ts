@@ -10,6 +10,7 @@ import {
 import { INFLUX_SECRET, startInfluxdb } from '../support/providers/influxdb.js';
 import { startLogFile, startScript, startStandardOutput } from '../support/providers/local.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
+import * as phones from '../support/providers/phones.js';
 import { demand, startRuled, type Post } from '../support/providers/rules.js';
 import { startSlack } from '../support/providers/slack.js';
 import { startSmtp } from '../support/providers/smtp.js';
@@ -121,7 +122,7 @@ async function mailServer() {
 }
 
 async function ntfy() {
-  const server = await chat.startNtfy();
+  const server = await phones.startNtfy();
   const module = fileURLToPath(new URL('../../examples/plugins/ntfy.mjs', import.meta.url));
   return { ...server, settings: { ...server.settings, module } };
 }
@@ -167,7 +168,11 @@ export const ENTRIES: Entry[] = [
   incident(overHttp('opsgenie', INCIDENT_SECRET, startOpsgenie)),
   variant('v1', incident(overHttp('pagerduty', PAGERDUTY_KEY, pagerDuty('v1')))),
   variant('v2', incident(overHttp('pagerduty', PAGERDUTY_KEY, pagerDuty('v2')))),
-  variant('ntfy', overHttp('plugin', chat.CHAT_SECRET, ntfy)),
+  variant('ntfy', overHttp('plugin', phones.PHONE_SECRET, ntfy)),
+  overHttp('apprise', `gotify://127.0.0.1/${phones.PHONE_SECRET}`, phones.startAppriseApi),
+  overHttp('ntfy', phones.PHONE_SECRET, phones.startNtfy),
+  overHttp('pushover', phones.PHONE_SECRET, phones.startPushover),
+  overHttp('twilio', phones.PHONE_SECRET, phones.startTwilio),
   variant(
     'webhook',
     overHttp(

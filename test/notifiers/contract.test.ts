@@ -246,6 +246,7 @@ describe.concurrent.each(named)('%s', (_, entry) => {
       status: 'critical',
       output,
     }));
+    await tocsin.configure({ 'delivery/storm': 'off' });
     await tocsin.call('POST', '/v1/webhooks/check', checks);
     const listed = new Set(shown().match(/many\d+x/g)).size;
     const counted = Number(/… and (\d+) more/.exec(shown())?.[1] ?? 0);

@@ -57,6 +57,10 @@ export const SCENES = {
   worse: one(WEB, { previousStatus: 'warning' }),
   reminder: one({ ...WEB, kind: 'reminder' }, { at: after(120) }),
   escalation: one(WEB, { at: after(11), unacknowledgedMs: 10 * MINUTE }),
+  acknowledged: {
+    ...one(WEB, { acknowledgement: { author: 'on-call', comment: 'Rolling back.' } }),
+    acknowledges: true,
+  },
   recovery: one({ ...endedAfter(12), output: 'HTTP GET http://10.0.0.5:8080/health: 200 OK Output: <html>' }),
   'dead-node': one({
     node: 'app-3',

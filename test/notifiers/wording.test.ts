@@ -104,6 +104,12 @@ describe('a digest', () => {
     expect(body).toContain('• web on vault-1: sealed');
   });
 
+  test('members that failed and recovered unheard are not said to be failing', async () => {
+    const { title, body } = await worded(grouped([...SCENES.storm.items, ...SCENES['storm-over'].items], []));
+    expect(title).toBe('RECOVERED: 300 checks on 4 nodes after 14m');
+    expect(body).toContain('connection refused to db-7:5432');
+  });
+
   test("a group's only member is worded as any alert is, and a named group is named", async () => {
     const named = { name: 'label.team=pay', storm: undefined };
     const [single, pair] = [members(1), members(2)];

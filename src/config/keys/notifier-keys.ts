@@ -10,6 +10,8 @@ import { cleanText } from '../../lib/values.js';
 import { findName } from './names.js';
 
 const CUSTOM = 'custom';
+/** Users had programs of these names before they were types, so such a name alone does not make a built-in one. */
+const YIELDING_TYPES = new Set(['apprise', 'ntfy', 'pushover', 'twilio']);
 
 export interface NotifierSpec {
   name: string;
@@ -38,6 +40,12 @@ export function namesake(name: string): string {
   return `${CUSTOM}/${name}`;
 }
 
+/** Whether a notifier keeps its name against a custom one that wants it. */
+function keepsItsName(spec: NotifierSpec | undefined): boolean {
+  if (!spec || spec.type === CUSTOM || !NOTIFIER_TYPES.includes(spec.type)) return false;
+  return !YIELDING_TYPES.has(spec.type) || spec.written.has('type');
+}
+
 export function notifierSpecs(entries: ReadonlyMap<string, string>): NotifierSpecs {
   const groups = new Map([['log', new Map<string, string>()]]);
   const commands = new Map<string, string>();
@@ -57,8 +65,7 @@ export function notifierSpecs(entries: ReadonlyMap<string, string>): NotifierSpe
   const specs = new Map<string, NotifierSpec>();
   for (const [name, written] of groups) specs.set(name, { name, type: typeOf(name, written), written });
   for (const [wanted, command] of commands) {
-    const rival = specs.get(wanted)?.type ?? CUSTOM;
-    const name = rival !== CUSTOM && NOTIFIER_TYPES.includes(rival) ? namesake(wanted) : wanted;
+    const name = keepsItsName(specs.get(wanted)) ? namesake(wanted) : wanted;
     const written = specs.get(name)?.written ?? new Map<string, string>();
     specs.set(name, { name, type: CUSTOM, written, implied: { command, enabled: true } });
   }

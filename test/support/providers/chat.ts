@@ -1,4 +1,4 @@
-/** Mattermost, HipChat, Discord, Telegram, Teams and ntfy. Where one would split or cut a text, these refuse it. */
+/** Mattermost, HipChat, Discord, Telegram and Teams. Where one would split or cut a text, these refuse it. */
 import { demand, demandJson, demandText, markdownPost, mentionsIn, startRuled, type Post } from './rules.js';
 
 export const CHAT_SECRET = 'chatSecret0123456789abcdef';
@@ -145,15 +145,4 @@ export async function startTeams() {
     ...server,
     settings: { url: `${server.url}/workflows/1/invoke?api-version=1&sig=${CHAT_SECRET}` },
   };
-}
-
-export async function startNtfy() {
-  const server = await startRuled((request, posts) => {
-    const { topic, title, message } = demandJson(request, '/');
-    demand(topic === CHAT_SECRET, 'forbidden', 403);
-    demand(Buffer.byteLength(message) <= 4096, 'the message is too large', 413);
-    posts.push({ shown: `${title}\n${message}`, live: [] });
-    return { status: 200, body: { id: `${posts.length}` } };
-  });
-  return { ...server, settings: { url: server.url, topic: CHAT_SECRET } };
 }
