@@ -2,6 +2,7 @@
 import { advance } from '../ledger/advance.js';
 import type { DecisionContext } from '../ledger/decision.js';
 import { advanceCarrier, newCarrier } from '../ledger/groups/carrier.js';
+import { sweepUp } from '../ledger/groups/membership.js';
 import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Edit } from './edit.js';
@@ -12,7 +13,7 @@ export function decide(
   edits: readonly Edit[],
   context: DecisionContext,
 ): Map<string, CheckRecord | undefined> {
-  const drafts = new Map<string, CheckRecord | undefined>();
+  const drafts = new Map<string, CheckRecord>();
   for (const edit of edits) {
     const stored = table.records.get(edit.id);
     let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
@@ -24,10 +25,11 @@ export function decide(
     else advance(draft, context);
     drafts.set(edit.id, draft);
   }
+  for (const swept of sweepUp(drafts.values(), table.records, context)) advance(swept, context);
+  const writes = new Map<string, CheckRecord | undefined>();
   for (const [id, draft] of drafts) {
-    const kept = draft?.removed && !draft.lanes ? undefined : draft;
-    if (sameData(kept, table.records.get(id))) drafts.delete(id);
-    else drafts.set(id, kept);
+    const kept = draft.removed && !draft.lanes ? undefined : draft;
+    if (!sameData(kept, table.records.get(id))) writes.set(id, kept);
   }
-  return drafts;
+  return writes;
 }

@@ -1,7 +1,7 @@
 /** Decides which group speaks for a lane, and what a new member takes over from the others. */
 import { hash } from 'node:crypto';
 import { severity } from '../../model/check.js';
-import { placeOf, type GroupRule, type Membership } from '../../model/group.js';
+import { placeOf, type GroupRule, type Member, type Membership } from '../../model/group.js';
 import { addEvent } from '../../model/history.js';
 import type { Episode, JobRef, Lane } from '../../model/ledger.js';
 import { fieldReader } from '../../model/matcher.js';
@@ -55,6 +55,43 @@ export function join(record: CheckRecord, lane: Lane, { config, policy, now }: D
     lane.begunAt ??= now;
     if (isSweptUp(lane, policy)) lane.group = stormOf(lane, policy);
   }
+}
+
+/**
+ * The stored records cannot show a storm that begins within one commit. This takes back the jobs that the commit
+ * gave to its alerts, and gives the records that need another look.
+ */
+export function sweepUp(
+  drafts: Iterable<CheckRecord>,
+  stored: ReadonlyMap<string, CheckRecord>,
+  { policy, now }: DecisionContext,
+): Set<CheckRecord> {
+  const { storm } = policy.config;
+  const swept = new Set<CheckRecord>();
+  if (!storm) return swept;
+  const begun = new Map<string, Member[]>();
+  for (const record of drafts) {
+    for (const lane of record.lanes ?? []) {
+      if (lane.begunAt !== now || lane.group || believesInFailure(lane)) continue;
+      const place = placeOf(lane);
+      if (stored.get(record.id)?.lanes?.some((was) => was.begunAt === now && placeOf(was) === place))
+        continue;
+      const others = begun.get(place) ?? [];
+      begun.set(place, others);
+      others.push({ record, lane });
+    }
+  }
+  for (const [place, members] of begun) {
+    const sends = storm.sends - members.length;
+    if (sends >= 0 && !policy.checks.groups.isStorming(place, now, { ...storm, sends })) continue;
+    let group: Membership | undefined;
+    for (const { record, lane } of members) {
+      lane.group = group ??= stormOf(lane, policy);
+      lane.job = lane.opened = undefined;
+      swept.add(record);
+    }
+  }
+  return swept;
 }
 
 export function leave(lane: Lane): void {

@@ -7,8 +7,11 @@ import type { Lane, Notice } from '../../model/ledger.js';
 import type { Policy } from '../../routing/policy.js';
 import { isClosing, isProblem } from '../lanes.js';
 
-/** A storm's first word waits for a lull, so that it tells the whole extent, but not for long. */
-const STORM = { lullMs: SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
+/**
+ * A storm's first word waits for a lull, so that it tells the whole extent, but not for long. The lull
+ * outlasts the usual batch window, at whose end the storm's first members join it.
+ */
+const STORM = { lullMs: 1.2 * SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
 
 function paceOf({ group, profile }: Lane, { profiles }: Config): Pick<GroupRule, 'waitMs' | 'intervalMs'> {
   return group?.storm ? STORM : (profiles.get(profile ?? '')?.group ?? DEFAULT_GROUP_RULE);
@@ -30,10 +33,10 @@ export function dueAt(
   const { told, failing } = checks.groups.stateOf(group.carrier);
   const cannotWait = ({ record, lane }: Member, notice: Notice) => {
     if (notice.kind === 'acknowledgement' || (notice.afterMs ?? -1) > escalatedMs) return true;
+    if (isProblem(notice) && acknowledged && !record.episode?.acknowledgement) return true;
     if (told === undefined) return false;
     if (isClosing(notice)) return lane.incident === true && failing === 0;
-    const endsAcknowledgement = acknowledged === true && !record.episode?.acknowledgement;
-    return isProblem(notice) && (endsAcknowledgement || severity(notice.status) > severity(told));
+    return isProblem(notice) && severity(notice.status) > severity(told);
   };
 
   let [due, lastJoinedAt] = [Infinity, -Infinity];
@@ -46,7 +49,7 @@ export function dueAt(
     }
     const { waitMs, intervalMs } = paceOf(member.lane, config);
     for (const notice of member.notices ?? owed) {
-      const soonest = notice.at + config.batchWindowMs;
+      const soonest = notice.at + (notice.kind === 'acknowledgement' ? 0 : config.batchWindowMs);
       if (cannotWait(member, notice)) due = Math.min(due, soonest);
       else if (told === undefined) {
         due = Math.min(due, job.at + waitMs);
