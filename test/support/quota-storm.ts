@@ -5,7 +5,8 @@ import { startTocsin } from './tocsin.js';
 export async function startCounted(count: Counter, config: (url: string) => object, hooks: string[] = []) {
   const tocsin = await startTocsin({
     hooks,
-    config: { 'checks/change-threshold': 0 },
+    // The storm guard would make one send of them all, and leave nothing to pace.
+    config: { 'checks/change-threshold': 0, 'delivery/storm': 'off' },
     provider: { handle: () => ({ status: count(tocsin.clock.now()) > 0 ? 429 : 202 }) },
   });
   await tocsin.configure(config(tocsin.receiver.url));
