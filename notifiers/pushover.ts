@@ -67,7 +67,7 @@ async function endEarlier(context: Context, isEmergency: boolean): Promise<void>
   const { notification, settings } = context;
   const status = overallStatus(notification);
   const isOver = status === 'passing';
-  const hasRung = notification.items.some(({ memo }) => memo);
+  const hasRung = notification.group?.followUp ?? notification.items.some(({ memo }) => memo);
   const isReplaced = isOver || isEmergency || settings[`${status}-priority`] !== EMERGENCY;
   if (context.dryRun || !isReplaced || !(hasRung || isOver)) return;
   await stopRepeating(context).catch((error: unknown) => {

@@ -23,9 +23,13 @@ function isDown(alert: Alert): boolean {
   return isNodeHealth(alert) || (isWebsite(alert) && !/^[23]\d\d\b/m.test(alert.output));
 }
 
+export function shortSubjectOf(alert: Alert, defaultDatacenter: string): string {
+  return shorten(subjectOf(alert, defaultDatacenter), LONGEST_SUBJECT);
+}
+
 /** `shop is down: 502 Bad Gateway`, or for an alert that has ended just `shop`. */
 export function headlineOf(alert: Alert, defaultDatacenter: string): string {
-  const subject = shorten(subjectOf(alert, defaultDatacenter), LONGEST_SUBJECT);
+  const subject = shortSubjectOf(alert, defaultDatacenter);
   if (isClosing(alert)) return subject;
   if (isNodeHealth(alert) && isDown(alert)) {
     const services = alert.affectedServices?.length;
@@ -50,10 +54,10 @@ function recoveryWords({ alert, failingSince = NaN, previousStatus }: Notificati
   const endedAt = Date.parse(alert.since);
   const length = lengthText(endedAt - failingSince);
   const isWhole = isNodeHealth(alert) || isWebsite(alert) || hasDefaultName(alert);
-  const verb = isWhole && previousStatus !== 'warning' ? 'Down' : 'Failing';
+  const [verb, now] = isWhole && previousStatus !== 'warning' ? ['Down', 'back up'] : ['Failing', 'OK again'];
   const gist = gistOf(alert.output);
   return {
-    ending: `${isNodeHealth(alert) ? ' is back up' : ''}${length && ` after ${length}`}`,
+    ending: ` is ${now}${length && ` after ${length}`}`,
     facts: present(
       length
         ? `${verb} for ${length}, from ${timeText(failingSince, zone)} to ${timeText(endedAt, zone)}`

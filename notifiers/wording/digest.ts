@@ -2,7 +2,7 @@
 import type { Alert, Notification, NotificationItem } from '../../src/model/alert.js';
 import { worstStatus } from '../../src/model/check.js';
 import { ackUrlOf, isClosing, linkToAll } from '../kit/alerts.js';
-import { headlineOf } from './alert-card.js';
+import { headlineOf, shortSubjectOf } from './alert-card.js';
 import { acknowledgementText, bannerOf, changeText, notesOf, sinceText, stateOf } from './card.js';
 import type { Card, Surroundings } from './card.js';
 import { censusOf, sharedIn, type Census } from './census.js';
@@ -130,8 +130,11 @@ function failingWords(digest: Digest, most: number, around: Surroundings) {
   const { failing, fresh, changes, news, lead, notification } = digest;
   const { what, where } = scopeOf(failing, around.defaultDatacenter);
   const areNodes = failing.examples.every(isNodeHealth);
-  const lineOf = (alert: Alert) =>
-    headlineOf(alert, around.defaultDatacenter) + (alert.status === news.status ? '' : ` (${alert.status})`);
+  const marked = (name: typeof headlineOf) => (alert: Alert) =>
+    name(alert, around.defaultDatacenter) + (alert.status === news.status ? '' : ` (${alert.status})`);
+  // A cause that all have word for word is said once.
+  const isAlike = failing.causes.length === 1 && !failing.causes[0]?.text.includes('*');
+  const lineOf = marked(isAlike && !areNodes ? shortSubjectOf : headlineOf);
   const [first] = failing.examples;
   const others = { ...failing, total: failing.total - 1, examples: failing.examples.slice(1) };
   return {
@@ -145,7 +148,7 @@ function failingWords(digest: Digest, most: number, around: Surroundings) {
       ...causeLines(failing),
       sinceText(digest.since, digest.at, around.timeZone),
       ...countLines(failing),
-      first && `First to fail: ${lineOf(first)}`,
+      first && `First to fail: ${marked(headlineOf)(first)}`,
     ),
     lists: [
       ...(fresh.total > 0

@@ -1,6 +1,7 @@
 /** What every notifier must do, from a report over HTTP through Redis and BullMQ to its receiver. */
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { NOTIFIER_TYPES } from '../../notifiers/index.js';
+import { feedsPrograms } from '../../notifiers/runtime/audience.js';
 import { startSmtp } from '../support/providers/smtp.js';
 import { forThisTest } from '../support/scratch.js';
 import { startTocsin } from '../support/tocsin.js';
@@ -235,6 +236,30 @@ describe.concurrent.each(named)('%s', (_, entry) => {
         await report('node-alike', 'passing', fields);
         expect(incidentStates()).toEqual(checks.map((_, at) => (at <= closing ? 'resolved' : 'triggered')));
       }
+    });
+  }
+
+  if (!feedsPrograms(entry.type)) {
+    must('tells of a storm in one digest', async (expect) => {
+      const output = 'dial tcp db-7:5432: connect: connection refused';
+      const checks = Array.from({ length: 30 }, (_, n) => ({ node: `s${n % 3}`, check: `c${n}`, output }));
+      await tocsin.advance('2m');
+      await tocsin.call(
+        'POST',
+        '/v1/webhooks/check',
+        checks.map((check) => ({ ...check, status: 'critical' })),
+      );
+      await tocsin.advance('3s');
+      expect(posts()).toHaveLength(1);
+      expect(shown()).toContain('30 checks failing on 3 nodes: connection refused to db-7:5432');
+      await tocsin.call(
+        'POST',
+        '/v1/webhooks/check',
+        checks.map((check) => ({ ...check, status: 'passing' })),
+      );
+      await tocsin.advance('2m');
+      if (entry.incident) expect(incidentStates()).toEqual(['resolved']);
+      else expect(posts().at(-1).shown).toContain('RECOVERED: 30 checks on 3 nodes');
     });
   }
 

@@ -2,6 +2,8 @@
 import { describe, expect, test } from 'vitest';
 import { checkSetting, openChannel } from '../../notifiers/index.js';
 import { causesOf, gistOf } from '../../notifiers/wording/gist.js';
+import { compileConfig } from '../../src/config/compile/compile.js';
+import { setupHints } from '../../src/views/setup-hints.js';
 import { itemOf, notificationOf } from '../support/notifications.js';
 import * as chat from '../support/providers/chat.js';
 import { startOpsgenie } from '../support/providers/incidents.js';
@@ -152,6 +154,22 @@ describe('a digest', () => {
     await channel.send(forIncident(40, memoOf(await channel.send(forIncident(30)))));
     expect(provider.incidents).toMatchObject([{ fields: { message: expect.stringContaining('40 checks') } }]);
   });
+});
+
+test("a user's template can ask for the built-in wording, digests included", async () => {
+  const body = '{{#each brief.cards}}{{> card}}{{/each}}';
+  const { title } = await worded(SCENES.storm, {
+    'subject-template': '{{{brief.title}}}',
+    'body-template': body,
+  });
+  expect(title).toMatch(/^CRITICAL: 300 checks failing .*\nAll 300: /);
+});
+
+test('an install that writes to people is asked for external-url', async () => {
+  const slack = { 'notifiers/slack/url': 'http://127.0.0.1/', 'notifiers/slack/enabled': 'true' };
+  const hintsFor = async (keys) => setupHints(await compileConfig(new Map(Object.entries(keys))));
+  expect(await hintsFor(slack)).toEqual([expect.stringContaining('external-url')]);
+  expect(await hintsFor({ ...slack, 'external-url': 'http://127.0.0.1' })).toEqual([]);
 });
 
 test("cluster-name and time-zone reach every notifier, and a notifier's own win", async () => {
