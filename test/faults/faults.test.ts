@@ -51,6 +51,7 @@ async function acknowledge(fleet: Fleet, checks: WorldCheck[], end: number) {
     for (; read < fleet.arrivals.length; read++) {
       const { to, alert } = fleet.arrivals[read];
       const { id, checkId } = alert;
+      if (to === 'boss') continue;
       if (!firstTold.has(id)) firstTold.set(id, to);
       const check = waiting.get(checkId);
       if (firstTold.get(id) === to || !waiting.delete(checkId)) continue;
