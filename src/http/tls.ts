@@ -2,11 +2,12 @@ import { readFile } from 'node:fs/promises';
 import { createSecureContext, Server } from 'node:tls';
 import type { FastifyInstance } from 'fastify';
 import { messageOf, UserError } from '../lib/errors.js';
+import { decodeText } from '../lib/json.js';
 import type { Options } from '../model/options.js';
 
 export interface Certificate {
-  cert: Buffer;
-  key: Buffer;
+  cert: string;
+  key: string;
 }
 
 /** Gives nothing without TLS. Refuses a pair that could not be served, such as one that is half replaced. */
@@ -14,7 +15,10 @@ export async function readCertificate({ tlsCert, tlsKey }: Options): Promise<Cer
   if (!tlsCert && !tlsKey) return undefined;
   if (!tlsCert || !tlsKey) throw new UserError('--tls-cert and --tls-key go together');
   try {
-    const certificate = { cert: await readFile(tlsCert), key: await readFile(tlsKey) };
+    const certificate = {
+      cert: decodeText(await readFile(tlsCert)),
+      key: decodeText(await readFile(tlsKey)),
+    };
     // Node takes an empty file for "none", and would then fail every handshake.
     if (certificate.cert.length === 0 || certificate.key.length === 0) throw new Error('a file is empty');
     createSecureContext(certificate);

@@ -4,6 +4,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { delimiter, join } from 'node:path';
 import tls, { type ConnectionOptions, type SecureContext } from 'node:tls';
+import { decodeText } from '../lib/json.js';
 
 export interface TlsSettings {
   /** Certificates to trust in place of the host's, as PEM. */
@@ -52,7 +53,8 @@ export function tlsOptionsFor(host: string, settings: TlsSettings = {}): Connect
   };
 }
 
-function contextFor({ ca, cert, key, verify = true }: TlsSettings): SecureContext {
+/** For a library that picks the name of each server itself. */
+export function contextFor({ ca, cert, key, verify = true }: TlsSettings): SecureContext {
   const { SSL_CERT_FILE, SSL_CERT_DIR } = process.env;
   const id = JSON.stringify([ca, cert, key, verify, SSL_CERT_FILE, SSL_CERT_DIR]);
   const context =
@@ -99,7 +101,7 @@ function filesIn(folder: string): string[] {
 /** Most of the places do not exist on any one host. */
 function textOf(file: string): string {
   try {
-    return statSync(file).isFile() ? readFileSync(file, 'latin1') : '';
+    return statSync(file).isFile() ? decodeText(readFileSync(file)) : '';
   } catch {
     return '';
   }

@@ -1,4 +1,5 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import { contextFor } from '../net/trust.js';
 import type { RedisAddress } from './address.js';
 import { serverName } from './ioredis-patches.js';
 import type { RedisClient } from './store.js';
@@ -21,7 +22,7 @@ function withServerName(endpoint: string) {
 
 export function createClient(address: RedisAddress, ca: string | undefined, patience: Patience): RedisClient {
   const waits = patience === 'wait';
-  const tls = address.tls ? { ca } : undefined;
+  const tls = address.tls ? { secureContext: contextFor({ ca }) } : undefined;
   const node = {
     username: address.username,
     password: address.password,

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { messageOf, UserError } from '../lib/errors.js';
+import { decodeText } from '../lib/json.js';
 import type { Logger } from '../lib/logger.js';
 import { parseRedisUrl, type RedisAddress } from './address.js';
 import { Availability } from './availability.js';
@@ -28,7 +29,7 @@ export function checkNamespace(namespace: string): void {
 export async function readCa(path: string | undefined, address: RedisAddress): Promise<string | undefined> {
   if (!path) return undefined;
   if (!address.tls) throw new UserError('--redis-ca needs a --redis-url that starts with rediss');
-  const pem = await readFile(path, 'utf8').catch((error: unknown) => {
+  const pem = await readFile(path).then(decodeText, (error: unknown) => {
     throw new UserError(`cannot read --redis-ca: ${messageOf(error)}`);
   });
   if (!pem.includes('CERTIFICATE-----')) throw new UserError(`--redis-ca ${path} holds no PEM certificate`);

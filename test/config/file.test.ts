@@ -185,7 +185,8 @@ test('SIGHUP reloads the file and the certificate, and keeps the old ones if the
   const [file, cert, key] = ['tocsin.yaml', 'cert.pem', 'key.pem'].map((name) => scratchFile(name));
   const issue = () => {
     const pair = loopbackCertificate();
-    writeFileSync(cert, pair.cert);
+    // As PowerShell saves it.
+    writeFileSync(cert, `\ufeff${pair.cert}`, 'utf16le');
     writeFileSync(key, pair.key);
     return new X509Certificate(pair.cert).fingerprint;
   };

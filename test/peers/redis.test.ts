@@ -143,7 +143,7 @@ describe.concurrent('the main timeline', { timeout: 120_000 }, () => {
 test('a lease moves away from a frozen holder, which learns of it on waking', async () => {
   const { url: redisUrl } = await startRedisServer();
   const store = await connectRedis({ redisUrl, namespace: 'tocsin' }, recordingLog());
-  const built = join(await builtCli(), '../../store');
+  const built = join(await builtCli(), '../../redis');
   const script = `
     const [{ connectRedis }, { withLease }] = [await import('${built}/connect.js'), await import('${built}/lease.js')];
     withLease(await connectRedis({ redisUrl: '${redisUrl}', namespace: 'tocsin' }, console), 'consul', console,

@@ -1,10 +1,13 @@
+import { once } from 'node:events';
 import { createServer } from 'node:tls';
 import { Redis } from 'ioredis';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseRedisUrl } from '../../src/redis/address.js';
 import { createClient } from '../../src/redis/clients.js';
+import { readCa } from '../../src/redis/connect.js';
 import { loopbackCertificate } from '../support/certificate.js';
 import { startRedisServer } from '../support/redis-server.js';
+import { scratchFile } from '../support/scratch.js';
 import { startTocsin, type Setup } from '../support/tocsin.js';
 import { until } from '../support/until.js';
 
@@ -159,4 +162,19 @@ describe.concurrent('over TLS', () => {
       expect(new Set([...first.names, ...master.names])).toEqual(new Set(['localhost']));
     },
   );
+});
+
+test("Redis's CA may be in the host's store, or in a file that PowerShell wrote", async () => {
+  const credentials = loopbackCertificate();
+  const server = createServer(credentials, (socket) => socket.on('error', () => {}).resume());
+  await once(server.listen(0, 'localhost'), 'listening');
+  onTestFinished(() => void server.close());
+  const address = parseRedisUrl(`rediss://localhost:${(server.address() as { port: number }).port}`);
+  const utf16 = scratchFile('ca.pem', Buffer.from(`\ufeff${credentials.cert}`, 'utf16le'));
+  expect(await readCa(utf16, address)).toBe(credentials.cert);
+
+  vi.stubEnv('SSL_CERT_FILE', scratchFile('store.pem', credentials.cert));
+  const client = createClient(address, undefined, 'fail');
+  vi.unstubAllEnvs();
+  await once(client, 'connect').finally(() => client.on('error', () => {}).disconnect());
 });

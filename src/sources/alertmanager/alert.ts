@@ -77,7 +77,7 @@ function lines(values: unknown[]): string {
 
 /** Go writes a time that is not set as the year 1. */
 function timeOf(value: unknown): number | undefined {
-  const time = typeof value === 'string' && /^\d{4}-\d\d-\d\dT/.test(value) ? Date.parse(value) : NaN;
+  const time = typeof value === 'string' && /^\d{4}-\d\d-\d\d[T ]/.test(value) ? Date.parse(value) : NaN;
   return time > 0 ? time : undefined;
 }
 
