@@ -99,6 +99,9 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   /** Notes what has gone through, so that a retry can leave it out. */
   readonly saveProgress: (progress: string) => void;
 
+  /** What a press on a message of these items must hand back. Unset where there is nothing to acknowledge. */
+  readonly ticket: (items?: readonly NotificationItem[]) => Promise<string | undefined>;
+
   /** One line that names what changed: from `subject-template`, or built in. */
   readonly subject: (options?: RenderOptions) => string;
   /** From `body-template` or `template`, or else from `templates/<builtIn>.hbs` (`message` by default). */
@@ -173,7 +176,7 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
   acknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
   /** Takes an acknowledgement back. Without it, the incident is closed and opened again so that it pages. */
   unacknowledge?(context: SendContext<V>): SendResult | Promise<SendResult>;
-  /** Gives nothing while the settings turn listening off. Otherwise notifications have a `ticket`. */
+  /** Gives nothing while the settings turn listening off. Only otherwise are there tickets. */
   listening?(settings: V): Listening | undefined;
   /** Waits for answers until the signal aborts. If it ends or throws before that, it is called again. */
   listen?(context: ListenContext<V>): Promise<void>;
@@ -185,6 +188,8 @@ export interface Notifier<S extends Settings = Settings, V = Readonly<Record<str
 export type ContextOf<S extends Settings> = SendContext<Values<S>>;
 
 /** Infers the types of a notifier's settings from their schemas. */
-export function defineNotifier<const S extends Settings>(notifier: Notifier<S, Values<S>>): Notifier {
+export function defineNotifier<const S extends Settings>(
+  notifier: Notifier<S, NoInfer<Values<S>>>,
+): Notifier {
   return notifier;
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../src/lib/errors.js';
+import { ALIAS_LIMIT, NEWS_SETTINGS, readOpsgenieNews, SOURCE } from './answers/opsgenie-news.js';
 import { defineNotifier, type ContextOf, type HttpReply, type Notifier } from './contract.js';
 import { incidentKey, isClosing, linkToAll } from './kit/alerts.js';
 import { failureOf } from './kit/errors.js';
@@ -9,8 +10,6 @@ import { isWebPage, receipt } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 import { escapeAngles, truncate } from './kit/text.js';
 
-/** As consul-alerts named itself, so that rules which match on it still do. */
-const SOURCE = 'consul';
 const CLOSE_CHECKS = 4;
 const CLOSE_CHECK_MS = 500;
 const priority = oneOf('P1', 'P2', 'P3', 'P4', 'P5');
@@ -22,6 +21,7 @@ const settingsAt = (vendorUrl: string) =>
     'critical-priority': { schema: priority, default: 'P3', description: 'For a critical check: P1 to P5.' },
     'warning-priority': { schema: priority, default: 'P3', description: 'For a warning: P1 to P5.' },
     ...MESSAGE_TEMPLATES,
+    ...NEWS_SETTINGS,
   }) as const;
 
 type Context = ContextOf<ReturnType<typeof settingsAt>>;
@@ -47,6 +47,7 @@ export function alertApi(
     },
     ...(takesBackAcknowledgements && { unacknowledge }),
     acknowledge: (context) => act(context, 'POST', 'acknowledge', { source: SOURCE }),
+    receive: readOpsgenieNews,
   });
 }
 
@@ -139,7 +140,7 @@ async function closeForReplacement(context: Context): Promise<void> {
 
 function aliasOf({ item, notification }: Context): string {
   // Half of a surrogate pair cannot be put in a URL.
-  return incidentKey(item.alert, notification, 512).toWellFormed();
+  return incidentKey(item.alert, notification, ALIAS_LIMIT).toWellFormed();
 }
 
 function actionPath(context: Context, action: string): string {

@@ -1,5 +1,6 @@
 import { MINUTE } from '../src/lib/duration.js';
 import { plainText } from '../src/lib/plain-text.js';
+import { KEY_LIMIT, NEWS_SETTINGS, readPagerDutyNews } from './answers/pagerduty-news.js';
 import { defineNotifier, type ContextOf, type Settings } from './contract.js';
 import { incidentKey, isClosing, linkToAll } from './kit/alerts.js';
 import { isSuccess, replyError } from './kit/errors.js';
@@ -9,7 +10,6 @@ import { isWebPage } from './kit/receipt.js';
 import { apiUrl, MESSAGE_TEMPLATES, oneOf, TEMPLATE_LANGUAGE } from './kit/settings.js';
 import { oneLine, truncate } from './kit/text.js';
 
-const KEY_LIMIT = 255;
 const SUMMARY_LIMIT = 1024;
 const FIELD_LIMIT = 255;
 /** For each of five details. JSON can make six bytes of a character, and an event may take 512 KB. */
@@ -35,6 +35,7 @@ const settings = {
     description: "A template for the incident's title.",
   },
   ...TEMPLATE_LANGUAGE,
+  ...NEWS_SETTINGS,
 } as const satisfies Settings;
 
 type Context = ContextOf<typeof settings>;
@@ -117,4 +118,5 @@ export const pagerduty = defineNotifier({
   quota: (values) => quotaBy([values['api-url'], values['service-key']], 120, MINUTE),
   send: (context) => post(context, isClosing(context.item.alert) ? 'resolve' : 'trigger'),
   acknowledge: (context) => post(context, 'acknowledge'),
+  receive: readPagerDutyNews,
 });

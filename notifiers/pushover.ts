@@ -99,7 +99,7 @@ async function send(context: Context) {
   });
   const answer = `request ${String(request)}`;
   return typeof kept === 'string'
-    ? { answer, memos: memosOf(context, receiptMemo(kept, notification.ticket)) }
+    ? { answer, memos: memosOf(context, receiptMemo(kept, await context.ticket())) }
     : answer;
 }
 

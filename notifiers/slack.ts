@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import type { FetchFunction, IncomingWebhookSendArguments } from '@slack/webhook';
 import { SECOND } from '../src/lib/duration.js';
 import { flag, httpUrl } from '../src/lib/values.js';
+import { memosAfter, ownLine, responders, sendAndSettle, type Post } from './answers/buttons.js';
+import { buttonBlocks, listenToSlack, withNote } from './answers/slack-buttons.js';
 import { defineNotifier } from './contract.js';
 import type {
   ContextOf,
@@ -11,7 +13,7 @@ import type {
   SendResult,
   Settings,
 } from './contract.js';
-import { isClosing, linkTo, overallStatus, STATUS_COLORS, worstFirst } from './kit/alerts.js';
+import { linkTo, overallStatus, STATUS_COLORS, worstFirst } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -39,6 +41,16 @@ const settings = {
     description:
       "A bot token with chat:write, in place of url. Later news of an alert goes into its problem's thread.",
   },
+  'app-token': {
+    secret: true,
+    description: 'An app-level token with connections:write. It turns the buttons on.',
+  },
+  buttons: {
+    schema: flag,
+    default: true,
+    description: 'Whether messages have buttons, where app-token is set.',
+  },
+  responders: responders('member IDs or usernames'),
   channel: { description: "Where to post. A token needs it; an app's webhook ignores it." },
   username: {
     description: 'The name to post under. For this and the icons, a token needs chat:write.customize.',
@@ -60,7 +72,11 @@ type Items = readonly NotificationItem[];
 /** Formatting is on for users' templates, where a backtick in a check's text would end their code span. */
 const escapeFormatted = (text: string) => escapeAngles(text).replaceAll('`', "'");
 
-function messageOf(context: Context, items: Items): IncomingWebhookSendArguments & { mrkdwn: boolean } {
+function messageOf(
+  context: Context,
+  items: Items,
+  ticket?: string,
+): IncomingWebhookSendArguments & { mrkdwn: boolean } {
   const { channel, username, 'icon-url': icon_url, 'icon-emoji': icon_emoji, detailed } = context.settings;
   const sender = { channel, username, icon_url, icon_emoji, unfurl_links: false, unfurl_media: false };
   const formatted = { items, escape: escapeFormatted, limit: BODY_LIMIT };
@@ -69,13 +85,19 @@ function messageOf(context: Context, items: Items): IncomingWebhookSendArguments
   const subject = context.subject({ items, escape: mrkdwn ? escapeFormatted : escapeAngles });
   const part = { ...context.notification, items };
   const color = STATUS_COLORS[overallStatus(part)];
-  if (mrkdwn && !detailed) return { ...sender, mrkdwn, text: `${subject}\n${own}` };
+  if (mrkdwn && !detailed && !ticket) return { ...sender, mrkdwn, text: `${subject}\n${own}` };
   const whole = () => context.builtInTemplate('text', { items, escape: escapeAngles, ...WHOLE_ATTACHMENT });
   const attachments =
     detailed && !mrkdwn && !isSummedUp(part)
       ? attachmentsOf(context, items)
       : [{ color, fallback: subject, text: own ?? whole(), mrkdwn_in: mrkdwn ? ['text' as const] : [] }];
-  return { ...sender, mrkdwn, text: subject, attachments };
+  return {
+    ...sender,
+    mrkdwn,
+    text: subject,
+    attachments,
+    blocks: ticket ? buttonBlocks(subject, ticket) : undefined,
+  };
 }
 
 function attachmentsOf(context: Context, all: Items) {
@@ -129,7 +151,7 @@ async function postToWebhook(context: Context, url: string): Promise<string> {
 function byThread({ items, group }: Notification, channel: string): Map<string, NotificationItem[]> {
   const threads = new Map<string, NotificationItem[]>([['', []]]);
   for (const item of items) {
-    const [, ts = '', postedIn] = /^(\S+) (.*)$/s.exec(item.memo ?? '') ?? [];
+    const [, ts = '', postedIn] = /^(\S+) (.*)$/s.exec(ownLine(item.memo)) ?? [];
     const thread = postedIn === channel ? ts : '';
     if (!threads.get(thread)?.push(item)) threads.set(thread, [item]);
   }
@@ -138,19 +160,38 @@ function byThread({ items, group }: Notification, channel: string): Map<string, 
   return new Map([...threads].filter(([, members]) => members.length > 0));
 }
 
-/** Gives the thread that the message is in, or begins. A closed thread or a missing scope does not cost the page. */
-async function postMessage(context: Context, token: string, items: Items, thread: string): Promise<string> {
+function callApi({ http, settings }: Context, method: string, json: object): Promise<HttpReply> {
+  const headers = {
+    authorization: `Bearer ${settings['api-token']}`,
+    'content-type': 'application/json; charset=utf-8',
+  };
+  return http({ url: joinUrl(settings['api-url'], method), headers, json });
+}
+
+interface Posted {
+  /** The thread that the message is in, or begins. */
+  root: string;
+  post?: Omit<Post, 'alerts'>;
+}
+
+/** A closed thread or a missing scope does not cost the page. */
+async function postMessage(context: Context, items: Items, thread: string): Promise<Posted> {
   // A change shows in the channel too; a reminder stays in its thread.
   const reply_broadcast = items.some(({ alert }) => alert.kind !== 'reminder');
-  let message = messageOf(context, items);
+  let message = messageOf(context, items, await context.ticket(items));
   for (;;) {
-    const reply = await context.http({
-      url: joinUrl(context.settings['api-url'], 'chat.postMessage'),
-      headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json; charset=utf-8' },
-      json: { ...message, ...(thread && { thread_ts: thread, reply_broadcast }) },
+    const reply = await callApi(context, 'chat.postMessage', {
+      ...message,
+      ...(thread && { thread_ts: thread, reply_broadcast }),
     });
-    const { ok, error, ts } = reply.json();
-    if (ok === true) return thread || (typeof ts === 'string' ? ts : '');
+    const { ok, error, ts, channel } = reply.json();
+    if (ok === true) {
+      const id = typeof ts === 'string' ? ts : '';
+      return {
+        root: thread || id,
+        post: message.blocks && { chat: String(channel), id, text: message.text ?? '' },
+      };
+    }
     if (thread && CLOSED_THREAD.test(String(error))) thread = '';
     else if (error === 'missing_scope' && (message.username ?? message.icon_url ?? message.icon_emoji)) {
       context.warn("posted under the bot's own name and icon: others need the scope chat:write.customize");
@@ -159,23 +200,32 @@ async function postMessage(context: Context, token: string, items: Items, thread
   }
 }
 
-async function postAsBot(context: Context, token: string): Promise<SendResult> {
+async function postAsBot(context: Context): Promise<SendResult> {
   const { channel = '' } = context.settings;
-  const posted = JSON.parse(context.progress ?? '{}') as Record<string, string>;
+  const posted = JSON.parse(context.progress ?? '{}') as Record<string, Posted | string>;
   const memos: Record<string, string> = {};
+  const roots: string[] = [];
   for (const [thread, items] of byThread(context.notification, channel)) {
     const part = hash('sha256', items.map(({ alert, at }) => `${alert.id} ${alert.kind} ${at}`).join()).slice(
       0,
       16,
     );
     if (posted[part] === undefined) {
-      posted[part] = await postMessage(context, token, items, thread);
+      posted[part] = await postMessage(context, items, thread);
       context.saveProgress(JSON.stringify(posted));
     }
-    const root = posted[part];
-    for (const { alert } of items) if (root && !isClosing(alert)) memos[alert.id] = `${root} ${channel}`;
+    // An earlier version saved only the thread.
+    const saved = posted[part];
+    const { root, post }: Posted = typeof saved === 'string' ? { root: saved } : saved;
+    if (root) Object.assign(memos, memosAfter(context, items, `${root} ${channel}`, post));
+    roots.push(root);
   }
-  return { answer: `posted in ${channel} as ${Object.values(posted).join(', ')}`, memos };
+  return { answer: `posted in ${channel} as ${roots.join(', ')}`, memos };
+}
+
+async function update(context: Context, { chat, id, text }: Post, note: string): Promise<void> {
+  const reply = await callApi(context, 'chat.update', withNote(chat, id, text, note));
+  if (reply.json().ok !== true) throw new Error(reply.summary);
 }
 
 export const slack = defineNotifier({
@@ -186,8 +236,20 @@ export const slack = defineNotifier({
     return url ? undefined : 'url (or api-token) is not set';
   },
   quota: ({ url, channel, 'api-token': token }) => quotaBy(token ? [token, channel] : [url], 1, SECOND),
+  // Buttons do not move a message, so setting them up must not make this another destination.
+  addressedBy: ['url', 'api-token', 'channel', 'username', 'icon-url', 'icon-emoji', 'detailed', 'api-url'],
+  chat: true,
+  listening({ buttons, responders, 'app-token': app, 'api-token': bot, 'api-url': url }) {
+    return buttons && app && bot ? { account: [url, app], responders } : undefined;
+  },
+  listen: listenToSlack,
   send(context) {
     const { url = '', 'api-token': token } = context.settings;
-    return token ? postAsBot(context, token) : postToWebhook(context, url);
+    if (!token) return postToWebhook(context, url);
+    return sendAndSettle(
+      context,
+      () => postAsBot(context),
+      (post, note) => update(context, post, note),
+    );
   },
 });

@@ -22,6 +22,8 @@ import { watchLimits } from './monitor/limit-alerts.js';
 import { Metrics } from './monitor/metrics.js';
 import { watchNotifiers } from './monitor/notifier-alerts.js';
 import { SelfCheck } from './monitor/self-check.js';
+import { startListeners } from './responding/listeners.js';
+import { Presses } from './responding/presses.js';
 import { blacklistEntry } from './routing/mutes.js';
 import { findHomeDatacenter } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
@@ -115,6 +117,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     running.add(watchLimits(context, { admission, unloaded: () => engine.unloaded, silences, config }));
     running.add(watchNotifiers(context, engine, health));
     if (options.role !== 'ingest') running.add(startHeartbeat(status, log));
+
+    const presses = new Presses({ tracking, silences, record }, store, log);
+    if (options.role !== 'ingest') running.add(startListeners({ engine, config, presses, store, log }));
 
     const stream = new LiveStream(engine, store, log);
     const parts = {

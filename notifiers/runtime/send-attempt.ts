@@ -124,6 +124,9 @@ export class SendAttempt implements SendContext, Exchange {
     this.progress = progress;
   };
 
+  readonly ticket = async (items = this.notification.items): Promise<string | undefined> =>
+    this.#options.ticketFor?.(items);
+
   readonly subject = ({ limit = SUBJECT_LIMIT, unit, ...options }: RenderOptions = {}): string => {
     // A title quotes the output, which a body of the user's own may leave out on purpose.
     const hasOwnBody = Boolean(this.settings['body-template'] ?? this.settings.template);

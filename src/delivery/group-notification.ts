@@ -77,7 +77,7 @@ export function groupNotificationOf(
   );
   const members = {
     ...notificationOf(sendables, policy, defaultDatacenter),
-    group: newsOf(carries, digest, policy),
+    group: { ...newsOf(carries, digest, policy), memo: carrier.lane.memo },
   };
   if (!carrier.lane.incident) return members;
   return {

@@ -35,15 +35,15 @@ export interface RunContext {
   onOutcome(sentTo: Pick<Lane, 'destination' | 'notifier'>, outcome: Outcome): void;
 }
 
-async function callChannel(channel: Channel, message: Message, mayWrite: () => boolean): Promise<Outcome> {
+async function callChannel(channel: Channel, message: Message, given: SendOptions): Promise<Outcome> {
   const call = ({ action, notification }: Call, options: SendOptions) =>
     channel[action]?.(
       action === 'acknowledge' ? { ...notification, acknowledges: true } : notification,
       options,
     ) ?? NO_ACKNOWLEDGEMENTS;
-  const reopened = message.reopening && (await call(message.reopening, { mayWrite }));
+  const reopened = message.reopening && (await call(message.reopening, given));
   if (reopened && !reopened.ok && !reopened.permanent) return reopened;
-  return call(message, { mayWrite, progress: message.progress });
+  return call(message, { ...given, progress: message.progress });
 }
 
 /** One worker's run of one job. Whatever it leaves undone stays owed, and is queued again. */
@@ -192,9 +192,10 @@ export class JobRun {
     const today = destinationOf(first.lane, policy.config);
     const channel = today?.channel ?? opened;
     const message = messageOf([first, ...rest], channel, policy, defaultDatacenter);
-    if (stamps.appliesTo(channel))
-      message.notification = await stamps.stamp(message.notification, channel, today?.id ?? '');
-    const outcome = await callChannel(channel, message, this.#run.lock.held);
+    if (stamps.addsLinks(channel))
+      message.notification = await stamps.withLinks(message.notification, channel.name);
+    const ticketFor = channel.listener && stamps.ticketsFor(message.notification, today?.id ?? '');
+    const outcome = await callChannel(channel, message, { mayWrite: this.#run.lock.held, ticketFor });
 
     // A failure after the lock ran out may be this run's own doing, and must not use up the retries.
     if (!outcome.ok && !this.#run.lock.held() && !outcome.uncertain) return released;

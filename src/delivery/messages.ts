@@ -45,16 +45,15 @@ export function sendableOf(
 }
 
 /** The ids of the alerts that share each message. */
-export function shareMessages(sendables: readonly Sendable[], { grouping }: Channel): string[][] {
+export function shareMessages(sendables: readonly Sendable[], { grouping, chat }: Channel): string[][] {
   if (grouping === 'alert') return sendables.map(({ record }) => [record.id]);
   const shared = new Map<string, { ids: string[]; most: number }>();
   for (const { record, lane, notice } of sendables) {
     const { id, check } = record;
+    const acknowledges = notice.kind === 'acknowledgement';
     const most =
-      notice.kind === 'acknowledgement' || record.carries
-        ? 1
-        : (lane.retry?.mostAlerts ?? ALERTS_PER_MESSAGE);
-    const key = `${most} ${grouping === 'node' ? `${check.datacenter}/${check.node}` : ''}`;
+      (acknowledges && !chat) || record.carries ? 1 : (lane.retry?.mostAlerts ?? ALERTS_PER_MESSAGE);
+    const key = `${most} ${acknowledges} ${grouping === 'node' ? `${check.datacenter}/${check.node}` : ''}`;
     const others = shared.get(key);
     if (others) others.ids.push(id);
     else shared.set(key, { ids: [id], most });

@@ -7,6 +7,7 @@ import type { CheckRecord } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
 import type { DecisionContext } from './decision.js';
 import { forgetFailure, isClosing, isFailure, isOpen, laneTo } from './lanes.js';
+import { noteReopened } from './provider-news.js';
 import { destinationOf, remember, successorOf } from './recipients.js';
 
 const LONGEST_BACKOFF = 5 * MINUTE;
@@ -63,6 +64,7 @@ export function recordResult(
   lane.job = undefined;
   if (outcome.ok) {
     if (result.reopened) lane.acknowledged = undefined;
+    if (isFailure(notice)) noteReopened(record, lane.notifier);
     recordSuccess(lane, notice, outcome.memos?.[record.id]);
     addEvent(
       context,
@@ -148,6 +150,7 @@ export function markUnsure(lane: Lane): void {
 function recordSuccess(lane: Lane, notice: Notice, memo: string | undefined): void {
   lane.owed.shift();
   lane.retry = undefined;
+  lane.memo = memo ?? lane.memo;
   if (notice.kind === 'acknowledgement') {
     lane.acknowledged = lane.incident;
     return;
@@ -158,5 +161,4 @@ function recordSuccess(lane: Lane, notice: Notice, memo: string | undefined): vo
   lane.told = notice.status;
   lane.heard = notice.change;
   lane.unsure = undefined;
-  lane.memo = memo ?? lane.memo;
 }

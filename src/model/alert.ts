@@ -57,6 +57,8 @@ export interface GroupNews {
   since: number;
   /** The destination has heard of this group before. */
   followUp?: true;
+  /** What the notifier asked to remember under the group's id. */
+  memo?: string;
   /** A signed link that acknowledges the group, with `actions/links` on. */
   ackUrl?: string;
 }
@@ -76,8 +78,6 @@ export interface Notification {
   group?: GroupNews;
   /** The news is that somebody has acknowledged the items. */
   acknowledges?: true;
-  /** For a notifier that listens: what a press must hand back. Unset where there is nothing to acknowledge. */
-  ticket?: string;
 }
 
 /** A signed link's token follows this. */

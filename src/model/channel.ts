@@ -1,4 +1,4 @@
-import type { Notification } from './alert.js';
+import type { Notification, NotificationItem } from './alert.js';
 import type { IncidentNews, Listener, ProviderCall } from './response.js';
 
 /** How a send ended. Its text holds no secrets. */
@@ -35,6 +35,8 @@ export interface SendOptions {
   progress?: string;
   /** Send nothing, and give what would be sent as the answer. */
   dryRun?: boolean;
+  /** Issues the ticket for a message that holds these items. */
+  ticketFor?: (items: readonly NotificationItem[]) => Promise<string | undefined>;
 }
 
 export interface Rate {

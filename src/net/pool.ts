@@ -4,6 +4,8 @@
  * given one reply in strict form.
  */
 import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import { addAbortSignal } from 'node:stream';
 import type * as Undici from 'undici';
 import { MINUTE } from '../lib/duration.js';
 import { addressOf, startTls } from './dial.js';
@@ -108,22 +110,36 @@ async function dispatchLeniently(origin: Origin, request: PooledRequest, handler
   }
 }
 
-function newAgent(): Undici.Agent {
+function agentWith(onSocket?: (socket: Socket) => void): Undici.Agent {
   // Loaded when it is first needed, which in most commands is never.
   const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
-  const made = new Agent({
+  return new Agent({
     headersTimeout: 0,
     bodyTimeout: 0,
     maxHeaderSize: MOST_HEADER_BYTES,
     connect({ protocol, host, servername }, callback) {
       connect(`${protocol}//${host}`, servername ?? undefined).then(
-        (socket) => callback(null, socket),
+        (socket) => (onSocket?.(socket), callback(null, socket)),
         (error: Error) => callback(error, null),
       );
     },
   });
+}
+
+/** For a WebSocket. It leaves the pool once it is upgraded, so only the signal can be relied on to close it. */
+export function socketAgent(signal: AbortSignal): Undici.Agent {
+  return agentWith(
+    (socket) =>
+      void addAbortSignal(
+        signal,
+        socket.on('error', () => undefined),
+      ),
+  );
+}
+
+function newAgent(): Undici.Agent {
   // One server may front several programs, not all of them strict.
-  return made.on('disconnect', (url, _, { name, message }: Error) => {
+  return agentWith().on('disconnect', (url, _, { name, message }: Error) => {
     const origin = origins.get(url.origin);
     if (origin && (name === 'HTTPParserError' || message === 'bad response')) origin.form = 'loose';
   });

@@ -8,6 +8,8 @@ import type { CheckRecord } from '../model/record.js';
 import { aggregatesOver } from '../routing/aggregates.js';
 import { alertsOfGroupEpisode, withTheirGroups } from '../state/group-members.js';
 
+const LONGEST_AUTHOR = 100;
+
 /** An alert or a group. With `since`, only the episode of it that had begun by then. */
 export interface Target {
   id: string;
@@ -39,6 +41,23 @@ function refuseIfSpokenFor({ table, policy }: Engine, id: string): void {
     `the alert ${checkPath(aggregate.check)} speaks for that check, so acknowledge it instead`,
     409,
   );
+}
+
+/** A name that came from outside, made fit for the history and for messages. */
+export function authorFrom(name: string | null | undefined): string | undefined {
+  return (
+    name
+      ?.replace(/[\p{Cc}\s]+/gu, ' ')
+      .trim()
+      .slice(0, LONGEST_AUTHOR)
+      .toWellFormed() || undefined
+  );
+}
+
+/** A repeated answer changes nothing, so this names whoever came first. */
+export function describeAcknowledged([first]: readonly CheckRecord[]): string {
+  const author = first?.episode?.acknowledgement?.author;
+  return author ? `Acknowledged by ${author}.` : 'Acknowledged.';
 }
 
 /** Gives the open alerts of the targets, as they are afterwards. */

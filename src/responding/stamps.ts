@@ -3,10 +3,18 @@ import type { Engine } from '../engine/engine.js';
 import { fromWall } from '../lib/clock.js';
 import { RedisUnavailableError } from '../lib/errors.js';
 import type { Notification, NotificationItem } from '../model/alert.js';
-import type { Channel } from '../model/channel.js';
+import type { Channel, SendOptions } from '../model/channel.js';
 import type { Store } from '../redis/store.js';
 import { Links } from './links.js';
 import { Tickets, type EpisodeRef } from './tickets.js';
+
+/** While Redis is away, the page goes out without the means to answer it. */
+function orElse<T>(work: Promise<T>, without: T): Promise<T> {
+  return work.catch((error: unknown) => {
+    if (error instanceof RedisUnavailableError) return without;
+    throw error;
+  });
+}
 
 export class Stamps {
   readonly #engine: Engine;
@@ -19,25 +27,23 @@ export class Stamps {
     this.#tickets = new Tickets(store);
   }
 
-  appliesTo({ incident, passive, listener }: Channel): boolean {
-    return !incident && !passive && (listener !== undefined || this.#engine.policy.config.links);
+  /** A log is read by more people than may acknowledge, and an incident has its provider's buttons. */
+  addsLinks({ incident, passive }: Channel): boolean {
+    return !incident && !passive && this.#engine.policy.config.links;
   }
 
-  /** While Redis is away, the page goes out without them. */
-  async stamp(notification: Notification, channel: Channel, destination: string): Promise<Notification> {
-    try {
-      const linked = await this.#withLinks(notification, channel.name);
-      if (!channel.listener) return linked;
-      return { ...linked, ticket: await this.#tickets.issue(this.#episodesOf(notification), destination) };
-    } catch (error) {
-      if (error instanceof RedisUnavailableError) return notification;
-      throw error;
-    }
+  withLinks(notification: Notification, notifier: string): Promise<Notification> {
+    return orElse(this.#withLinks(notification, notifier), notification);
+  }
+
+  ticketsFor(notification: Notification, destination: string): SendOptions['ticketFor'] {
+    return (items) =>
+      orElse(this.#tickets.issue(this.#episodesOf({ ...notification, items }), destination), undefined);
   }
 
   async #withLinks(notification: Notification, notifier: string): Promise<Notification> {
-    const { links, externalUrl } = this.#engine.policy.config;
-    if (!links || !externalUrl) return notification;
+    const { externalUrl } = this.#engine.policy.config;
+    if (!externalUrl) return notification;
     const sign = await this.#links.signer(externalUrl, this.#engine.clock.now());
     const items = notification.items.map((item) => {
       const episode = this.#episodeOf(item);

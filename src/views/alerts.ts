@@ -1,6 +1,7 @@
 /** Alerts as the API, the command line and the dashboard show them. */
 import { z } from 'zod';
 import { alertOf } from '../delivery/notification.js';
+import { acknowledgementEnd } from '../ledger/ack-timeout.js';
 import { subjectOf } from '../ledger/decision.js';
 import { ALERT_KINDS } from '../model/alert.js';
 import { severity, STATUSES, type Status } from '../model/check.js';
@@ -61,8 +62,19 @@ export const alertViewSchema = alertSchema.extend({
     .describe('Those that speak for it')
     .optional(),
   acknowledgement: z
-    .object({ at: timeSchema, author: z.string().optional(), comment: z.string().optional() })
+    .object({
+      at: timeSchema,
+      author: z.string().optional(),
+      comment: z.string().optional(),
+      via: z.string().describe('The notifier through which it was made').optional(),
+      endsAt: timeSchema.optional(),
+    })
     .optional(),
+  resolvedAtProvider: z
+    .object({ at: timeSchema, notifier: z.string(), author: z.string().optional() })
+    .describe('Somebody resolved its incident, though the check still fails')
+    .optional(),
+  ackUrl: z.string().describe('With actions/links, for a token that may acknowledge').optional(),
 });
 export type AlertView = z.output<typeof alertViewSchema>;
 
@@ -108,7 +120,7 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
   const kind = standing ? 'problem' : record.removed ? 'removed' : 'recovery';
   const pending = pendingChange(record, policy.config);
   const groups = groupsOf(record).map(({ id, name }) => ({ id, name }));
-  const { acknowledgement: ack } = record.episode ?? {};
+  const { acknowledgement: ack, resolved } = record.episode ?? {};
   return {
     ...alertOf(record.id, record.check, kind, status, since),
     output: record.episode ? confirmedOutput(record) : record.check.output,
@@ -121,6 +133,13 @@ export function alertView(record: CheckRecord, policy: Policy, now: number): Ale
     },
     mute: standing?.mute,
     groups: groups.length > 0 ? groups : undefined,
-    acknowledgement: ack && { at: isoTime(ack.at), author: ack.author, comment: ack.comment },
+    acknowledgement: ack && {
+      at: isoTime(ack.at),
+      author: ack.author,
+      comment: ack.comment,
+      via: ack.via,
+      endsAt: isoIfSet(record.episode && acknowledgementEnd(record.episode, policy.config)),
+    },
+    resolvedAtProvider: resolved && { ...resolved, at: isoTime(resolved.at) },
   };
 }

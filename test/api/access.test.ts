@@ -34,6 +34,8 @@ const EXPECTED = {
     /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/run)$/,
     /^(GET \/v1\/backup|POST \/v1\/(restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
   ],
+  // These check a signature, which no token can stand in for.
+  signed: [/^(GET|POST) \/ack\/:token$/, /^POST \/v1\/webhooks\/notifiers\/:name$/],
   // The dashboard's files.
   public: [/^GET \/(?!v1\/)([\w./-]*(\.(html|js|css|svg|ico|png)|\/:\w+|\/\*))?$/],
 };
@@ -76,7 +78,9 @@ async function walk(url: string, headers: Record<string, string>, expected: (kin
     }),
   );
   expect(seen, JSON.stringify(headers)).toEqual(
-    all.map(({ method, path, kind }) => `${method} ${path} ${kind === 'public' ? 'in' : expected(kind)}`),
+    all.map(
+      ({ method, path, kind }) => `${method} ${path} ${/public|signed/.test(kind) ? 'in' : expected(kind)}`,
+    ),
   );
 }
 

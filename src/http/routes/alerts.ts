@@ -8,6 +8,8 @@ import { matcherSchema } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
 import { alertsInGroup } from '../../state/group-members.js';
 import { acknowledgeAlerts, unacknowledgeAlerts } from '../../responding/acknowledgements.js';
+import type { Store } from '../../redis/store.js';
+import { Links } from '../../responding/links.js';
 import { alertView, alertViewSchema, standingOf, standings, urgencyKey } from '../../views/alerts.js';
 import { gather, GATHERED_BY, gatheringSchema } from '../../views/gatherings.js';
 import { LiveLists } from '../../views/live-lists.js';
@@ -39,12 +41,24 @@ export function findRecord({ table }: Engine, id = ''): CheckRecord {
   return record;
 }
 
-export function alertRoutes(tracking: RunningEngine): Route[] {
+export function alertRoutes(tracking: RunningEngine, store: Store): Route[] {
   const { engine } = tracking;
   const lists = new LiveLists<CheckRecord>();
   engine.table.onRecord((before, after) => lists.touch((after ?? before)?.id ?? ''));
   tracking.onReconsider((id) => (id === undefined ? lists.touchAll() : lists.touch(id)));
   const view = (record: CheckRecord) => alertView(record, engine.policy, engine.clock.now());
+  const links = new Links(store);
+  /** A link acknowledges, so only a client that may do so is given one. */
+  async function viewWithLink(mayRespond: boolean) {
+    const { links: isOn, externalUrl } = engine.policy.config;
+    if (!isOn || !externalUrl || !mayRespond) return view;
+    const sign = await links.signer(externalUrl, engine.clock.now());
+    return (record: CheckRecord) => {
+      const { id, episode } = record;
+      const since = episode && !episode.acknowledgement ? (episode.failingSince ?? 0) : undefined;
+      return { ...view(record), ackUrl: since === undefined ? undefined : sign({ id, since, notifier: '' }) };
+    };
+  }
   return [
     route({
       method: 'GET',
@@ -53,7 +67,7 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
       summary: 'Failing checks, those that need a person first',
       query: pageQuery.extend(alertFilterSchema.shape),
       response: countedPage,
-      async handle({ query: { limit, cursor, ...filter } }) {
+      async handle({ query: { limit, cursor, ...filter }, may }) {
         await tracking.refresh();
         const { table } = engine;
         const isWanted = alertFilter(filter, engine);
@@ -66,7 +80,7 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
           { name: JSON.stringify(filter), ids: () => table.active.keys(), read },
           { limit, cursor },
         );
-        return { ...page, items: page.items.map(view) };
+        return { ...page, items: page.items.map(await viewWithLink(may('respond'))) };
       },
     }),
     route({
@@ -91,9 +105,9 @@ export function alertRoutes(tracking: RunningEngine): Route[] {
       access: 'read',
       summary: 'One check, failing or not',
       response: alertViewSchema,
-      async handle({ params }) {
+      async handle({ params, may }) {
         await engine.sync();
-        return view(findRecord(engine, params.id));
+        return (await viewWithLink(may('respond')))(findRecord(engine, params.id));
       },
     }),
     route({

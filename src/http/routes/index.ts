@@ -12,6 +12,7 @@ import type { StatusParts } from '../../views/status.js';
 import { withOpenApi } from '../openapi.js';
 import type { Route } from '../route.js';
 import { alertRoutes } from './alerts.js';
+import { answerRoutes } from './answers.js';
 import { backupRoutes } from './backup.js';
 import { checkRoutes } from './checks.js';
 import { configRoutes } from './config.js';
@@ -55,10 +56,11 @@ export function allRoutes(parts: Parts): Route[] {
     ...healthRoutes(context, parts.isBlacklisted),
     ...verifyRoutes(context),
     ...statusRoutes(status, parts.metrics),
-    ...alertRoutes(tracking),
+    ...alertRoutes(tracking, store),
     ...groupRoutes(engine),
     ...checkRoutes(engine, parts.loader),
-    ...silenceRoutes(tracking, parts.silences, parts.record),
+    ...silenceRoutes(parts),
+    ...answerRoutes(engine, store),
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
     ...historyRoutes(store, engine.clock),

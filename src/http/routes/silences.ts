@@ -1,10 +1,7 @@
-import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import type { RunningEngine } from '../../engine/start.js';
 import { fromWall, toWall } from '../../lib/clock.js';
 import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
-import type { HistoryEvent } from '../../model/history.js';
 import { isRecord } from '../../lib/json.js';
 import { ALERT_ID } from '../../model/check.js';
 import { compileMatcher, matcherSchema, type Matcher } from '../../model/matcher.js';
@@ -14,7 +11,7 @@ import { hasEnded, type Silence } from '../../model/silence.js';
 import { matcherAdvice } from '../../model/matcher-advice.js';
 import { readTime } from '../../lib/time.js';
 import { duration } from '../../lib/values.js';
-import type { SilenceStore } from '../../state/silences.js';
+import { beginSilence, endSilence, type SilenceParts } from '../../responding/silencing.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
 import { route, type Route } from '../route.js';
 import { pageOfSorted, pageQuery, pageSchema } from '../paging.js';
@@ -46,14 +43,11 @@ const newSilenceSchema = z.strictObject({
   during: z.string().describe('The name of a window, for a recurring silence').optional(),
 });
 
-export function silenceRoutes(
-  tracking: RunningEngine,
-  silences: SilenceStore,
-  record: (events: HistoryEvent[]) => Promise<void>,
-): Route[] {
-  const { engine } = tracking;
+export function silenceRoutes(parts: SilenceParts): Route[] {
+  const { silences } = parts;
+  const { engine } = parts.tracking;
 
-  function build({ duration: lasts, ...given }: z.output<typeof newSilenceSchema>): Silence {
+  function build({ duration: lasts, ...given }: z.output<typeof newSilenceSchema>): Omit<Silence, 'id'> {
     const now = engine.clock.now();
     const { during, match } = given;
     const read = (name: 'startsAt' | 'endsAt', after?: number) =>
@@ -77,17 +71,11 @@ export function silenceRoutes(
     if (during !== undefined && !engine.policy.config.windows.has(during)) {
       throw new UserError(`during names the window "${during}", but windows/${during} is not set`);
     }
-    return { ...given, id: randomBytes(6).toString('hex'), createdAt: now, startsAt, endsAt };
-  }
-
-  async function announce(type: 'silenced' | 'unsilenced', id: string, detail?: string): Promise<void> {
-    await record([{ at: engine.clock.now(), type, subject: id, detail }]);
-    await tracking.refresh();
+    return { ...given, createdAt: now, startsAt, endsAt };
   }
 
   async function end(id = '') {
-    if (!(await silences.delete(id))) throw new UserError('no silence has that id; it may have ended', 404);
-    await announce('unsilenced', id);
+    if (!(await endSilence(parts, id))) throw new UserError('no silence has that id; it may have ended', 404);
     return { id };
   }
   const ending = { method: 'DELETE', access: 'respond', response: z.object({ id: z.string() }) } as const;
@@ -121,14 +109,11 @@ export function silenceRoutes(
       response: silenceSchema.extend({ warnings: z.array(z.string()).optional() }),
       async handle({ body, reply }) {
         await engine.sync();
-        const silence = build({ ...body, match: withMembers(body.match, engine.table) });
-        await silences.add(silence);
-        const { match, author, comment } = silence;
-        const detail = [JSON.stringify(match.spec).slice(0, 500), author && `by ${author}`, comment]
-          .filter(Boolean)
-          .join(' ');
-        await announce('silenced', silence.id, detail);
-        const warnings = matcherAdvice(match);
+        const silence = await beginSilence(
+          parts,
+          build({ ...body, match: withMembers(body.match, engine.table) }),
+        );
+        const warnings = matcherAdvice(silence.match);
         reply.code(201);
         return { ...silenceViews([silence], engine)[0], ...(warnings.length > 0 && { warnings }) };
       },
