@@ -144,9 +144,9 @@ function tokenResponse({ user, pass }: { user?: string; pass?: string }): string
 }
 
 /** nodemailer's own XOAUTH2 fetches tokens past the proxy and the timeout, and by refresh token only. */
-async function logInWithToken({ auth, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
-  let reply = await sendCommand(`AUTH XOAUTH2 ${tokenResponse(auth.credentials ?? {})}`);
+async function logInWithToken(context: SMTPConnectionCustomAuthContext): Promise<void> {
+  let reply = await context.sendCommand(`AUTH XOAUTH2 ${tokenResponse(context.auth.credentials ?? {})}`);
   // Google explains a refusal in a challenge, and gives its verdict after an empty line.
-  if (reply.status === 334) reply = await sendCommand('');
+  if (reply.status === 334) reply = await context.sendCommand('');
   if (!reply.response.startsWith('235')) throw new Error('the OAuth token was refused');
 }

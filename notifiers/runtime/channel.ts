@@ -15,6 +15,8 @@ import { oneLine, truncate } from '../kit/text.js';
 import { readSettings, SettingValues, type RawSettings, type Resolved } from './values.js';
 
 const OUTCOME_LIMIT = 500;
+/** In a user's own words, which know nothing of it, an acknowledgement would read as a new failure. */
+const NO_TEMPLATES = { 'subject-template': undefined, 'body-template': undefined, template: undefined };
 
 type Action = (context: SendContext) => SendResult | Promise<SendResult>;
 
@@ -75,7 +77,9 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
       try {
         if (notReady) throw new SendError(notReady);
         const resolved = settings.resolve();
-        const attempt = new SendAttempt(name, traits, resolved.values, notification, options);
+        const isAside = notifier.chat && notification.acknowledges;
+        const values = isAside ? { ...resolved.values, ...NO_TEMPLATES } : resolved.values;
+        const attempt = new SendAttempt(name, traits, values, notification, options);
         return await run(action, attempt, resolved, timeoutMs);
       } catch (error) {
         return { ok: false, error: oneLine(messageOf(error)), permanent: false } satisfies Outcome;

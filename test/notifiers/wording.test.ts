@@ -165,6 +165,14 @@ test("a user's template can ask for the built-in wording, digests included", asy
   expect(title).toMatch(/^CRITICAL: 300 checks failing .*\nAll 300: /);
 });
 
+test("an acknowledgement is not put in a user's words for a failure", async () => {
+  const { title } = await worded(SCENES.acknowledged, {
+    'subject-template': 'ALARM',
+    'body-template': 'ALARM',
+  });
+  expect(title).toBe('ACKNOWLEDGED by on-call: web on server-1');
+});
+
 test('an install that writes to people is asked for external-url', async () => {
   const slack = { 'notifiers/slack/url': 'http://127.0.0.1/', 'notifiers/slack/enabled': 'true' };
   const hintsFor = async (keys) => setupHints(await compileConfig(new Map(Object.entries(keys))));

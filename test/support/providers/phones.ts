@@ -1,4 +1,5 @@
 /** ntfy, Pushover, Twilio and the Apprise API, as their documentation describes them. */
+import { randomBytes } from 'node:crypto';
 import { demand, demandJson, demandText, mentionsIn, startRuled } from './rules.js';
 
 export const PHONE_SECRET = 'phoneSecret0123456789abcdefghi';
@@ -53,7 +54,7 @@ export async function startPushover() {
     demand(priority !== 2 || (retry >= 30 && expire > 0 && expire <= 10_800), 'retry and expire are needed');
     posts.push({ shown: `${title}\n${message}`, live: [] });
     if (priority !== 2) return ok();
-    const receipt = String(emergencies.length).padStart(30, 'r');
+    const receipt = randomBytes(15).toString('hex');
     emergencies.push({ receipt, tags: tags.split(','), state: 'ringing' });
     return ok({ receipt });
   });
