@@ -5,14 +5,14 @@
  */
 import type { Config } from '../config/config.js';
 import type { Edit } from '../engine/edit.js';
-import { acknowledge, endAcknowledgement } from '../ledger/actions.js';
+import { acknowledge, unacknowledge, type Acknowledger } from '../ledger/actions.js';
 import { retryDeadLetter } from '../ledger/dead-letters.js';
 import { keptSettingsKey, recipientsIn } from '../ledger/recipients.js';
-import type { Acknowledgement } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Report } from '../model/report.js';
 import type { Silence } from '../model/silence.js';
 import type { CheckTable } from '../state/check-table.js';
+import { withTheirGroups } from '../state/group-members.js';
 import { VirtualDelivery } from './virtual-delivery.js';
 import { VirtualEngine } from './virtual-engine.js';
 import { VirtualTime } from './virtual-time.js';
@@ -85,12 +85,12 @@ export class Simulation {
     this.#settle();
   }
 
-  acknowledge(id: string, by: Pick<Acknowledgement, 'author' | 'comment'> = {}): void {
-    this.apply([{ id, change: (record, context) => record && acknowledge(record, by, context) }]);
+  acknowledge(id: string, by: Acknowledger = {}): void {
+    this.#answer(id, (record, context) => record && acknowledge(record, by, context));
   }
 
   unacknowledge(id: string): void {
-    this.apply([{ id, change: (record) => record?.episode && endAcknowledgement(record.episode) }]);
+    this.#answer(id, (record, context) => record && unacknowledge(record, undefined, context));
   }
 
   retryDeadLetters(): void {
@@ -123,6 +123,12 @@ export class Simulation {
     this.#engine = new VirtualEngine(world, stored);
     this.#delivery = new VirtualDelivery(world, this.#engine);
     this.#settle();
+  }
+
+  /** An answer to an open alert goes for its groups too. */
+  #answer(id: string, change: Edit['change']): void {
+    const record = this.table.records.get(id);
+    if (record?.episode) this.apply(withTheirGroups(this.table, [record]).map(({ id }) => ({ id, change })));
   }
 
   #settle(): void {

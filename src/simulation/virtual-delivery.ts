@@ -1,5 +1,5 @@
 import { JobLedger } from '../delivery/job-ledger.js';
-import { messageOf, sendableOf, shareMessages, type Call } from '../delivery/messages.js';
+import { messageOf, sendableOf, shareMessages, type Call, type Message } from '../delivery/messages.js';
 import type { Sendable } from '../delivery/notification.js';
 import { Outbox, type OwedJob } from '../delivery/outbox.js';
 import { destinationOf, keptSettingsKey, whyUnfit } from '../ledger/recipients.js';
@@ -59,7 +59,7 @@ export class VirtualDelivery {
     const { activeJobs, newId, time } = this.#world;
     const engine = this.#engine;
     this.#jitter = (this.#jitter + JITTER_STEP) % 1;
-    const ledger = new JobLedger(job.id, newId(), this.#jitter);
+    const ledger = new JobLedger(job.id, newId(), this.#jitter, engine.table);
     if (activeJobs.has(job.id)) engine.apply(ledger.takeOver([...job.alerts], () => true));
     activeJobs.add(job.id);
     let unfinished = 1;
@@ -100,11 +100,11 @@ export class VirtualDelivery {
       const [one, ...more] = ids.flatMap((id) => sendables.get(id) ?? []);
       if (!one || !channel) continue;
       unfinished++;
-      this.#deliver([one, ...more], channel, (outcome, reopened) => {
-        const endedAt = time.clock.now();
-        engine.apply(
-          ledger.results(ids, { outcome, endedAt, reopened, policy: channel, settings: channel.digest }),
-        );
+      const message = messageOf([one, ...more], channel, policy, this.#world.defaultDatacenter);
+      this.#deliver(message, one.lane.destination, channel, (outcome) => {
+        const [reopened, { digest }] = [message.reopening !== undefined, message];
+        const sent = { outcome, endedAt: time.clock.now(), reopened, digest };
+        engine.apply(ledger.results(ids, { ...sent, policy: channel, settings: channel.digest }));
         finishOne();
       });
     }
@@ -121,23 +121,22 @@ export class VirtualDelivery {
   }
 
   #deliver(
-    sendables: [Sendable, ...Sendable[]],
+    message: Message,
+    destination: string,
     channel: Channel,
-    onOutcome: (outcome: Outcome, reopened: boolean) => void,
+    onOutcome: (outcome: Outcome) => void,
   ): void {
-    const { options, time, defaultDatacenter } = this.#world;
-    const message = messageOf(sendables, channel, this.#engine.policy, defaultDatacenter);
-    const { destination } = sendables[0].lane;
+    const { options, time } = this.#world;
     const call = ({ action, notification }: Call, then: (outcome: Outcome) => void) => {
       const send = { at: time.clock.now(), destination, channel, action, notification };
       const { outcome = TAKEN, latencyMs = 0 } = (channel[action] && options.onSend(send)) ?? {};
       if (latencyMs > 0) time.after(latencyMs, () => then(outcome));
       else then(outcome);
     };
-    if (!message.reopening) return call(message, (outcome) => onOutcome(outcome, false));
+    if (!message.reopening) return call(message, onOutcome);
     call(message.reopening, (reopened) => {
-      if (!reopened.ok && !reopened.permanent) onOutcome(reopened, true);
-      else call(message, (outcome) => onOutcome(outcome, true));
+      if (!reopened.ok && !reopened.permanent) onOutcome(reopened);
+      else call(message, onOutcome);
     });
   }
 }
