@@ -11,6 +11,9 @@ type LaneEdit = (record: CheckRecord, lane: Lane, context: DecisionContext) => u
 type MemberEdit = (record: CheckRecord, lane: Lane, carrier: Lane, context: DecisionContext) => unknown;
 type Sent = Omit<SendResult, 'alerts' | 'runId' | 'jitter'> & { digest?: Digest };
 
+/** Holds a lane for a run that lost its lock before it could. The queue forgets a crash once that run has ended. */
+const NEXT_RUN = 'next';
+
 const byAlert = <Some extends { record: CheckRecord }>(list: readonly Some[]) =>
   new Map(list.map((one) => [one.record.id, one]));
 
@@ -42,11 +45,11 @@ export class JobLedger {
   takeOver(ids: readonly string[], isLockHeld: () => boolean): Edit[] {
     const change: Edit['change'] = (record) => {
       const lane = this.laneOf(record);
-      if (!lane?.job || !isLockHeld()) return;
-      lane.job = { ...lane.job, holder: this.#runId };
+      if (!lane?.job) return;
+      lane.job = { ...lane.job, holder: isLockHeld() ? this.#runId : (lane.job.holder ?? NEXT_RUN) };
       markUnsure(lane);
     };
-    const markMember: MemberEdit = (_, lane, carrier) => isLockHeld() && markMemberUnsure(lane, carrier);
+    const markMember: MemberEdit = (_, lane, carrier) => markMemberUnsure(lane, carrier);
     return this.#carriers(ids)
       .flatMap((id) => this.#memberEdits(id, markMember, (record) => this.laneOf(record)))
       .concat(ids.map((id) => ({ id, change })));
