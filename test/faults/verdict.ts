@@ -23,11 +23,12 @@ type Heard = Arrival & { phase: number };
 
 const phaseAt = (phases: Phase[], time: number) => phases.findLastIndex(({ sentAt }) => sentAt <= time);
 
-function wasInFlight({ sender, at }: Arrival, outages: Outage[]): boolean {
+/** A starved instance can take many seconds to store a result, so any end of it before the repeat counts too. */
+function wasInFlight({ sender, at }: Arrival, repeatedAt: number, outages: Outage[]): boolean {
   return outages.some(
     (outage) =>
       (outage.sender ?? sender) === sender &&
-      at > outage.from - IN_FLIGHT_MS &&
+      (at > outage.from - IN_FLIGHT_MS || (outage.sender !== undefined && outage.from < repeatedAt)) &&
       at < outage.to + IN_FLIGHT_MS,
   );
 }
@@ -42,11 +43,14 @@ function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, 
     if (isSilenced && status !== 'passing') yield `phase ${phase} broke a silence`;
 
     const previous = heard[position - 1];
-    if (previous?.phase > phase) yield `phase ${phase} came after phase ${previous.phase}`;
-    if (previous?.phase !== phase) continue;
-    if (!wasInFlight(previous, outages))
-      yield `phase ${phase} was repeated with no outage, by ${previous.sender} at ${previous.at} and ${arrival.sender} at ${at}`;
-    if (to === 'pager' && key !== previous.key) yield `phase ${phase} was repeated under another key`;
+    const copy = heard.slice(0, position).findLast((earlier) => earlier.phase === phase);
+    // A digest may hold several phases, and is repeated whole.
+    const isSameAgain = copy && copy.at === previous.at && copy.key === previous.key;
+    if (previous?.phase > phase && !isSameAgain) yield `phase ${phase} came after phase ${previous.phase}`;
+    if (!copy) continue;
+    if (!wasInFlight(copy, at, outages))
+      yield `phase ${phase} was repeated with no outage, ${at - copy.at} ms after ${copy.sender} sent it`;
+    if (to === 'pager' && key !== copy.key) yield `phase ${phase} was repeated under another key`;
   }
 }
 
