@@ -13,7 +13,7 @@ import type {
   SendResult,
   Settings,
 } from './contract.js';
-import { linkTo, overallStatus, STATUS_COLORS, worstFirst } from './kit/alerts.js';
+import { linkTo, overallColor, STATUS_COLORS, worstFirst } from './kit/alerts.js';
 import { replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
@@ -84,11 +84,11 @@ function messageOf(
   const mrkdwn = own !== undefined;
   const subject = context.subject({ items, escape: mrkdwn ? escapeFormatted : escapeAngles });
   const part = { ...context.notification, items };
-  const color = STATUS_COLORS[overallStatus(part)];
+  const color = overallColor(part);
   if (mrkdwn && !detailed && !ticket) return { ...sender, mrkdwn, text: `${subject}\n${own}` };
   const whole = () => context.builtInTemplate('text', { items, escape: escapeAngles, ...WHOLE_ATTACHMENT });
   const attachments =
-    detailed && !mrkdwn && !isSummedUp(part)
+    detailed && !mrkdwn && !isSummedUp(part) && !part.acknowledges
       ? attachmentsOf(context, items)
       : [{ color, fallback: subject, text: own ?? whole(), mrkdwn_in: mrkdwn ? ['text' as const] : [] }];
   return {
