@@ -48,6 +48,13 @@ export function localTime(time: string): string {
 export const counted = (count: number, one: string, many = `${one}s`) =>
   `${count} ${count === 1 ? one : many}`;
 
+/** The shell has taken the quotes off a term such as `check="Serf Health"`. */
+export function searchOf(words: readonly string[]): string {
+  return words
+    .map((word) => word.replace(/^([\w./-]+(?:=~|!~|!=|==?))([^"=]*\s[^"=]*)$/, '$1"$2"'))
+    .join(' ');
+}
+
 type Query = Record<string, string | null | undefined>;
 
 export async function fetchList<Item>(daemon: DaemonClient, path: string, query: Query, limit = Infinity) {

@@ -62,6 +62,12 @@ export class DestinationHealth {
     await this.#store.run((redis) => redis.hdel(this.#key, destination));
   }
 
+  async forgetFailure({ destination, notifier, lastSuccessAt }: Health): Promise<void> {
+    if (lastSuccessAt === undefined) return this.forget(destination);
+    const json = JSON.stringify({ destination, notifier, lastSuccessAt } satisfies Health);
+    await this.#store.run((redis) => redis.hset(this.#key, destination, json));
+  }
+
   async #flush(): Promise<void> {
     if (this.#news.size === 0) return;
     const news = [...this.#news.values()];

@@ -57,6 +57,11 @@ function isEnabled({ destination }: Health, config: Config): boolean {
   return allDestinations(config).some(({ id, channel }) => id === destination && channel.enabled);
 }
 
+/** A disabled notifier keeps the time of its last delivery. An override that is gone keeps nothing. */
+function isConfigured({ destination }: Health, config: Config): boolean {
+  return allDestinations(config).some(({ id }) => id === destination);
+}
+
 /** Makes a destination that keeps failing an alert like any other. */
 export function watchNotifiers(context: SourceContext, engine: Engine, health: DestinationHealth): Stoppable {
   const datacenter = defaultDatacenter(context.options);
@@ -72,8 +77,8 @@ export function watchNotifiers(context: SourceContext, engine: Engine, health: D
       const check = checkOf(one, failing, datacenter);
       const known = engine.table.get(alertId(check))?.check.status ?? 'passing';
       if (known !== check.status) checks.push(check);
-      else if (!troubled && (one.failingSince !== undefined || !enabled))
-        await health.forget(one.destination);
+      else if (!enabled && !isConfigured(one, config)) await health.forget(one.destination);
+      else if (!troubled && one.failingSince !== undefined) await health.forgetFailure(one);
     }
     if (checks.length === 0) return;
     // Every instance watches. The time keeps a slow one from undoing what a later one saw.

@@ -18,7 +18,7 @@ function parse(json: string): Silence {
   return { ...stored, match: compileMatcher(stored.match) };
 }
 
-/** The silences of a namespace. Each is written once and never edited. */
+/** The silences of a namespace. */
 export class SilenceStore {
   /** Oldest first. Replaced, and only when it changes. */
   current: readonly Silence[] = [];
@@ -66,6 +66,18 @@ export class SilenceStore {
       adding.count--;
       adding.bytes -= json.length;
     }
+  }
+
+  /** One write, so that no moment lies between the two in which an alert could page. Says whether `old` still stood. */
+  async replace(old: Silence, silence: Silence): Promise<boolean> {
+    const [before, json] = [this.#copy.hashes.silences.get(old.id), encode(silence)];
+    if (before === undefined || this.#byId.get(old.id) !== old) return false;
+    if (this.#bytes - before.length + json.length > LIMITS.silencesBytes)
+      throw new UserError(`the limit of ${describeSize(LIMITS.silencesBytes)} of silences is reached`, 429);
+    const expected = { silences: new Map([[old.id, before]]) };
+    const outcome = await this.#hashes.write({ silences: new Map([[old.id, json]]) }, { expected });
+    await this.refresh();
+    return outcome === 'written';
   }
 
   /** For silences that Redis has lost. No limit applies, since they were there before. */

@@ -14,6 +14,7 @@ import { likelyChannel } from '../ledger/recipients.js';
 import { findMute } from '../routing/mutes.js';
 import type { Policy, Subject } from '../routing/policy.js';
 import { chooseProfiles, type Choice } from '../routing/profiles.js';
+import type { ProbeView } from '../model/probe-view.js';
 import { thresholdFor } from '../tracking/threshold.js';
 import { alertView, alertViewSchema, muteSchema } from './alerts.js';
 import {
@@ -81,6 +82,16 @@ function describeChoice({ profile, via }: Choice): Explanation['profiles'][numbe
   };
 }
 
+const NEVER_SEEN = 'Tocsin knows no such check.';
+
+/** The summary for a probe that has no check yet, from the one for a check that was never seen. */
+export function awaitingSummary({ kind, deadline }: ProbeView, summary: string, now: number): string {
+  const left = deadline && `, and fails if none comes within ${inWords(Date.parse(deadline) - toWall(now))}`;
+  const present =
+    kind === 'ttl' ? `The probe waits for its first heartbeat${left ?? ''}.` : 'The probe has no result yet.';
+  return `${present} ${summary.replace(NEVER_SEEN, '').trim()}`;
+}
+
 function summarize(explanation: Omit<Explanation, 'summary'>, now: number): string {
   const { status, alert, mute, recipients, threshold } = explanation;
   const who = namesOf(recipients).join(', ');
@@ -89,7 +100,7 @@ function summarize(explanation: Omit<Explanation, 'summary'>, now: number): stri
   if (!who) return 'Nobody is told, because its profile has no enabled notifier.';
   if (alert?.status !== status) {
     const held = threshold.seconds > 0 ? ` for ${formatDuration(threshold.seconds * 1000)}` : '';
-    const present = alert ? `It is ${alert.status} now.` : 'Tocsin knows no such check.';
+    const present = alert ? `It is ${alert.status} now.` : NEVER_SEEN;
     return `${present} Once ${status}${held}, it would go to ${who}.`;
   }
   const wait = alert.pending ? Date.parse(alert.pending.at) - toWall(now) : 0;

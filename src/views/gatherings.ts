@@ -2,10 +2,11 @@
 import { z } from 'zod';
 import { isoTime } from '../lib/clock.js';
 import { serviceOf, STATUSES, worstStatus } from '../model/check.js';
+import { groupsOf } from '../model/group.js';
 import { confirmedOutput, type CheckRecord } from '../model/record.js';
 import { timeSchema, urgencyKey, type Standing } from './alerts.js';
 
-export const GATHERED_BY = ['service', 'node'] as const;
+export const GATHERED_BY = ['group', 'service', 'node'] as const;
 export type GatheredBy = (typeof GATHERED_BY)[number];
 
 const OUTPUT_SHOWN = 300;
@@ -28,6 +29,10 @@ const nodeKey = ({ check }: CheckRecord) => `${check.datacenter}/${check.node}`;
 
 function placesOf(record: CheckRecord, by: GatheredBy): { id: string; name: string }[] {
   const { check } = record;
+  if (by === 'group') {
+    const groups = groupsOf(record).map(({ id, name }) => ({ id: `group:${id}`, name }));
+    return groups.length > 0 ? groups : [{ id: 'group:', name: '' }];
+  }
   if (by === 'node') return [{ id: `node:${nodeKey(record)}`, name: check.node }];
   return [{ id: `service:${serviceOf(check)}`, name: serviceOf(check) }];
 }

@@ -162,14 +162,53 @@ test('ack takes a check or the start of an id, and history shows it', async () =
   );
 });
 
+test('ack takes a service or a label, and a silence is extended and edited', async () => {
+  const down = (node: string, team: string) => ({
+    node,
+    service: 'cart',
+    check: 'up',
+    status: 'critical',
+    labels: { team },
+  });
+  const checks = [down('cart-1', 'pay'), down('cart-2', 'web'), down('cart-3', 'web')];
+  await report(...checks);
+  expect(await tocsin('ack team=pay')).toMatch(/^Acknowledged 1 alert,/);
+  expect(await tocsin('ack --service cart')).toMatch(/^Acknowledged 2 alerts,/);
+  expect((await json('checks team=web')).items).toMatchObject([
+    { state: 'acknowledged' },
+    { state: 'acknowledged' },
+  ]);
+
+  const { id, endsAt } = await json('silence add node=cart-1 --duration 1h');
+  expect(Date.parse((await json(`silence extend ${id} 30m`)).endsAt) - Date.parse(endsAt)).toBe(1800_000);
+  expect(await tocsin(`silence edit ${id} service=cart`)).toContain('It hides 3 alerts now');
+  await report(...checks.map((check) => ({ ...check, status: 'passing' })));
+  await tocsin(`silence end ${id}`);
+});
+
+test('a cron job that has not called yet is listed, and explained in sentences', async () => {
+  await tocsin('config set probes/nightly {"ttl":"25h"}');
+  await until(async () => expect(await tocsin('probe list')).toContain('nightly ttl waiting due in'));
+  expect(await tocsin('checks nightly')).toMatch(/have not reported yet:\n.*\nnightly ttl/);
+  expect(await tocsin('explain nightly')).toMatch(
+    /^The probe waits for its first heartbeat.*Profile: default \(chat\), since no rule chooses another/s,
+  );
+  await tocsin('config delete probes/nightly');
+});
+
 test.for([
   ['status --token wrong', 'wrong token'],
   ['ack web-1/_/disk --token read-key', 'needs the token of --admin-token'],
   ['alerts --state open', 'expected any of firing, pending, acknowledged, muted'],
   ['alerts --limit 0', 'a whole number above zero'],
+  ['ack', 'name an alert'],
+  ['ack team=', 'a filter has no value'],
+  ['ack web-1/_/disk --node web-1', 'not both'],
+  ['ack --service none', 'no firing alert matches'],
+  ['silence edit 123', 'say what to change'],
   ['ack disk', 'no alert is called "disk"'],
   ['ack web-2/_/load', 'no confirmed failure'],
-  ['silence node=web-1 --duration 2h', 'write tocsin silence list|add|end first'],
+  ['silence node=web-1 --duration 2h', 'write tocsin silence list|add|edit|extend|end first'],
   ['silence add node=web-1', 'say how long it lasts'],
   ['silence add web-1 --duration 2h', 'is not field=value'],
   ['silence add host=web-1 --duration 2h', 'unknown field "host"'],

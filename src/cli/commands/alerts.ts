@@ -3,8 +3,15 @@ import { ALERT_ID, checkPath } from '../../model/check.js';
 import { isGroupId } from '../../model/group.js';
 import { UserError } from '../../lib/errors.js';
 import type { AlertView } from '../../views/alerts.js';
+import {
+  acknowledgeMatching,
+  filterOptions,
+  filtersOf,
+  selectionOf,
+  type Filters,
+} from '../alert-selection.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
-import { age, fetchList, listOptions, printList, timeLeft, type Columns } from '../lists.js';
+import { age, fetchList, listOptions, printList, searchOf, timeLeft, type Columns } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';
 
@@ -57,28 +64,32 @@ function describeAnswered(alert: AlertView, id: string): string {
 }
 
 export function register(program: Command): void {
-  listOptions(program.command('alerts'))
+  filterOptions(listOptions(program.command('alerts')))
     .description('list failing checks, those that need a person first')
-    .argument('[words...]', 'text to look for in names, tags, labels and output')
+    .argument('[words...]', 'text to look for in names, tags, labels and output, or terms such as team=pay')
     .option('--state <states>', 'firing, pending, acknowledged or muted')
-    .option('--status <statuses>', 'warning or critical')
-    .option('--dc <name>', "only this datacenter's")
-    .option('--node <name>', "only this node's")
-    .option('--service <name>', "only this service's")
-    .option('--group <id>', "only this group's, from `tocsin groups`")
     .option('--silence <id>', 'only what this silence hides')
-    .action((words: string[], options: Record<string, string | undefined>, command: Command) => {
-      const { state, status, dc: datacenter, node, service, group, silence } = options;
-      const query = { state, status, datacenter, node, service, group, silence, q: words.join(' ') };
+    .action((words: string[], options: Filters & { state?: string; silence?: string }, command: Command) => {
+      const query = {
+        ...filtersOf(options),
+        state: options.state,
+        silence: options.silence,
+        q: searchOf(words),
+      };
       const empty = Object.values(query).some(Boolean) ? 'No alert matches.' : 'No check is failing.';
       return printList<AlertView>(command, { path: '/v1/alerts', query, empty, columns: columnsFor });
     });
 
-  signatureOptions(daemonOptions(program.command('ack')))
+  filterOptions(signatureOptions(daemonOptions(program.command('ack'))))
     .description('stop reminders and escalation until the alert recovers or gets worse')
-    .argument('<alerts...>', 'from `tocsin alerts`: an ID, the start of one, or a CHECK')
-    .action(async (names: string[], signature: Signature, command: Command) => {
+    .argument(
+      '[alerts...]',
+      'from `tocsin alerts`: an ID, the start of one, a CHECK, or terms such as team=pay',
+    )
+    .action(async (names: string[], signature: Signature & Filters, command: Command) => {
       const daemon = connectDaemon(command);
+      const query = selectionOf(names, signature);
+      if (query) return acknowledgeMatching(daemon, query, signature);
       for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
         const alert = await daemon.request<AlertView>('POST', `/v1/alerts/${id}/ack`, signatureOf(signature));
         if (daemon.json) printJson(alert);

@@ -3,9 +3,10 @@ import type { CheckListed, Forgotten } from '../../http/routes/checks.js';
 import { UserError } from '../../lib/errors.js';
 import { ALERT_ID, checkPath } from '../../model/check.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
-import { age, counted, fetchList, listOptions, printList, type Columns } from '../lists.js';
+import { age, counted, fetchList, listOptions, printList, searchOf, type Columns } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 import { describeState, isCalled } from './alerts.js';
+import { printAwaitedProbes } from './probe.js';
 import { parseMatcher } from './silence.js';
 
 const isTerm = (word: string) => word.startsWith('{') || /^[\w.-]+(?:!?=|!~)/.test(word);
@@ -65,12 +66,19 @@ export function register(program: Command): void {
   listOptions(program.command('checks'))
     .description('list every check, failing or not')
     .argument('[words...]', 'field=value, field!=value, field=~regex, or text to look for')
-    .action((words: string[], _: unknown, command: Command) => {
-      const terms = words.filter(isTerm);
-      const match = terms.length > 0 ? JSON.stringify(parseMatcher(terms)) : undefined;
-      const query = { match, q: words.filter((word) => !isTerm(word)).join(' ') };
+    .action(async (words: string[], _: unknown, command: Command) => {
+      const matchers = words.filter((word) => word.startsWith('{'));
+      const match = matchers.length > 0 ? JSON.stringify(parseMatcher(matchers)) : undefined;
+      const q = searchOf(words.filter((word) => !matchers.includes(word)));
       const empty = words.length > 0 ? 'No check matches.' : 'No check has been reported.';
-      return printList<CheckListed>(command, { path: '/v1/checks', query, empty, columns: columnsFor });
+      await printList<CheckListed>(command, {
+        path: '/v1/checks',
+        query: { match, q },
+        empty,
+        columns: columnsFor,
+      });
+      const daemon = connectDaemon(command);
+      if (!daemon.json && !match) await printAwaitedProbes(daemon, q);
     });
 
   daemonOptions(program.command('forget'))

@@ -4,6 +4,7 @@ import type { EventView } from '../../http/routes/history.js';
 import { formatDuration, MINUTE, SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import type { Explanation } from '../../views/explain.js';
+import { faultIn } from '../../views/default-choice.js';
 import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { age, fetchList, printColumns, printRow } from '../lists.js';
@@ -48,6 +49,16 @@ function lastFailure({ alert, history }: Answer): string | undefined {
     : undefined;
 }
 
+function describeProfile(name: string | null, via: string, told: string): string {
+  const fault = faultIn(via);
+  if (fault === undefined) return `${name} (${told}), chosen by ${via}`;
+  const outcome =
+    name === null
+      ? `No profile applies, so every enabled notifier is told (${told}).`
+      : `${name} (${told}), since no rule chooses another`;
+  return fault ? `${fault}. ${outcome}` : outcome;
+}
+
 function printRouting({ threshold, mute, profiles, recipients }: Answer): void {
   printRow(
     'Threshold',
@@ -55,7 +66,7 @@ function printRouting({ threshold, mute, profiles, recipients }: Answer): void {
   );
   printRow('Muted', mute ? mute.reason : 'no');
   for (const { name, via, notifiers, reminderMinutes, escalation } of profiles) {
-    printRow('Profile', `${name ?? 'none'} (${notifiers.join(', ') || 'no notifier'}), chosen by ${via}`);
+    printRow('Profile', describeProfile(name, via, notifiers.join(', ') || 'no notifier'));
     if (reminderMinutes > 0) printRow('Reminders', `every ${formatDuration(reminderMinutes * MINUTE)}`);
     for (const step of escalation)
       printRow('Escalates', `after ${step.after} to ${step.notifiers.join(', ') || 'no enabled notifier'}`);
@@ -73,7 +84,10 @@ function print(answer: Answer): void {
   printLine();
   printRow('Check', `${subject} (${id})`);
   const state = alert && alert.state !== 'ok' ? `, ${describeState(alert)}` : '';
-  printRow('Now', alert ? `${alert.status} for ${age(alert.since)}${state}` : 'unknown, so it is imagined');
+  printRow(
+    'Now',
+    alert ? `${alert.status} for ${age(alert.since)}${state}` : 'not reported, so it is imagined',
+  );
   if (alert?.status !== answer.status) printRow('Supposing', answer.status);
   printRouting(answer);
   for (const { kind, notifier, at } of answer.lastSent) {

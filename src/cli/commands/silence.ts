@@ -61,13 +61,39 @@ function describeTimes({ startsAt, endsAt, during }: SilenceView): string {
     .join(' ');
 }
 
-function printAdded(added: SilenceView, matches: string): void {
-  const { count, alerts } = added.hides;
-  printLine(`Silence ${added.id} mutes ${describeTerms(added)} ${describeTimes(added)}.`);
+function printSaved(saved: SilenceView, matches: string): void {
+  const { count, alerts } = saved.hides;
+  printLine(`Silence ${saved.id} mutes ${describeTerms(saved)} ${describeTimes(saved)}.`);
   printLine(`It matches ${matches}.`);
   printLine(count === 0 ? 'It hides no alert now.' : `It hides ${counted(count, 'alert')} now:`);
   for (const { subject } of alerts) printLine(`  ${subject}`);
-  if (count > alerts.length) printLine(`  and more: tocsin alerts --silence ${added.id}`);
+  if (count > alerts.length) printLine(`  and more: tocsin alerts --silence ${saved.id}`);
+}
+
+function timeOptions(command: Command): Command {
+  return command
+    .option('--duration <time>', 'how long it lasts, such as 2h; a bare number is seconds')
+    .option('--ends-at <time>', 'when it ends: a local time such as "2030-01-31 22:00" or 9am')
+    .option('--starts-at <time>', 'when it starts (default: now)')
+    .option('--during <window>', 'the window in which it recurs');
+}
+
+function timesOf({ duration, during, ...given }: Times): Times {
+  const [startsAt, endsAt] = readSpan('future', ['--starts-at', given.startsAt], ['--ends-at', given.endsAt]);
+  return { duration, during, startsAt, endsAt };
+}
+
+/** Without an id, the silence is new. */
+async function save(command: Command, id: string | undefined, body: object): Promise<void> {
+  const daemon = connectDaemon(command);
+  const saved = await daemon.request<SilenceView & { warnings?: string[] }>(
+    id === undefined ? 'POST' : 'PUT',
+    id === undefined ? '/v1/silences' : `/v1/silences/${encodeURIComponent(id)}`,
+    body,
+  );
+  if (daemon.json) return printJson(saved);
+  printSaved(saved, await countMatches(daemon, saved.match));
+  printNotes((saved.warnings ?? []).map((warning) => `warning: ${warning}`));
 }
 
 export function register(program: Command): void {
@@ -90,31 +116,39 @@ export function register(program: Command): void {
       }),
     );
 
-  signatureOptions(daemonOptions(silence.command('add')))
+  timeOptions(signatureOptions(daemonOptions(silence.command('add'))))
     .description('add a silence')
     .argument('<matcher...>', 'field=value, field!=value, field=~regex, field!~regex, or a matcher in JSON')
-    .option('--duration <time>', 'how long it lasts, such as 2h; a bare number is seconds')
-    .option('--ends-at <time>', 'when it ends: a local time such as "2030-01-31 22:00" or 9am')
-    .option('--starts-at <time>', 'when it starts (default: now)')
-    .option('--during <window>', 'the window in which it recurs')
     .action(async (terms: string[], options: Times & Signature, command: Command) => {
-      const daemon = connectDaemon(command);
-      const { duration, during } = options;
-      const [startsAt, endsAt] = readSpan(
-        'future',
-        ['--starts-at', options.startsAt],
-        ['--ends-at', options.endsAt],
-      );
+      const times = timesOf(options);
       const match = parseMatcher(terms);
-      if (!(duration ?? endsAt ?? during)) {
+      if (!(times.duration ?? times.endsAt ?? times.during)) {
         throw new UserError('say how long it lasts: --duration 2h, --ends-at <time> or --during <window>');
       }
-      const body = { match, duration, endsAt, startsAt, during, ...signatureOf(options) };
-      const added = await daemon.request<SilenceView & { warnings?: string[] }>('POST', '/v1/silences', body);
-      if (daemon.json) return printJson(added);
-      printAdded(added, await countMatches(daemon, added.match));
-      printNotes((added.warnings ?? []).map((warning) => `warning: ${warning}`));
+      await save(command, undefined, { match, ...times, ...signatureOf(options) });
     });
+
+  timeOptions(signatureOptions(daemonOptions(silence.command('edit'))))
+    .description('change a silence; what you leave out stays as it is')
+    .argument('<id>', 'from `tocsin silence list`')
+    .argument('[matcher...]', 'a whole new matcher')
+    .action(async (id: string, terms: string[], options: Times & Signature, command: Command) => {
+      const body = {
+        match: terms.length > 0 ? parseMatcher(terms) : undefined,
+        ...timesOf(options),
+        author: options.author,
+        comment: options.comment,
+      };
+      if (Object.values(body).every((value) => value === undefined))
+        throw new UserError('say what to change: a matcher, or an option such as --duration 2h');
+      await save(command, id, body);
+    });
+
+  daemonOptions(silence.command('extend'))
+    .description('make a silence end later')
+    .argument('<id>', 'from `tocsin silence list`')
+    .argument('<time>', 'how much later, such as 30m')
+    .action((id: string, extend: string, _, command: Command) => save(command, id, { extend }));
 
   daemonOptions(silence.command('end').alias('delete'))
     .description('end a silence; what still fails is announced')

@@ -88,7 +88,7 @@ export function alertRoutes(tracking: RunningEngine, store: Store): Route[] {
       path: '/v1/alerts/gathered',
       access: 'read',
       summary: 'Failing checks counted by what they share, those that need a person first',
-      query: pageQuery.extend({ ...alertFilterSchema.shape, by: z.enum(GATHERED_BY) }),
+      query: pageQuery.extend({ ...alertFilterSchema.shape, by: z.enum(GATHERED_BY).default('service') }),
       response: pageSchema(gatheringSchema).extend({ total: z.number(), alerts: z.number() }),
       async handle({ query: { limit, cursor, by, ...filter } }) {
         await tracking.refresh();

@@ -6,7 +6,7 @@ import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { parseJson } from '../../lib/json.js';
 import { describeIssues } from '../../lib/values.js';
-import { checkPath } from '../../model/check.js';
+import { checkPath, severity, STATUSES } from '../../model/check.js';
 import { matcherSchema, type Matcher } from '../../model/matcher.js';
 import type { CheckRecord } from '../../model/record.js';
 import type { Loader } from '../../state/loader.js';
@@ -25,6 +25,7 @@ const field = z.string().optional();
 const checksQuery = pageQuery
   .extend({
     q: searchQuery,
+    order: z.enum(['place', 'worst']).describe('With worst, failing checks come first').default('place'),
     match: z.string().describe('A matcher, as JSON').optional(),
     datacenter: field,
     node: field,
@@ -63,6 +64,9 @@ function matcherOf(match: string | undefined, fields: Record<string, string | un
 /** By place. A tab sorts before anything that a name can hold. */
 const placeKey = ({ id, check: { datacenter, node, serviceId, checkId } }: CheckRecord) =>
   [datacenter, node, serviceId, checkId, id].join('\t');
+
+const rankOf = ({ check, episode, confirmed }: CheckRecord) =>
+  String(STATUSES.length - severity(episode && confirmed ? confirmed.status : check.status));
 
 export function checkRoutes(engine: Engine, loader: Loader): Route[] {
   const { table } = engine;
@@ -120,14 +124,15 @@ export function checkRoutes(engine: Engine, loader: Loader): Route[] {
         total: z.number(),
         unloaded: z.number().describe('Stored checks that this instance has no room for').optional(),
       }),
-      async handle({ query: { limit, cursor, q, match, ...fields } }) {
+      async handle({ query: { limit, cursor, q, match, order, ...fields } }) {
         const [matcher, found] = [matcherOf(match, fields), searchFor(q)];
         await engine.sync();
         const read = (id: string) => {
           const item = table.get(id);
-          return item && matcher.test(item.check) && found(item) ? { key: placeKey(item), item } : undefined;
+          if (!item || !matcher.test(item.check) || !found(item)) return undefined;
+          return { key: (order === 'worst' ? rankOf(item) : '') + placeKey(item), item };
         };
-        const name = JSON.stringify([matcher.spec, q]);
+        const name = JSON.stringify([matcher.spec, q, order]);
         const page = lists.page({ name, ids: () => table.records.keys(), read }, { limit, cursor });
         const view = (record: CheckRecord) => ({
           ...alertView(record, engine.policy, engine.clock.now()),

@@ -14,10 +14,12 @@ import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.
 import { readWith } from '../../lib/values.js';
 import { aggregatesOver } from '../../routing/aggregates.js';
 import type { Subject } from '../../routing/policy.js';
+import type { ProbeCheck } from '../../sources/probes/index.js';
+import type { ProbeService } from '../../sources/probes/loader.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../redis/store.js';
-import { explain, explanationSchema } from '../../views/explain.js';
-import { bestNamed, isSearchTerm, searchFor } from '../../views/search.js';
+import { awaitingSummary, explain, explanationSchema } from '../../views/explain.js';
+import { bestNamed, isSearchTerm, searchFor, type Searched } from '../../views/search.js';
 import { route, type Route } from '../route.js';
 import { findRecord } from './alerts.js';
 import { boundedText } from '../signature.js';
@@ -44,7 +46,7 @@ const questionSchema = z.object({
 });
 type Question = z.output<typeof questionSchema>;
 
-function findByText(records: Iterable<CheckRecord>, text = ''): CheckRecord[] {
+function findByText<Found extends Searched>(records: Iterable<Found>, text = ''): Found[] {
   const words = text.split(/\s+/).flatMap((word) => (isSearchTerm(word) ? word : word.split(/\/_\/|\//)));
   const found = [...records].filter(searchFor(words.join(' ')));
   const exact = found.filter(({ check }) => checkPath(check) === text);
@@ -52,11 +54,11 @@ function findByText(records: Iterable<CheckRecord>, text = ''): CheckRecord[] {
 }
 
 /** People know a check by its name or by its id, and seldom which of the two they hold. */
-function findByName({ table }: Engine, question: Question): CheckRecord | undefined {
+function findByName({ table }: Engine, awaited: ProbeCheck[], question: Question): Searched | undefined {
   const { datacenter, node, serviceId, service, checkId, check } = question;
   const fits = (given: string | undefined, ...known: string[]) =>
     given === undefined || known.includes(given);
-  const found = findByText(table.all(), question.q).filter(
+  const found = findByText<Searched>([...table.all(), ...awaited], question.q).filter(
     ({ check: real }) =>
       fits(datacenter, real.datacenter) &&
       fits(node, real.node) &&
@@ -94,7 +96,7 @@ function imagine(question: Question, homeDatacenter: string): Check {
 }
 
 /** The check to explain: its present failure, or an imagined one if it is passing. */
-function reimagine(record: CheckRecord, { status, tags, labels }: Question): Check {
+function reimagine(record: Searched, { status, tags, labels }: Question): Check {
   const { check, episode, confirmed } = record;
   const failure = isSeenFailing(record) ? check.status : episode && confirmed?.status;
   return {
@@ -105,7 +107,12 @@ function reimagine(record: CheckRecord, { status, tags, labels }: Question): Che
   };
 }
 
-export function explainRoutes(engine: Engine, store: Store, homeDatacenter: string): Route[] {
+export function explainRoutes(
+  engine: Engine,
+  store: Store,
+  probes: ProbeService,
+  homeDatacenter: string,
+): Route[] {
   async function explainWithHistory(subject: Subject, record: CheckRecord | undefined) {
     const { items } = await readHistory(store, {
       limit: DELIVERIES_READ,
@@ -136,10 +143,20 @@ export function explainRoutes(engine: Engine, store: Store, homeDatacenter: stri
           throw new UserError('name a check: give its id, or any of node, service and check');
         }
         await engine.sync();
-        const record = body.id === undefined ? findByName(engine, body) : findRecord(engine, body.id);
-        const check = record ? reimagine(record, body) : imagine(body, homeDatacenter);
-        const subject = { id: alertId(check), origin: record?.origin ?? 'consul', check };
+        const awaited = (await probes.checks()).filter(
+          ({ id, isAwaited }) => isAwaited && !engine.table.get(id),
+        );
+        const found =
+          body.id === undefined
+            ? findByName(engine, awaited, body)
+            : (awaited.find(({ id }) => id === body.id) ?? findRecord(engine, body.id));
+        const record = found && engine.table.records.get(found.id);
+        const check = found ? reimagine(found, body) : imagine(body, homeDatacenter);
+        const subject = { id: alertId(check), origin: found?.origin ?? 'consul', check };
         const own = await explainWithHistory(subject, record);
+        const probeId = awaited.find(({ id }) => id === found?.id)?.probeId;
+        const [probe] = probeId === undefined ? [] : await probes.describe([probeId]);
+        if (probe) return { ...own, summary: awaitingSummary(probe, own.summary, engine.clock.now()) };
         const [aggregate] = own.mute?.type === 'aggregation' ? aggregatesOver(subject, engine.policy) : [];
         if (!aggregate) return own;
         const status = aggregate.check.status === 'passing' ? check.status : aggregate.check.status;

@@ -14,6 +14,7 @@ import type { Route } from '../route.js';
 import { alertRoutes } from './alerts.js';
 import { answerRoutes } from './answers.js';
 import { backupRoutes } from './backup.js';
+import { bulkRoutes } from './bulk.js';
 import { checkRoutes } from './checks.js';
 import { configRoutes } from './config.js';
 import { dashboardRoutes } from './dashboard.js';
@@ -24,6 +25,7 @@ import { healthRoutes } from './compat/health.js';
 import { historyRoutes } from './history.js';
 import { kvRoutes } from './compat/kv.js';
 import { notifierRoutes } from './notifiers.js';
+import { probeListRoutes } from './probe-list.js';
 import { probeRoutes } from './probes.js';
 import { processRoutes } from './compat/process.js';
 import { silenceRoutes } from './silences.js';
@@ -53,18 +55,20 @@ export function allRoutes(parts: Parts): Route[] {
     ...processRoutes(context),
     ...webhookRoutes(context),
     ...probeRoutes(parts.sources.probes),
+    ...probeListRoutes(parts.sources.probes, config),
     ...healthRoutes(context, parts.isBlacklisted),
     ...verifyRoutes(context),
     ...statusRoutes(status, parts.metrics),
     ...alertRoutes(tracking, store),
     ...groupRoutes(engine),
+    ...bulkRoutes(engine),
     ...checkRoutes(engine, parts.loader),
     ...silenceRoutes(parts),
     ...answerRoutes(engine, store),
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
     ...historyRoutes(store, engine.clock),
-    ...explainRoutes(engine, store, homeDatacenter(options)),
+    ...explainRoutes(engine, store, parts.sources.probes, homeDatacenter(options)),
     ...parts.stream.routes,
     ...kvRoutes(config),
     ...configRoutes(config),

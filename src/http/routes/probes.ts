@@ -1,7 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { parseStatus, STATUSES, statusFault, type Status } from '../../model/check.js';
-import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { cleanName } from '../../lib/plain-text.js';
 import type { ProbeService } from '../../sources/probes/loader.js';
@@ -64,24 +63,6 @@ export function probeRoutes(probes: ProbeService): Route[] {
           status,
           typeof output === 'string' ? output : JSON.stringify(output),
         );
-      },
-    }),
-    route({
-      method: 'POST',
-      path: '/v1/probes/:id/run',
-      access: 'admin',
-      summary: 'Run a probe now, and return the result without recording it',
-      response: z.object({
-        id: z.string(),
-        kind: z.string(),
-        status: z.enum(STATUSES),
-        output: z.string(),
-        durationMs: z.number(),
-      }),
-      async handle({ params: { id = '' } }) {
-        const run = await probes.run(id);
-        if (!run) throw new UserError(`no probe is configured under probes/${id}`, 404);
-        return run;
       },
     }),
   ];

@@ -11,7 +11,7 @@ import { hasEnded, type Silence } from '../../model/silence.js';
 import { matcherAdvice } from '../../model/matcher-advice.js';
 import { readTime } from '../../lib/time.js';
 import { duration } from '../../lib/values.js';
-import { beginSilence, endSilence, type SilenceParts } from '../../responding/silencing.js';
+import { beginSilence, changeSilence, endSilence, type SilenceParts } from '../../responding/silencing.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
 import { route, type Route } from '../route.js';
 import { pageOfSorted, pageQuery, pageSchema } from '../paging.js';
@@ -42,20 +42,31 @@ const newSilenceSchema = z.strictObject({
   startsAt: time.optional(),
   during: z.string().describe('The name of a window, for a recurring silence').optional(),
 });
+type Wanted = z.output<typeof newSilenceSchema>;
+
+const editSchema = newSilenceSchema.partial().extend({
+  duration: duration(SECOND).describe('From now, or from its start if that is later').optional(),
+  extend: duration(SECOND).describe('How much later it ends').optional(),
+});
+const savedSchema = silenceSchema.extend({ warnings: z.array(z.string()).optional() });
+
+const NO_SUCH_SILENCE = 'no silence has that id; it may have ended';
 
 export function silenceRoutes(parts: SilenceParts): Route[] {
   const { silences } = parts;
   const { engine } = parts.tracking;
 
-  function build({ duration: lasts, ...given }: z.output<typeof newSilenceSchema>): Omit<Silence, 'id'> {
+  /** What is not given stays as it is in `old`. */
+  function build({ duration: lasts, ...given }: Wanted, old?: Silence): Omit<Silence, 'id'> {
     const now = engine.clock.now();
     const { during, match } = given;
     const read = (name: 'startsAt' | 'endsAt', after?: number) =>
       given[name] === undefined
-        ? undefined
+        ? old?.[name]
         : fromWall(readTime(given[name], name, { now: toWall(now), toward: 'future', after }));
     const startsAt = read('startsAt') ?? now;
-    const endsAt = lasts === undefined ? read('endsAt', toWall(startsAt)) : startsAt + lasts;
+    const from = old ? Math.max(now, startsAt) : startsAt;
+    const endsAt = lasts === undefined ? read('endsAt', toWall(from)) : from + lasts;
     if (Object.keys(match.spec).length === 0) {
       throw new UserError(
         'match is empty and would hide every alert; to mean that, set checks/enabled to false',
@@ -63,7 +74,7 @@ export function silenceRoutes(parts: SilenceParts): Route[] {
     }
     if (lasts !== undefined && given.endsAt !== undefined)
       throw new UserError('give duration or endsAt, not both');
-    if (endsAt === undefined && during === undefined)
+    if (endsAt === undefined && (during ?? old?.during) === undefined)
       throw new UserError('a silence needs duration, endsAt or during');
     if (endsAt !== undefined && endsAt <= Math.max(now, startsAt)) {
       throw new UserError('the silence must end in the future, and after it starts');
@@ -71,11 +82,16 @@ export function silenceRoutes(parts: SilenceParts): Route[] {
     if (during !== undefined && !engine.policy.config.windows.has(during)) {
       throw new UserError(`during names the window "${during}", but windows/${during} is not set`);
     }
-    return { ...given, createdAt: now, startsAt, endsAt };
+    return { createdAt: now, ...old, ...given, startsAt, endsAt };
+  }
+
+  function saved(silence: Silence) {
+    const warnings = matcherAdvice(silence.match);
+    return { ...silenceViews([silence], engine)[0], ...(warnings.length > 0 && { warnings }) };
   }
 
   async function end(id = '') {
-    if (!(await endSilence(parts, id))) throw new UserError('no silence has that id; it may have ended', 404);
+    if (!(await endSilence(parts, id))) throw new UserError(NO_SUCH_SILENCE, 404);
     return { id };
   }
   const ending = { method: 'DELETE', access: 'respond', response: z.object({ id: z.string() }) } as const;
@@ -106,16 +122,38 @@ export function silenceRoutes(parts: SilenceParts): Route[] {
       access: 'respond',
       summary: 'Mute the alerts that match, for a time or in a recurring window',
       body: newSilenceSchema,
-      response: silenceSchema.extend({ warnings: z.array(z.string()).optional() }),
+      response: savedSchema,
       async handle({ body, reply }) {
         await engine.sync();
         const silence = await beginSilence(
           parts,
           build({ ...body, match: withMembers(body.match, engine.table) }),
         );
-        const warnings = matcherAdvice(silence.match);
         reply.code(201);
-        return { ...silenceViews([silence], engine)[0], ...(warnings.length > 0 && { warnings }) };
+        return saved(silence);
+      },
+    }),
+    route({
+      method: 'PUT',
+      path: '/v1/silences/:id',
+      access: 'respond',
+      summary: 'Change or extend a silence; what the body leaves out stays as it is',
+      body: editSchema,
+      response: savedSchema,
+      async handle({ params: { id = '' }, body: { extend, ...given } }) {
+        await engine.sync();
+        const old = silences.get(id);
+        if (!old || hasEnded(old, engine.clock.now())) throw new UserError(NO_SUCH_SILENCE, 404);
+        if (extend !== undefined && (given.duration ?? given.endsAt) !== undefined)
+          throw new UserError('give only one of extend, duration and endsAt');
+        if (extend !== undefined && old.endsAt === undefined)
+          throw new UserError('that silence has no end to extend; it lasts until it is ended');
+        const match = given.match ? withMembers(given.match, engine.table) : old.match;
+        const endsAt = old.endsAt === undefined ? undefined : old.endsAt + (extend ?? 0);
+        const silence = { ...build({ ...given, match }, { ...old, endsAt }), id };
+        if (!(await changeSilence(parts, old, silence)))
+          throw new UserError('someone else has just changed or ended that silence', 409);
+        return saved(silence);
       },
     }),
     route({

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { alertId, PROBES_NODE, type Check, type CheckIdentity } from '../../model/check.js';
 import { messageOf } from '../../lib/errors.js';
-import { homeDatacenter } from '../../model/options.js';
+import { homeDatacenter, type Options } from '../../model/options.js';
 import { PROBE_PREFIX } from './records.js';
 import type { SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
@@ -38,23 +38,28 @@ export function checkOf(probe: Entry, { status, output }: Result): Check {
   };
 }
 
+/** Throws a UserError that gives the reason. */
+export function entryOf(id: string, text: string, options: Options): Entry {
+  const probe = parseProbe(id, text);
+  const { datacenter = homeDatacenter(options), node = PROBES_NODE, ...fields } = probe.fields;
+  const identity = {
+    datacenter,
+    node,
+    serviceId: fields.service_id ?? fields.service_name ?? '',
+    checkId: fields.reports_as ?? id,
+  };
+  return { ...probe, identity, alertId: alertId(identity), version: hash('sha256', text).slice(0, 16) };
+}
+
 /** Gives today's probes by id. An unchanged definition is the same object as before. */
 export function catalogReader({ settings, options, log }: SourceContext): () => Catalog {
   let source: unknown;
   let catalog = new Map<string, Entry>();
   let parsed = new Map<string, { text: string; entry?: Entry }>();
 
-  function entryOf(id: string, text: string): Entry | undefined {
+  function readEntry(id: string, text: string): Entry | undefined {
     try {
-      const probe = parseProbe(id, text);
-      const { datacenter = homeDatacenter(options), node = PROBES_NODE, ...fields } = probe.fields;
-      const identity = {
-        datacenter,
-        node,
-        serviceId: fields.service_id ?? fields.service_name ?? '',
-        checkId: fields.reports_as ?? id,
-      };
-      return { ...probe, identity, alertId: alertId(identity), version: hash('sha256', text).slice(0, 16) };
+      return entryOf(id, text, options);
     } catch (error) {
       log.warn({ probe: id, cause: messageOf(error) }, 'ignoring a malformed probe');
       return undefined;
@@ -72,7 +77,7 @@ export function catalogReader({ settings, options, log }: SourceContext): () => 
       if (!key.startsWith(PROBE_PREFIX)) continue;
       const id = key.slice(PROBE_PREFIX.length);
       const last = before.get(id);
-      const entry = last?.text === text ? last.entry : entryOf(id, text);
+      const entry = last?.text === text ? last.entry : readEntry(id, text);
       parsed.set(id, { text, entry });
       if (entry) catalog.set(id, entry);
     }

@@ -3,11 +3,16 @@ import type { Stoppable } from '../../lib/stoppable.js';
 import { UserError } from '../../lib/errors.js';
 import { withLease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
-import { catalogReader, type Catalog, type Entry } from './catalog.js';
-import type { Kind } from './definition.js';
+import type { Check } from '../../model/check.js';
+import { catalogReader, checkOf, entryOf, type Catalog, type Entry } from './catalog.js';
+import { probeRunsCommands, type Kind } from './definition.js';
+import { describeProbes } from './describe.js';
 import { HostSlots } from './host-slots.js';
 import { readAlias } from './kinds/alias.js';
 import { readHeartbeat, takeHeartbeat } from './kinds/ttl.js';
+import type { ProbeView } from '../../model/probe-view.js';
+import { LatestProgress } from './progress.js';
+import { isLiveProbeCheck } from './records.js';
 import type { Result } from './result.js';
 import { Runner } from './runner.js';
 import { supervise } from './supervisor.js';
@@ -18,10 +23,21 @@ export interface ProbeRun extends Result {
   durationMs: number;
 }
 
+/** The check that a probe reports as, whether or not it has yet. */
+export interface ProbeCheck {
+  probeId: string;
+  id: string;
+  origin: 'probe';
+  check: Check;
+  /** It is enabled, and has not reported. */
+  isAwaited: boolean;
+}
+
 /** Every instance takes heartbeats and runs a probe on request. The holder of the lease runs the schedule. */
 export class Probes implements Stoppable {
   readonly #catalog: () => Catalog;
   readonly #slots = new HostSlots();
+  readonly #latest: LatestProgress;
   readonly #stopping = new AbortController();
   readonly #lease?: Stoppable;
   readonly #context: SourceContext;
@@ -29,10 +45,11 @@ export class Probes implements Stoppable {
   constructor(context: SourceContext) {
     this.#context = context;
     this.#catalog = catalogReader(context);
+    this.#latest = new LatestProgress(context.store);
     setMaxListeners(0, this.#stopping.signal);
     if (context.options.role === 'worker') return;
     this.#lease = withLease(context.store, 'probes', context.log, (lease) =>
-      supervise(context, this.#catalog, this.#slots, lease),
+      supervise(context, this.#catalog, this.#slots, this.#latest, lease),
     );
   }
 
@@ -46,11 +63,43 @@ export class Probes implements Stoppable {
 
   async run(id: string): Promise<ProbeRun | undefined> {
     const probe = this.#catalog().get(id);
-    if (!probe) return undefined;
+    return probe && this.#runOnce(probe);
+  }
+
+  async try(id: string, text: string, mayRunCommands: boolean): Promise<ProbeRun> {
+    if (!mayRunCommands && probeRunsCommands(text)) {
+      throw new UserError(
+        'this probe runs a command or names a file or variable; try it from the machine that Tocsin runs on, or start Tocsin with --allow-remote-commands',
+        403,
+      );
+    }
+    return this.#runOnce(entryOf(id, text, this.#context.options));
+  }
+
+  checks(): ProbeCheck[] {
+    return [...this.#catalog().values()].map((probe) => {
+      const known = this.#context.checks.get(probe.alertId);
+      const check = isLiveProbeCheck(known) ? known?.check : undefined;
+      return {
+        probeId: probe.id,
+        id: probe.alertId,
+        origin: 'probe',
+        check: check ?? checkOf(probe, { status: 'passing', output: '' }),
+        isAwaited: !check && !probe.fields.disabled,
+      };
+    });
+  }
+
+  describe(ids: readonly string[]): Promise<ProbeView[]> {
+    const probes = ids.flatMap((id) => this.#catalog().get(id) ?? []);
+    return describeProbes(probes, this.#context, this.#latest);
+  }
+
+  async #runOnce(probe: Entry): Promise<ProbeRun> {
     const started = performance.now();
     const result = await this.#resultOf(probe);
     if (this.#stopping.signal.aborted) throw new UserError('Tocsin is stopping', 503);
-    return { id, kind: probe.kind, ...result, durationMs: Math.round(performance.now() - started) };
+    return { id: probe.id, kind: probe.kind, ...result, durationMs: Math.round(performance.now() - started) };
   }
 
   async stop(): Promise<void> {

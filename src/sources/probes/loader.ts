@@ -1,9 +1,11 @@
 /** The switch for probes: their code is loaded when the first one is configured, and not before. */
 import type { Status } from '../../model/check.js';
+import { UserError } from '../../lib/errors.js';
 import { logFailure } from '../../lib/repeat.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import { forgetProbes, isLiveProbeCheck, PROBE_PREFIX } from './records.js';
-import type { Probes, ProbeRun } from './index.js';
+import type { ProbeCheck, Probes, ProbeRun } from './index.js';
+import type { ProbeView } from '../../model/probe-view.js';
 import type { SourceContext } from '../source.js';
 
 const RETRY_MS = 1000;
@@ -13,6 +15,10 @@ export interface ProbeService extends Stoppable {
   heartbeat(id: string, status: Status, output: string): Promise<boolean>;
   /** Runs a probe here and now, and records nothing. Undefined if there is no such probe. */
   run(id: string): Promise<ProbeRun | undefined>;
+  /** As `run`, for a definition that is not saved. */
+  try(id: string, definition: string, mayRunCommands: boolean): Promise<ProbeRun>;
+  checks(): Promise<ProbeCheck[]>;
+  describe(ids: readonly string[]): Promise<ProbeView[]>;
 }
 
 export function startProbes(context: SourceContext): ProbeService {
@@ -21,12 +27,11 @@ export function startProbes(context: SourceContext): ProbeService {
   let stopped = false;
   let retry: NodeJS.Timeout | undefined;
 
-  function load(): Promise<Probes> | undefined {
-    if (
-      !loading &&
-      !stopped &&
-      [...settings.current.values.keys()].some((key) => key.startsWith(PROBE_PREFIX))
-    ) {
+  const isAnyConfigured = () =>
+    [...settings.current.values.keys()].some((key) => key.startsWith(PROBE_PREFIX));
+
+  function load(isNeeded = isAnyConfigured): Promise<Probes> | undefined {
+    if (!loading && !stopped && isNeeded()) {
       loading = import('./index.js').then(({ Probes }) => new Probes(context));
       loading.catch((error: unknown) => logFailure(log, 'loading the probes', error));
     }
@@ -53,6 +58,13 @@ export function startProbes(context: SourceContext): ProbeService {
   return {
     heartbeat: async (id, status, output) => (await load())?.heartbeat(id, { status, output }) ?? false,
     run: async (id) => (await load())?.run(id),
+    async try(id, definition, mayRunCommands) {
+      const probes = await load(() => true);
+      if (!probes) throw new UserError('Tocsin is stopping', 503);
+      return probes.try(id, definition, mayRunCommands);
+    },
+    checks: async () => (await load())?.checks() ?? [],
+    describe: async (ids) => (await load())?.describe(ids) ?? [],
     async stop() {
       stopped = true;
       unsubscribe();

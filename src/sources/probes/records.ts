@@ -8,6 +8,8 @@ export function probeKeys(store: Store) {
   return {
     /** A hash, by id, of where each scheduled probe stands. */
     progress: store.key('probes:progress'),
+    /** Exists while an instance that does not run the schedule shows it to someone. */
+    watched: store.key('probes:watched'),
     /** The set of ids that have a heartbeat key. */
     heartbeats: store.key('probes:heartbeats'),
     /** A key of its own, so that it can be a report's fence. */

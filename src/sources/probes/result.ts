@@ -8,6 +8,10 @@ export interface Result {
   responseMs?: number;
 }
 
+const VERDICT_SHOWN = 200;
+
+export const verdictOf = (output = '') => output.slice(0, VERDICT_SHOWN).split('\n', 1).join().toWellFormed();
+
 export function critical(output: string): Result {
   return { status: 'critical', output };
 }

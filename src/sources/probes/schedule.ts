@@ -1,38 +1,32 @@
 /** Runs one probe at its intervals. Its progress is saved, so the next lease holder carries on in step. */
-import { z } from 'zod';
-import { STATUSES } from '../../model/check.js';
 import { MINUTE } from '../../lib/duration.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import { isLiveProbeCheck } from './records.js';
 import type { SourceContext } from '../source.js';
 import { checkOf, type Entry } from './catalog.js';
 import type { HostSlots } from './host-slots.js';
+import { readProgress, type LatestProgress, type Progress } from './progress.js';
 import type { Reporter } from './reporter.js';
+import { verdictOf } from './result.js';
 import { Runner, type ScheduledKind } from './runner.js';
 import { extendStreak, intervalAfter, type Streak } from './streak.js';
 
 /** From this interval up, each run is saved, and one that was missed is made up. Below it, the next will do. */
 const LONG_INTERVAL_MS = MINUTE;
-
-const progressSchema = z.object({
-  version: z.string(),
-  /** When a past run was due. Later ones follow at whole intervals. */
-  slot: z.number(),
-  streak: z.object({ status: z.enum(STATUSES).optional(), successes: z.number(), failures: z.number() }),
-});
-type Progress = z.output<typeof progressSchema>;
+const RESPONSES_KEPT = 20;
 
 export interface Surroundings {
   context: SourceContext;
   reporter: Reporter;
   slots: HostSlots;
+  latest: LatestProgress;
   saved: string | undefined;
   /** How long a run that is due at once should wait, so that many such are spread out. */
   stagger: () => number;
 }
 
 export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroundings): Stoppable {
-  const { context, reporter, slots, stagger } = surroundings;
+  const { context, reporter, slots, latest, stagger } = surroundings;
   const { clock } = context;
   const runner = new Runner(probe, slots, context.options);
   const stopping = new AbortController();
@@ -40,6 +34,7 @@ export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroun
   const resumed = saved?.version === probe.version ? saved : undefined;
   let streak: Streak = resumed?.streak ?? { status: saved?.streak.status, successes: 0, failures: 0 };
   let savedStreak = resumed && JSON.stringify(streak);
+  let responsesMs = resumed?.responsesMs ?? [];
   let cancel: () => void;
 
   function arm(due: number): void {
@@ -56,9 +51,13 @@ export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroun
       reporter.report(checkOf(probe, { status, output: result.output }));
     }
     const intervalMs = intervalAfter(streak, probe);
+    responsesMs = [...responsesMs, result.responseMs ?? null].slice(-RESPONSES_KEPT);
+    const last = { at: clock.now(), status: result.status, verdict: verdictOf(result.output) };
+    const progress: Progress = { version: probe.version, slot, streak, last, responsesMs };
+    latest.note(probe.id, progress);
     if (intervalMs >= LONG_INTERVAL_MS || JSON.stringify(streak) !== savedStreak) {
       savedStreak = JSON.stringify(streak);
-      reporter.save(probe.id, JSON.stringify({ version: probe.version, slot, streak } satisfies Progress));
+      reporter.save(probe.id, JSON.stringify(progress));
     }
     arm(slot + intervalMs);
   }
@@ -83,6 +82,7 @@ export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroun
       stopping.abort();
       cancel();
       runner.close();
+      latest.forget(probe.id);
       return Promise.resolve();
     },
   };
@@ -90,12 +90,4 @@ export function scheduleProbe(probe: Entry<ScheduledKind>, surroundings: Surroun
 
 function latestSlot(slot: number, intervalMs: number, now: number): number {
   return slot + Math.max(0, Math.floor((now - slot) / intervalMs)) * intervalMs;
-}
-
-function readProgress(text: string | undefined): Progress | undefined {
-  try {
-    return text === undefined ? undefined : progressSchema.parse(JSON.parse(text));
-  } catch {
-    return undefined; // Starting afresh costs one early run.
-  }
 }

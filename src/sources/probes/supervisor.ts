@@ -1,6 +1,8 @@
 /** One term of the lease: keeps what runs in line with what is configured. */
 import { once } from 'node:events';
 import type { KnownCheck } from '../../model/report.js';
+import { SECOND } from '../../lib/duration.js';
+import { repeat } from '../../lib/repeat.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import type { Lease } from '../../redis/lease.js';
 import { forgetProbes, isLiveProbeCheck, probeKeys } from './records.js';
@@ -10,6 +12,7 @@ import { Chore } from '../../lib/chore.js';
 import type { HostSlots } from './host-slots.js';
 import { watchAlias } from './kinds/alias.js';
 import { watchDeadline } from './kinds/ttl.js';
+import type { LatestProgress } from './progress.js';
 import { Reporter } from './reporter.js';
 import { scheduleProbe } from './schedule.js';
 
@@ -22,6 +25,7 @@ export async function supervise(
   context: SourceContext,
   catalog: () => Catalog,
   slots: HostSlots,
+  latest: LatestProgress,
   { fence, signal }: Lease,
 ): Promise<void> {
   const { store, checks, log } = context;
@@ -58,7 +62,7 @@ export async function supervise(
     const start = (probe: Entry, progress?: string) => {
       if (probe.kind === 'ttl') return watchDeadline(probe, context);
       if (probe.kind === 'alias') return watchAlias(probe, context, catalog, reporter);
-      return scheduleProbe(probe, { context, reporter, slots, stagger, saved: progress });
+      return scheduleProbe(probe, { context, reporter, slots, latest, stagger, saved: progress });
     };
     for (const [index, probe] of signal.aborted ? [] : waiting.entries()) {
       active.set(probe.id, { probe, service: start(probe, saved[index] ?? undefined) });
@@ -81,10 +85,15 @@ export async function supervise(
     context.settings.onChange(reconciling.request),
     checks.onChange((_before, after) => after && isStray(after) && sweeping.request()),
   ];
+  latest.beginTerm();
+  const sharing = repeat('sharing the runs of probes', SECOND, log, () =>
+    latest.share((id, progress) => reporter.save(id, JSON.stringify(progress))),
+  );
   reconciling.request();
 
   if (!signal.aborted) await once(signal, 'abort');
   for (const unsubscribe of subscriptions) unsubscribe();
-  await Promise.all([retire(() => false), sweeping.stop(), reconciling.stop()]);
+  await Promise.all([retire(() => false), sweeping.stop(), reconciling.stop(), sharing.stop()]);
+  latest.endTerm();
   await reporter.stop();
 }

@@ -46,9 +46,14 @@ export async function takeHeartbeat(
   await context.submit({ origin: 'probe', checks: [checkOf(probe, result)], fence });
 }
 
-export async function readHeartbeat(probe: Entry<'ttl'>, { store, clock }: SourceContext): Promise<Result> {
-  const text = await store.run((redis) => redis.get(probeKeys(store).heartbeat(probe.id)));
-  const result = text === null ? undefined : resultAt(clock.now(), JSON.parse(text) as Heartbeat, probe);
+export async function storedHeartbeat({ id }: Entry<'ttl'>, { store }: SourceContext) {
+  const text = await store.run((redis) => redis.get(probeKeys(store).heartbeat(id)));
+  return text === null ? undefined : (JSON.parse(text) as Heartbeat);
+}
+
+export async function readHeartbeat(probe: Entry<'ttl'>, context: SourceContext): Promise<Result> {
+  const heartbeat = await storedHeartbeat(probe, context);
+  const result = heartbeat && resultAt(context.clock.now(), heartbeat, probe);
   return result ?? critical(AWAITING);
 }
 
