@@ -11,9 +11,17 @@ import { call, startTocsin } from './lib/routers.mjs';
 
 const CHECKS = 50_000;
 const FAILING = 5000;
-const ROUNDS = 9;
+const ROUNDS = Number(process.env.ROUNDS ?? 9);
 const CHANGES_PER_SECOND = 200;
 const VIEWPORT = { width: 1920, height: 1080 };
+/** Each with what shows that it has opened. */
+const PAGES = [
+  ['the alerts, gathered by service', 'alerts?by=service', '.gathering'],
+  ['the checks', 'checks', '.check-row'],
+  ['the checks, until their bars are drawn', 'checks', '.bars i'],
+  ['the history, until its chart and report are drawn', 'history', 'main:has(.chart-plot) .totals'],
+  ['the wallboard', 'wallboard', '.tile.critical'],
+];
 
 function report(what, times) {
   console.log(`| ${what} | ${Math.round(median(times))} ms | ${Math.round(Math.max(...times))} ms |`);
@@ -109,7 +117,8 @@ await withScope(async (scope) => {
   try {
     console.log('| work | median | worst |\n| --- | --- | --- |');
     report('Open the alerts', await coldLoads(browser, tocsin.url, '.alert-row'));
-    report('Open the wallboard', await coldLoads(browser, `${tocsin.url}/#/wallboard`, '.tile.critical'));
+    for (const [what, path, selector] of PAGES)
+      report(`Open ${what}`, await coldLoads(browser, `${tocsin.url}/#/${path}`, selector));
     const stopChurn = startChurn(tocsin);
     report(
       `Open the alerts, under ${CHANGES_PER_SECOND} changes a second`,

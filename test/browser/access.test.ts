@@ -14,7 +14,10 @@ test('the files need no token, and come with a strict content security policy', 
 });
 
 test('a token signs in, never travels in a URL, and allows only what it grants', async () => {
-  const { open, push } = await startRig({ token: 'admin-token', args: ['--read-token', 'read-token'] });
+  const { open, push } = await startRig({
+    token: 'admin-token',
+    args: ['--read-token', 'read-token', '--responder-token', 'responder-token'],
+  });
   const page = await open('alerts?q=disk');
   const urls: string[] = [];
   page.on('request', (request) => urls.push(request.url()));
@@ -27,10 +30,17 @@ test('a token signs in, never travels in a URL, and allows only what it grants',
   await signIn('read-token');
   await page.getByText('Live', { exact: true }).waitFor();
   await push(DISK);
+  await row(page, 'disk').waitFor();
+  expect(await page.locator('main').locator('button, [type=checkbox]').count()).toBe(0);
+
+  await button(page, 'Sign out').click();
+  await signIn('responder-token');
   await button(row(page, 'disk'), 'Acknowledge').click();
   await button(page.getByRole('dialog'), 'Acknowledge').click();
-  await textOf(page.getByRole('alert')).toContain('needs the token of --admin-token');
-  await button(page, 'Close').click();
+  await textOf(row(page, 'disk')).toContain('Acknowledged');
+  await page.getByRole('link', { name: 'Deliveries' }).click();
+  await page.locator('.notifier').first().waitFor();
+  expect(await button(page, 'Send a test').count()).toBe(0);
 
   await page.getByRole('link', { name: 'Configuration' }).click();
   await signIn('admin-token');

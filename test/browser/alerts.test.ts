@@ -156,6 +156,9 @@ test('HTML in names and output shows as text, and no view outgrows a phone', asy
   const marks = {
     alerts: '.output',
     [`alerts/${id}`]: '.timeline p',
+    checks: '.check-row .row-title',
+    history: '.figures',
+    'alerts?by=node': '.disclosure',
     deliveries: '.notifier .output',
     silences: '.chip',
     'config/notifiers': '.card .notifier .output',

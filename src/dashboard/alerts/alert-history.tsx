@@ -1,7 +1,7 @@
 import type { EventView, Page } from '../api/types.js';
 import { useLiveGet } from '../api/use-live.js';
 import { capital, moment } from '../lib/format.js';
-import { withQuery } from '../lib/router.js';
+import { alertLink, withQuery } from '../lib/router.js';
 import type { Tone } from '../ui/badge.js';
 import { Await, Card } from '../ui/layout.js';
 import { ShowMore, useLimit } from '../ui/show-more.js';
@@ -28,11 +28,17 @@ function describe({ type, status, notifier, kind = 'problem' }: EventView): [str
   }
 }
 
-export function AlertHistory({ id }: { id: string }) {
+/** Among the events of every check, those that a person would tell another of. */
+const NOTABLE = 'confirmed,removed,acknowledged,unacknowledged,escalated,dead,silenced,unsilenced,configured';
+
+/** Without an id, of every check. */
+export function AlertHistory({ id }: { id?: string }) {
   const { limit, grow } = useLimit();
-  const history = useLiveGet<Page<EventView>>(withQuery('history', { alert: id, limit }));
+  const history = useLiveGet<Page<EventView>>(
+    withQuery('history', id ? { alert: id, limit } : { type: NOTABLE, limit }),
+  );
   return (
-    <Card title="History">
+    <Card title={id ? 'History' : 'Latest events'}>
       <Await loaded={history}>
         {({ items, next }) => (
           <>
@@ -42,7 +48,15 @@ export function AlertHistory({ id }: { id: string }) {
                 const [words, tone] = describe(event);
                 return (
                   <li key={at} class={tone}>
-                    <b>{words}</b>
+                    <span>
+                      <b>{words}</b>{' '}
+                      {!id &&
+                        (event.alertId ? (
+                          <a href={alertLink(event.alertId)}>{event.subject}</a>
+                        ) : (
+                          event.subject
+                        ))}
+                    </span>
                     <time dateTime={event.at}>{moment(event.at)}</time>
                     {event.detail && <p class="soft">{capital(event.detail)}</p>}
                   </li>

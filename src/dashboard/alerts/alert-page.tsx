@@ -1,10 +1,12 @@
-import type { AlertView } from '../api/types.js';
+import type { AlertView, Page, ProbeView } from '../api/types.js';
 import { useLiveGet } from '../api/use-live.js';
+import { ProbeCard } from '../checks/probe-card.js';
 import { DeliveryList } from '../deliveries/delivery-list.js';
 import { moment } from '../lib/format.js';
+import { withQuery } from '../lib/router.js';
 import { StatusMark } from '../ui/badge.js';
 import { Icon } from '../ui/icon.js';
-import { Await, Card, Empty } from '../ui/layout.js';
+import { Await, Card, Empty, PageHead } from '../ui/layout.js';
 import { AlertActions } from './alert-actions.js';
 import { AlertHistory } from './alert-history.js';
 import { Whereabouts } from './alert-row.js';
@@ -62,12 +64,18 @@ export function AlertPage({ id }: { id: string }) {
   const loaded = useLiveGet<AlertView>(`alerts/${encodeURIComponent(id)}`);
   const isGone = loaded.error?.status === 404;
   const alert = isGone ? undefined : loaded.data;
+  const [probe] = useLiveGet<Page<ProbeView>>(withQuery('probes', { alert: id })).data?.items ?? [];
   return (
     <>
       <a class="back" href="#/alerts">
         <Icon name="back" /> All alerts
       </a>
-      {isGone ? (
+      {isGone && probe ? (
+        <PageHead
+          title={probe.name}
+          about={probe.disabled ? 'This probe is paused.' : 'This probe has not reported yet.'}
+        />
+      ) : isGone ? (
         <Empty icon="unknown" title="Tocsin does not know this check">
           <p class="soft">It may have been removed. What history is left of it follows.</p>
         </Empty>
@@ -78,6 +86,7 @@ export function AlertPage({ id }: { id: string }) {
       {(alert ?? isGone) && (
         <div class="columns">
           <div>
+            {probe && <ProbeCard probe={probe} />}
             {alert && <Details alert={alert} />}
             {alert && alert.kind !== 'removed' && <Routing id={id} />}
             <Card title="Deliveries">

@@ -3,6 +3,13 @@ import { capital } from '../lib/format.js';
 import { Badge } from '../ui/badge.js';
 import { Until } from '../ui/time.js';
 
+export const STATES = [
+  ['firing', 'bell', 'critical'],
+  ['pending', 'clock', 'warning'],
+  ['acknowledged', 'tick', 'accent'],
+  ['muted', 'muted', 'quiet'],
+] as const;
+
 function pendingWords({ state, pending }: AlertView): string {
   if (pending?.status === 'removed') return 'Gone, closes in';
   if (pending?.status === 'passing') return 'Recovers in';
@@ -37,17 +44,31 @@ export function StateBadges({ alert }: { alert: AlertView }) {
 }
 
 /** What mutes the alert, who has taken it on, and what it takes down with it. */
-export function StateNotes({ alert: { mute, acknowledgement, affectedServices } }: { alert: AlertView }) {
-  const { author, comment } = acknowledgement ?? {};
+export function StateNotes({ alert }: { alert: AlertView }) {
+  const { mute, acknowledgement, affectedServices, resolvedAtProvider: resolved } = alert;
+  const { author, comment, via, endsAt } = acknowledgement ?? {};
   return (
     <>
       {mute && (
         <p class="note">Muted: {mute.silenceId ? <a href="#/silences">{mute.reason}</a> : mute.reason}</p>
       )}
-      {(author ?? comment) && (
+      {(author ?? comment ?? via ?? endsAt) && (
         <p class="note">
           Acknowledged{author && ` by ${author}`}
+          {via && ` through ${via}`}
           {comment && `: ${comment}`}
+          {endsAt && (
+            <>
+              {' '}
+              (ends in <Until time={endsAt} />)
+            </>
+          )}
+        </p>
+      )}
+      {resolved && (
+        <p class="note warning toned">
+          Resolved in {resolved.notifier}
+          {resolved.author && ` by ${resolved.author}`}, but the check still fails.
         </p>
       )}
       {affectedServices?.length ? <p class="note">Takes down {affectedServices.join(', ')}</p> : null}

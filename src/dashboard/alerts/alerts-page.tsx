@@ -1,27 +1,31 @@
-import type { AlertView, CountedPage, StatusView } from '../api/types.js';
-import { useLiveGet } from '../api/use-live.js';
+import { useLayoutEffect } from 'preact/hooks';
+import type { StatusView } from '../api/types.js';
 import { useCell } from '../lib/cell.js';
-import { capital, count, plural } from '../lib/format.js';
+import { capital, count, describeChecks } from '../lib/format.js';
 import { linkWith, place, replaceQuery, withQuery } from '../lib/router.js';
 import { SearchField, SelectField } from '../ui/fields.js';
 import { Icon } from '../ui/icon.js';
-import { Await, PageHead } from '../ui/layout.js';
-import { ShowMore, useLimit } from '../ui/show-more.js';
-import { AlertRow, PLACE_FIELDS } from './alert-row.js';
+import { PageHead } from '../ui/layout.js';
+import { AlertList } from './alert-list.js';
+import { PLACE_FIELDS } from './alert-row.js';
+import { STATES } from './alert-state.js';
+import { GatheredList } from './gathered-list.js';
+import { GroupNotice } from './group-notice.js';
 import { NoAlerts } from './no-alerts.js';
+import { clearSelection } from './selection.js';
 
-const STATES = [
-  ['firing', 'bell', 'critical'],
-  ['pending', 'clock', 'warning'],
-  ['acknowledged', 'tick', 'accent'],
-  ['muted', 'muted', 'quiet'],
+const GATHER_CHOICES = [
+  ['', 'One by one'],
+  ['group', 'By group'],
+  ['service', 'By service'],
+  ['node', 'By node'],
 ] as const;
 const STATUS_CHOICES = [
   ['', 'Any status'],
   ['critical', 'Critical'],
   ['warning', 'Warning'],
 ] as const;
-const CHIP_FILTERS = ['state', ...PLACE_FIELDS, 'silence'];
+const CHIP_FILTERS = ['state', ...PLACE_FIELDS, 'silence', 'group'];
 
 function StateCounts({ counts, chosen }: { counts: StatusView['alerts']; chosen: string | undefined }) {
   return (
@@ -45,24 +49,30 @@ function StateCounts({ counts, chosen }: { counts: StatusView['alerts']; chosen:
 
 export function AlertsPage({ status }: { status: StatusView }) {
   const { query } = useCell(place);
-  const filters = Object.fromEntries(['q', 'status', ...CHIP_FILTERS].map((name) => [name, query[name]]));
-  const { limit, grow } = useLimit(withQuery('', filters));
-  const alerts = useLiveGet<CountedPage<AlertView>>(withQuery('alerts', { ...filters, limit }));
+  const { service, ...named } = Object.fromEntries(
+    ['q', 'status', ...CHIP_FILTERS].map((name) => [name, query[name]]),
+  );
+  // A dead node leaves its services' checks as they were, so its own alert is theirs too.
+  const filters = { ...named, affects: service };
+  // Nobody means to act on what a new filter has put out of sight.
+  useLayoutEffect(() => clearSelection, [withQuery('', filters)]);
   const { passing, warning, critical } = status.checks;
-  const checks = passing + warning + critical;
+  const empty = (
+    <NoAlerts checks={passing + warning + critical} isFiltered={Object.values(filters).some(Boolean)} />
+  );
   return (
     <>
-      <PageHead
-        title="Alerts"
-        about={
-          checks > 0 &&
-          `${plural(checks, 'check')}: ${count(critical)} critical, ${count(warning)} warning, ${count(passing)} passing`
-        }
-      />
+      <PageHead title="Alerts" about={describeChecks(status.checks)} />
       <StateCounts counts={status.alerts} chosen={query.state} />
+      {query.group && <GroupNotice id={query.group} />}
       <section class="card" aria-label="Alerts">
         <div class="toolbar">
-          <SearchField label="Search alerts" value={query.q ?? ''} onChange={(q) => replaceQuery({ q })} />
+          <SearchField
+            label="Search alerts"
+            example="disk or team=pay"
+            value={query.q ?? ''}
+            onChange={(q) => replaceQuery({ q })}
+          />
           <SelectField
             bare
             label="Status"
@@ -70,25 +80,24 @@ export function AlertsPage({ status }: { status: StatusView }) {
             choices={STATUS_CHOICES}
             onChange={(chosen) => replaceQuery({ status: chosen })}
           />
+          <SelectField
+            bare
+            label="Gather"
+            value={query.by ?? ''}
+            choices={GATHER_CHOICES}
+            onChange={(by) => replaceQuery({ by })}
+          />
           {CHIP_FILTERS.filter((name) => query[name]).map((name) => (
             <a key={name} class="chip" href={linkWith({ [name]: undefined })} title="Remove this filter">
               {name} <b>{query[name]}</b> <Icon name="close" />
             </a>
           ))}
         </div>
-        <Await loaded={alerts}>
-          {({ items, total, next }) => (
-            <>
-              <ul>
-                {items.map((alert) => (
-                  <AlertRow key={alert.id} alert={alert} />
-                ))}
-              </ul>
-              {total === 0 && <NoAlerts checks={checks} isFiltered={Object.values(filters).some(Boolean)} />}
-              {next && <ShowMore shown={items.length} total={total} grow={grow} />}
-            </>
-          )}
-        </Await>
+        {query.by ? (
+          <GatheredList key={query.by} by={query.by} filters={filters} empty={empty} />
+        ) : (
+          <AlertList filters={filters} empty={empty} />
+        )}
       </section>
     </>
   );

@@ -15,7 +15,10 @@ function FirstSteps() {
     <Empty icon="bell" title="No checks have arrived yet">
       <ol class="steps">
         <li>
-          <b>Send a check.</b> It appears here at once, and fires when its threshold has passed.
+          <b>Watch something.</b> <a href="#/checks/probes">Add a website, a port or a cron job.</a>
+        </li>
+        <li>
+          <b>Or send a check.</b> It appears here at once, and fires when its threshold has passed.
           <pre>{command}</pre>
         </li>
         <li>

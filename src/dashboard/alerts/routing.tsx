@@ -1,4 +1,5 @@
 import { MINUTE, SECOND } from '../../lib/duration.js';
+import { faultIn } from '../../views/default-choice.js';
 import { post } from '../api/client.js';
 import type { Explanation } from '../api/types.js';
 import { useLive } from '../api/use-live.js';
@@ -6,13 +7,15 @@ import { span } from '../lib/format.js';
 import { Await, Card } from '../ui/layout.js';
 
 function Profile({ name, via, notifiers, reminderMinutes, escalation }: Explanation['profiles'][number]) {
+  const reason = name ? via : faultIn(via);
   return (
     <div>
       <dt>Profile</dt>
       <dd>
-        {name ? <a href="#/config/profiles">{name}</a> : 'None'} <span class="soft">({via})</span>
+        {name ? <a href="#/config/profiles">{name}</a> : 'None applies'}{' '}
+        {reason && <span class="soft">({reason})</span>}
         <p>
-          Tells {notifiers.join(', ') || 'nobody'}
+          {name ? 'Tells' : 'Tocsin tells every enabled notifier:'} {notifiers.join(', ') || 'nobody'}
           {reminderMinutes > 0
             ? `, and reminds every ${span(reminderMinutes * MINUTE)}.`
             : ', with no reminders.'}

@@ -1,6 +1,6 @@
 import { SECOND } from '../../lib/duration.js';
 import { token } from '../lib/preferences.js';
-import { withQuery } from '../lib/router.js';
+import { withQuery, type Query } from '../lib/router.js';
 import type { Page } from './types.js';
 
 const TIMEOUT_MS = 60 * SECOND;
@@ -32,20 +32,31 @@ export async function open(path: string, init: RequestInit, bearer = token.value
   throw new ApiError(body.error ?? `the server answered ${response.status}`, response.status);
 }
 
-async function request<Reply>(method: string, path: string, body?: object): Promise<Reply> {
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
-  const response = await open(path, { method, body: JSON.stringify(body), signal });
-  return (await response.json()) as Reply;
+async function request<Reply>(
+  method: string,
+  path: string,
+  body?: object,
+  call = new AbortController(),
+): Promise<Reply> {
+  const timer = setTimeout(() => call.abort(), TIMEOUT_MS);
+  try {
+    const response = await open(path, { method, body: JSON.stringify(body), signal: call.signal });
+    return (await response.json()) as Reply;
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 export const get = <Reply>(path: string) => request<Reply>('GET', path);
-export const post = <Reply>(path: string, body: object = {}) => request<Reply>('POST', path, body);
+export const post = <Reply>(path: string, body: object = {}, call?: AbortController) =>
+  request<Reply>('POST', path, body, call);
+export const put = <Reply>(path: string, body: object) => request<Reply>('PUT', path, body);
 export const remove = (path: string) => request('DELETE', path);
 
-export async function getAll<Item>(path: string): Promise<Item[]> {
+export async function getAll<Item>(path: string, query: Query = {}): Promise<Item[]> {
   const items: Item[] = [];
   for (let cursor: string | null = ''; cursor !== null;) {
-    const page: Page<Item> = await get(withQuery(path, { limit: 10_000, cursor }));
+    const page: Page<Item> = await get(withQuery(path, { ...query, limit: 10_000, cursor }));
     items.push(...page.items);
     cursor = page.next;
   }

@@ -16,8 +16,8 @@ export interface Loaded<Data> {
   askedAt?: number;
 }
 
-/** Loads now, and again whenever there is news, one request at a time. */
-export function useLive<Data>(load: () => Promise<Data>, inputs: Inputs): Loaded<Data> {
+/** Loads now, and again whenever there is news, one request at a time. What is costly takes a longer `pauseMs`. */
+export function useLive<Data>(load: () => Promise<Data>, inputs: Inputs, pauseMs = PAUSE_MS): Loaded<Data> {
   const [loaded, setLoaded] = useState<Loaded<Data>>({});
   useLayoutEffect(() => {
     let timer: ReturnType<typeof setTimeout> | undefined;
@@ -42,12 +42,12 @@ export function useLive<Data>(load: () => Promise<Data>, inputs: Inputs): Loaded
       if (!isWanted) return;
       setLoaded((before) => ({ ...before, ...outcome }));
       idleSince = performance.now();
-      schedule(POLL_MS);
+      schedule(Math.max(POLL_MS, pauseMs));
     }
 
     const unfollow = news.follow((kind) => {
       const rested = idleSince === undefined ? 0 : performance.now() - idleSince;
-      schedule(kind === 'urgent' ? 0 : PAUSE_MS - rested);
+      schedule(kind === 'urgent' ? 0 : pauseMs - rested);
     });
     void run();
     return () => {
@@ -59,6 +59,6 @@ export function useLive<Data>(load: () => Promise<Data>, inputs: Inputs): Loaded
   return loaded;
 }
 
-export function useLiveGet<Data>(path: string): Loaded<Data> {
-  return useLive(() => get<Data>(path), [path]);
+export function useLiveGet<Data>(path: string, pauseMs?: number): Loaded<Data> {
+  return useLive(() => get<Data>(path), [path], pauseMs);
 }

@@ -9,6 +9,7 @@ import { Button } from '../ui/button.js';
 import { closeDialog, Dialog, openDialog } from '../ui/dialog.js';
 import { ErrorNotice, Notice } from '../ui/notice.js';
 import { toast } from '../ui/toast.js';
+import { ReplayVerdict } from './replay-verdict.js';
 import { changesOf, readSettings, type Edits, type Settings } from './settings.js';
 
 const FINDINGS_SHOWN = 5;
@@ -39,11 +40,14 @@ interface EditorProps {
   deletion?: Edits;
   /** The editor again, on newer settings. Where it cannot be found again, the list is shown. */
   reopen?: (settings: Settings) => VNode;
+  /** For what no replay can judge, since the journal holds only what was observed. */
+  withoutReplay?: boolean;
   children: ComponentChildren;
 }
 
 /** The frame of every editor: the daemon checks each keystroke, and refuses to overwrite a newer value. */
-export function Editor({ title, about, settings, edits, deletion, reopen, children }: EditorProps) {
+export function Editor(props: EditorProps) {
+  const { title, about, settings, edits, deletion, reopen, withoutReplay, children } = props;
   const changes = edits && changesOf(edits, settings.items);
   const trial = useDryRun<BatchResult>('config', changes && { changes, dryRun: true });
   const { run, busy, error: failure } = useAction();
@@ -51,6 +55,8 @@ export function Editor({ title, about, settings, edits, deletion, reopen, childr
   const { errors = [], warnings = [] } = trial.data ?? {};
   const error = trial.error ?? failure;
   const isRefused = !trial.busy && errors.length > 0;
+  const isChange = trial.data !== undefined && errors.length === 0 && trial.data.difference.length > 0;
+  const replayed = isDeleting && deletion ? changesOf(deletion, settings.items) : isChange && changes;
 
   async function save(wanted: Edits, done: string): Promise<void> {
     const result = await post<BatchResult>('config', { changes: changesOf(wanted, settings.items) });
@@ -70,6 +76,7 @@ export function Editor({ title, about, settings, edits, deletion, reopen, childr
       footer={
         <>
           <Findings findings={errors.length > 0 ? errors : warnings} />
+          {replayed && !withoutReplay && <ReplayVerdict changes={replayed} />}
           {error?.status === 409 ? (
             <Notice tone="critical">
               <p>{capital(error.message.replace(/^.*: /, ''))}. Your edit is not saved.</p>

@@ -15,11 +15,19 @@ function describeKey({ keys }: Catalog, key: string) {
   return keys.find((known) => new RegExp(`^${known.key.replace(NAME, '.+')}$`).test(key));
 }
 
-function KeyEditor({ settings, name }: { settings: Settings; name?: string }) {
+export function KeyEditor({
+  settings,
+  name,
+  proposed,
+}: {
+  settings: Settings;
+  name?: string;
+  proposed?: string;
+}) {
   const { catalog, items } = settings;
   const stored = name === undefined ? undefined : items.get(name);
   const [key, setKey] = useState(name ?? '');
-  const [value, setValue] = useState(stored?.value ?? '');
+  const [value, setValue] = useState(proposed ?? stored?.value ?? '');
   const known = describeKey(catalog, key);
   const isTaken = !stored && items.has(key);
   const needsName = key.search(NAME) >= 0;
@@ -32,13 +40,13 @@ function KeyEditor({ settings, name }: { settings: Settings; name?: string }) {
   };
   return (
     <Editor
-      title={stored ? key : 'New key'}
+      title={name ?? 'New key'}
       settings={settings}
       edits={key && !isTaken && !needsName ? { [key]: value } : undefined}
       deletion={stored && { [key]: null }}
       reopen={(newer) => <KeyEditor settings={newer} name={key} />}
     >
-      {!stored && (
+      {name === undefined && (
         <div class="pair">
           <SelectField
             label="Start from"
@@ -59,7 +67,7 @@ function KeyEditor({ settings, name }: { settings: Settings; name?: string }) {
       {stored?.value === catalog.mask || known?.secret ? (
         <MaskedField {...field} type="password" mask={catalog.mask} />
       ) : (
-        <TextField {...field} rows={6} />
+        <TextField {...field} rows={proposed ? undefined : 6} />
       )}
     </Editor>
   );

@@ -8,7 +8,7 @@ import { namesUnder, type Edits, type Settings } from './settings.js';
 
 type Setting = Catalog['notifiers'][number]['settings'][number];
 
-const ADVANCED = /^(timeout|max-retry|retry-base-interval|rate-limit|api-url)$|template/;
+const ADVANCED = /^(timeout|max-retry|retry-base-interval|rate-limit|api-url|hello)$|template|^oauth-/;
 
 interface SettingProps {
   setting: Setting;
@@ -52,9 +52,10 @@ export function NotifierEditor({ settings, name: given }: { settings: Settings; 
   const undeclared = written
     .filter((key) => !declared.some((setting) => setting.key === key))
     .map((key) => ({ key, description: '', required: false, secret: true, privileged: false }));
+  // Otherwise in the order declared, which keeps a name beside its password.
   const shown = [...declared, ...undeclared]
     .filter(({ key }) => key !== 'enabled' && key !== 'type')
-    .sort((a, b) => Number(b.required || b.secret) - Number(a.required || a.secret));
+    .sort((a, b) => Number(b.required) - Number(a.required));
 
   const changed = Object.entries(existing || name === type ? draft : { ...draft, type }).filter(
     ([setting, value]) => value !== storedOf(setting),
@@ -116,7 +117,7 @@ export function NotifierEditor({ settings, name: given }: { settings: Settings; 
       />
       <div class="pair">{fields(false)}</div>
       <details>
-        <summary>Retries, limits and templates</summary>
+        <summary>Retries, limits, templates and more</summary>
         <div class="pair">{fields(true)}</div>
       </details>
     </Editor>

@@ -2,6 +2,7 @@ import { useState } from 'preact/hooks';
 import { CheckField, Group, TextField } from '../ui/fields.js';
 import { RowEditor } from '../ui/row-editor.js';
 import { Editor } from './editor.js';
+import { GroupFields } from './group-fields.js';
 import { asList, asText, fieldOf, isFields, parse, pretty, typed, withField, type Fields } from './json.js';
 import { NotifierPicker } from './notifier-picker.js';
 import { OverridesEditor } from './overrides.js';
@@ -20,13 +21,23 @@ function ProfileForm(props: { settings: Settings; profile: Fields; onChange: (pr
           onChange={setter('NotifList')}
         />
       </Group>
-      <TextField
-        label="Remind every"
-        placeholder="Never"
-        hint="Minutes, or a duration such as 90s or 2h."
-        value={asText(fieldOf(profile, 'Interval'))}
-        onChange={(text) => setter('Interval')(typed(text))}
-      />
+      <div class="pair">
+        <TextField
+          label="Remind every"
+          placeholder="Never"
+          hint="Minutes, or a duration such as 90s or 2h."
+          value={asText(fieldOf(profile, 'Interval'))}
+          onChange={(text) => setter('Interval')(typed(text))}
+        />
+        <TextField
+          label="An acknowledgement ends after"
+          placeholder="Never"
+          hint="If the alert is still open then, it pages again."
+          value={asText(fieldOf(profile, 'AckTimeout'))}
+          onChange={(text) => setter('AckTimeout')(typed(text))}
+        />
+      </div>
+      <GroupFields value={fieldOf(profile, 'Group')} onChange={setter('Group')} />
       <Group
         label="Escalation"
         hint="Whom to tell as well, once an alert has gone unacknowledged for so long."

@@ -1,4 +1,5 @@
 import { Card, Empty } from '../ui/layout.js';
+import { groupedBy } from './group-fields.js';
 import { AddButton, ItemRow } from './item-row.js';
 import { asList, asSwitches, asText, fieldOf, isFields, parse } from './json.js';
 import { overridesOf } from './overrides.js';
@@ -18,10 +19,14 @@ function summarize(text: string): string[] {
   if (!isFields(profile)) return [text.slice(0, 200)];
   const interval = minutes(fieldOf(profile, 'Interval'));
   const fallback = fieldOf(profile, 'Fallback');
+  const group = fieldOf(profile, 'Group');
+  const ackTimeout = minutes(fieldOf(profile, 'AckTimeout'));
   const overrides = overridesOf(fieldOf(profile, 'VarOverrides'));
   return [
     `Tells ${audience(fieldOf(profile, 'NotifList'))}`,
     parseFloat(interval) > 0 ? `reminds every ${interval}` : 'no reminders',
+    ...(isFields(group) ? [groupedBy(group) ? `groups by ${groupedBy(group)}` : 'groups all alerts'] : []),
+    ...(parseFloat(ackTimeout) > 0 ? [`acknowledgements last ${ackTimeout}`] : []),
     ...asList(fieldOf(profile, 'Escalate')).map(
       (step) =>
         `escalates to ${audience(fieldOf(step, 'NotifList'))} after ${minutes(fieldOf(step, 'After'))}`,

@@ -1,4 +1,5 @@
 import { post } from '../api/client.js';
+import { useMay } from '../api/rights.js';
 import type { StatusView } from '../api/types.js';
 import { useCell } from '../lib/cell.js';
 import { capital, plural } from '../lib/format.js';
@@ -21,6 +22,7 @@ export function DeliveriesPage({ status }: { status: StatusView }) {
     current: one === state,
     amount: one && one !== 'delivered' ? backlog[one] : undefined,
   }));
+  const mayRetry = useMay('admin');
   async function retryAll(): Promise<string> {
     const { retried } = await post<{ retried: number }>('deliveries/retry', { notifier });
     return `Sending ${plural(retried, 'dead letter')} again`;
@@ -31,6 +33,7 @@ export function DeliveriesPage({ status }: { status: StatusView }) {
         title="Deliveries"
         about="Whether each notifier gets through, and what is still owed."
         actions={
+          mayRetry &&
           backlog.dead > 1 && (
             <ActionButton icon="retry" look="primary" action={retryAll}>
               Retry {plural(backlog.dead, 'dead letter')}

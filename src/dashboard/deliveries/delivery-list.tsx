@@ -1,5 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { post } from '../api/client.js';
+import { useMay } from '../api/rights.js';
 import type { DeliveryView, Page } from '../api/types.js';
 import { useLiveGet } from '../api/use-live.js';
 import { capital, plural } from '../lib/format.js';
@@ -20,6 +21,7 @@ const LOOKS = {
 function DeliveryRow({ delivery, showsSubject }: { delivery: DeliveryView; showsSubject: boolean }) {
   const { id, state, kind, notifier, profile, alertId, subject, at, attempts, nextAttemptAt, error } =
     delivery;
+  const mayRetry = useMay('admin');
   async function retry(): Promise<string> {
     await post(`deliveries/${encodeURIComponent(id)}/retry`);
     return `Sending to ${notifier} again`;
@@ -48,7 +50,7 @@ function DeliveryRow({ delivery, showsSubject }: { delivery: DeliveryView; shows
         </p>
         {error && <p class="output">{error}</p>}
       </div>
-      {(state === 'dead' || state === 'retrying') && (
+      {mayRetry && (state === 'dead' || state === 'retrying') && (
         <div class="actions">
           <ActionButton icon="retry" action={retry}>
             {state === 'dead' ? 'Retry' : 'Retry now'}

@@ -1,6 +1,7 @@
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
 import { post } from '../api/client.js';
+import { useMay } from '../api/rights.js';
 import type { NotifierView } from '../api/types.js';
 import { useAction } from '../api/use-action.js';
 import { capital, count } from '../lib/format.js';
@@ -28,6 +29,7 @@ export function NotifierCard({
   const { name, type, state, error, failingSince, lastSuccessAt } = notifier;
   const [result, setResult] = useState<TestResult>();
   const test = useAction();
+  const mayTest = useMay('admin');
   async function sendTest(): Promise<void> {
     setResult(undefined);
     setResult(await post<TestResult>(`notifiers/${encodeURIComponent(name)}/test`));
@@ -66,9 +68,11 @@ export function NotifierCard({
         </Notice>
       )}
       <div class="actions">
-        <Button icon="send" disabled={test.busy} onClick={() => test.run(sendTest)}>
-          {test.busy ? 'Sending…' : 'Send a test'}
-        </Button>
+        {mayTest && (
+          <Button icon="send" disabled={test.busy} onClick={() => test.run(sendTest)}>
+            {test.busy ? 'Sending…' : 'Send a test'}
+          </Button>
+        )}
         {children}
       </div>
     </li>

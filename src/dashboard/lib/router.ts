@@ -30,3 +30,8 @@ export function replaceQuery(changes: Query): void {
 }
 
 export const alertLink = (id: string) => `#/alerts/${id}`;
+
+/** A view, searched for one field's value. */
+export function searchLink(view: string, field: string, value: string): string {
+  return withQuery(`#/${view}`, { q: `${field}=${/^\S+$/.test(value) ? value : `"${value}"`}` });
+}

@@ -1,12 +1,16 @@
 import { useEffect, useErrorBoundary, useLayoutEffect } from 'preact/hooks';
+import { SECOND } from '../../lib/duration.js';
 import { AlertPage } from '../alerts/alert-page.js';
 import { AlertsPage } from '../alerts/alerts-page.js';
 import { followStream, link } from '../api/live.js';
+import { rights, type Rights } from '../api/rights.js';
 import { troubleOf } from '../api/trouble.js';
 import type { StatusView } from '../api/types.js';
 import { useLiveGet, type Loaded } from '../api/use-live.js';
+import { ChecksPage } from '../checks/checks-page.js';
 import { ConfigPage } from '../config/config-page.js';
 import { DeliveriesPage } from '../deliveries/deliveries-page.js';
+import { HistoryPage } from '../history/history-page.js';
 import { useCell } from '../lib/cell.js';
 import { count } from '../lib/format.js';
 import { token } from '../lib/preferences.js';
@@ -22,9 +26,13 @@ import { Problems } from './problems.js';
 import { Sidebar } from './sidebar.js';
 import { SignIn } from './sign-in.js';
 
+const RIGHTS_MS = 5 * SECOND;
+
 function View({ status }: { status: StatusView }) {
   const { view, item } = useCell(place);
   if (view === 'alerts') return item ? <AlertPage key={item} id={item} /> : <AlertsPage status={status} />;
+  if (view === 'checks') return <ChecksPage status={status} />;
+  if (view === 'history') return <HistoryPage />;
   if (view === 'deliveries') return <DeliveriesPage status={status} />;
   if (view === 'silences') return <SilencesPage />;
   if (view === 'config') return <ConfigPage section={item} />;
@@ -70,13 +78,15 @@ function Frame({ status }: { status: Loaded<StatusView> }) {
 
 function Session() {
   const status = useLiveGet<StatusView>('status');
+  const allowed = useLiveGet<Rights>('access', RIGHTS_MS);
+  useLayoutEffect(() => rights.set(allowed.data ?? { respond: false, admin: false }), [allowed.data]);
   const { error } = status;
   if (!error?.isRefusal) return <Frame status={status} />;
   return (
     <main class="alone">
       <SignIn
         title="Sign in to Tocsin"
-        hint="The admin token allows everything, and the read token only looking."
+        hint="The admin token allows everything, the responder’s acknowledging and silencing, and the read token only looking."
         trial="status"
         refusal={token.value || error.status === 403 ? error : undefined}
       />

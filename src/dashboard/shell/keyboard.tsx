@@ -1,12 +1,15 @@
 import { Dialog } from '../ui/dialog.js';
+import { keepFocus, moveFocus, ROW } from './row-focus.js';
 
 const SHORTCUTS = [
   [['1', '2', '3', '4', '5'], 'Alerts, deliveries, silences, configuration, wallboard'],
+  [['c', 'h'], 'Checks, history'],
   [['/'], 'Search'],
   [['j', 'k'], 'Next and previous alert'],
   [['Enter'], 'Open the alert'],
-  [['a'], 'Acknowledge it'],
-  [['s'], 'Silence it'],
+  [['x', '*'], 'Select it, or all'],
+  [['a', 's'], 'Acknowledge or silence the selection, or else that alert'],
+  [['u'], 'End its acknowledgement'],
   [['Esc'], 'Close a dialog, or leave a field'],
   [['?'], 'This list'],
 ] as const;
@@ -30,18 +33,12 @@ export function ShortcutsDialog() {
   );
 }
 
-function moveFocus(step: number): void {
-  const rows = [...document.querySelectorAll('.alert-row')];
-  const at = rows.findIndex((row) => row.contains(document.activeElement));
-  rows[at < 0 ? 0 : at + step]?.querySelector('a')?.focus();
-}
-
 /** Presses the control that claims the key with `aria-keyshortcuts`. One in a row needs the focus there. */
 function press(key: string): boolean {
   const control = [...document.querySelectorAll<HTMLElement>('[aria-keyshortcuts]')].find(
     (one) =>
       one.getAttribute('aria-keyshortcuts') === key &&
-      (one.closest('.alert-row')?.contains(document.activeElement) ?? true),
+      (one.closest(ROW)?.contains(document.activeElement) ?? true),
   );
   control?.focus();
   control?.click();
@@ -51,7 +48,7 @@ function press(key: string): boolean {
 function onKey(event: KeyboardEvent): void {
   const { key, target, ctrlKey, metaKey, altKey } = event;
   if (ctrlKey || metaKey || altKey || document.querySelector('dialog[open]')) return;
-  if (target instanceof HTMLElement && target.matches('input, textarea, select')) {
+  if (target instanceof HTMLElement && target.matches('input:not([type=checkbox]), textarea, select')) {
     if (key !== 'Escape') return;
     target.blur();
   } else if (key === 'j' || key === 'k') moveFocus(key === 'j' ? 1 : -1);
@@ -61,6 +58,10 @@ function onKey(event: KeyboardEvent): void {
 
 /** Returns a function that stops. */
 export function followKeyboard(): () => void {
+  const release = keepFocus();
   addEventListener('keydown', onKey);
-  return () => removeEventListener('keydown', onKey);
+  return () => {
+    removeEventListener('keydown', onKey);
+    release();
+  };
 }

@@ -24,17 +24,20 @@ function LinkState() {
 
 export function Sidebar({ view, status }: { view: string; status: StatusView | undefined }) {
   const entries = [
-    ['alerts', 'Alerts', 'bell', status?.alerts.firing, 'critical'],
+    ['alerts', 'Alerts', 'bell', '1', status?.alerts.firing, 'critical'],
+    ['checks', 'Checks', 'pulse', 'c'],
+    ['history', 'History', 'history', 'h'],
     [
       'deliveries',
       'Deliveries',
       'send',
+      '2',
       status && status.deliveries.dead + status.deliveries.retrying,
       'warning',
     ],
-    ['silences', 'Silences', 'muted', status?.silences, 'quiet'],
-    ['config', 'Configuration', 'sliders'],
-    ['wallboard', 'Wallboard', 'screen'],
+    ['silences', 'Silences', 'muted', '3', status?.silences, 'quiet'],
+    ['config', 'Configuration', 'sliders', '4'],
+    ['wallboard', 'Wallboard', 'screen', '5'],
   ] as const;
   return (
     <header class="sidebar">
@@ -43,12 +46,12 @@ export function Sidebar({ view, status }: { view: string; status: StatusView | u
         Tocsin
       </a>
       <nav aria-label="Views">
-        {entries.map(([name, label, icon, amount, tone], at) => (
+        {entries.map(([name, label, icon, shortcut, amount, tone]) => (
           <a
             key={name}
             href={`#/${name}`}
             aria-current={name === view ? 'page' : undefined}
-            aria-keyshortcuts={String(at + 1)}
+            aria-keyshortcuts={shortcut}
           >
             <Icon name={icon} />
             <span>{label}</span>

@@ -1,4 +1,5 @@
 import { getAll, remove } from '../api/client.js';
+import { useMay } from '../api/rights.js';
 import type { MatcherSpec, SilenceView } from '../api/types.js';
 import { useLive } from '../api/use-live.js';
 import { now } from '../lib/clock.js';
@@ -10,7 +11,8 @@ import { openDialog } from '../ui/dialog.js';
 import { Await, Empty, PageHead } from '../ui/layout.js';
 import { MatcherChips } from '../ui/matcher.js';
 import { Until } from '../ui/time.js';
-import { NewSilence } from './new-silence.js';
+import { ExtendSilence } from './extend-silence.js';
+import { SilenceForm } from './silence-form.js';
 
 const EXAMPLES = 3;
 
@@ -32,6 +34,7 @@ function Hidden({ silence: { id, hides } }: { silence: SilenceView }) {
 
 function SilenceRow({ silence }: { silence: SilenceView }) {
   const { id, match, active, startsAt, endsAt, during, author, comment } = silence;
+  const mayRespond = useMay('respond');
   async function end(): Promise<string> {
     await remove(`silences/${id}`);
     return 'The silence has ended';
@@ -40,7 +43,7 @@ function SilenceRow({ silence }: { silence: SilenceView }) {
     <li class="row">
       <div class="row-text">
         <div class="row-title">
-          <b>{comment ?? `Silence ${id}`}</b>
+          <b>{comment || `Silence ${id}`}</b>
           {active ? (
             <Badge tone="accent" icon="muted">
               Active
@@ -66,24 +69,33 @@ function SilenceRow({ silence }: { silence: SilenceView }) {
         <MatcherChips spec={match as MatcherSpec} />
         <Hidden silence={silence} />
       </div>
-      <div class="actions">
-        <ActionButton action={end}>End silence</ActionButton>
-      </div>
+      {mayRespond && (
+        <div class="actions">
+          {endsAt && (
+            <Button onClick={() => openDialog(<ExtendSilence id={id} endsAt={endsAt} />)}>Extend</Button>
+          )}
+          <Button onClick={() => openDialog(<SilenceForm old={silence} />)}>Edit</Button>
+          <ActionButton action={end}>End silence</ActionButton>
+        </div>
+      )}
     </li>
   );
 }
 
 export function SilencesPage() {
   const silences = useLive(() => getAll<SilenceView>('silences'), []);
+  const mayRespond = useMay('respond');
   return (
     <>
       <PageHead
         title="Silences"
         about="A silenced check is still tracked. What still fails at the end is announced then."
         actions={
-          <Button icon="plus" look="primary" onClick={() => openDialog(<NewSilence />)}>
-            New silence
-          </Button>
+          mayRespond && (
+            <Button icon="plus" look="primary" onClick={() => openDialog(<SilenceForm />)}>
+              New silence
+            </Button>
+          )
         }
       />
       <section class="card" aria-label="Silences">

@@ -14,7 +14,7 @@ export function Badge(props: { tone?: Tone; icon?: IconName; children: Component
   );
 }
 
-export function StatusMark({ status }: { status: Status }) {
+export function StatusMark({ status }: { status: Status | 'unknown' }) {
   return (
     <span class={`mark ${status}`} role="img" aria-label={status} title={capital(status)}>
       <Icon name={status} />

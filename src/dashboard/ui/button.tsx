@@ -35,10 +35,16 @@ export function Button({ icon, label, look, shortcut, children, ...native }: But
   );
 }
 
-/** Does something at once, and says how it went: `action` gives the words. */
-export function ActionButton({ action, ...props }: ButtonProps & { action: () => Promise<string> }) {
+/** As `useAction`, where there is no form to show an error in. */
+export function useQuietAction() {
   const { run, busy, error } = useAction();
   useEffect(() => error && toast(capital(error.message), 'critical'), [error]);
+  return { run, busy };
+}
+
+/** Does something at once, and says how it went: `action` gives the words. */
+export function ActionButton({ action, ...props }: ButtonProps & { action: () => Promise<string> }) {
+  const { run, busy } = useQuietAction();
   return (
     <Button {...props} disabled={busy || props.disabled} onClick={() => run(() => action().then(toast))} />
   );

@@ -115,7 +115,30 @@ export function Group({ label, hint, children }: Labelled & { children: Componen
   );
 }
 
-export function SearchField({ label, value, onChange }: Editing) {
+/** A few choices, all in sight. */
+export function Segments({
+  label,
+  hint,
+  value,
+  choices,
+  onChange,
+}: Editing & { choices: readonly string[] }) {
+  const name = useId();
+  return (
+    <Group label={label} hint={hint}>
+      <div class="segments">
+        {choices.map((choice) => (
+          <label key={choice}>
+            <input type="radio" name={name} checked={choice === value} onChange={() => onChange(choice)} />
+            {choice}
+          </label>
+        ))}
+      </div>
+    </Group>
+  );
+}
+
+export function SearchField({ label, example, value, onChange }: Editing & { example?: string }) {
   return (
     <div class="search">
       <Icon name="search" />
@@ -123,7 +146,7 @@ export function SearchField({ label, value, onChange }: Editing) {
         type="search"
         aria-label={label}
         aria-keyshortcuts="/"
-        placeholder={label}
+        placeholder={example ? `Search, as in ${example}` : label}
         value={value}
         onInput={(event) => onChange(event.currentTarget.value)}
       />

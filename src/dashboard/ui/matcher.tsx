@@ -7,6 +7,13 @@ import { RowEditor } from './row-editor.js';
 const LABEL = 'label.';
 const FIELDS = ['service', 'node', 'check', 'datacenter', 'tag', 'status', 'serviceId', 'checkId'];
 
+const VALUES_SHOWN = 5;
+
+function inShort(values: readonly string[]): string {
+  const more = values.length - VALUES_SHOWN;
+  return (values.slice(0, VALUES_SHOWN).join(', ') || 'empty') + (more > 0 ? ` and ${more} more` : '');
+}
+
 export function MatcherChips({ spec }: { spec: MatcherSpec }) {
   const conditions = conditionsOf(spec);
   return (
@@ -14,8 +21,7 @@ export function MatcherChips({ spec }: { spec: MatcherSpec }) {
       {conditions.length === 0 && <span class="chip">every check</span>}
       {conditions.map(({ field, operator, value }) => (
         <span class="chip" key={field}>
-          {field} {OPERATORS[operator]}{' '}
-          {!operator.endsWith('present') && <b>{value.replaceAll('\n', ', ') || 'empty'}</b>}
+          {field} {OPERATORS[operator]} {!operator.endsWith('present') && <b>{inShort(value.split('\n'))}</b>}
         </span>
       ))}
     </span>

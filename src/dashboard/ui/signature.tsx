@@ -4,9 +4,9 @@ import { author } from '../lib/preferences.js';
 import { TextField } from './fields.js';
 
 /** Who does it and why, both optional: the fields to show, and the values to send. */
-export function useSignature() {
+export function useSignature(earlierComment = '') {
   const name = useCell(author);
-  const [comment, setComment] = useState('');
+  const [comment, setComment] = useState(earlierComment);
   return {
     signature: { author: name.trim() || undefined, comment: comment.trim() || undefined },
     fields: (
