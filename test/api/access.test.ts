@@ -23,15 +23,16 @@ const EXPECTED = {
   ],
   read: [
     /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers|access)$/,
+    /^GET \/v1\/(alerts\/gathered|groups|probes)$/,
     /^GET \/openapi\.json$/,
     /^POST \/v1\/(explain|checks\/match)$/,
   ],
-  respond: [/^(POST|DELETE) \/v1\/(alerts\/:id\/ack|silences(\/:id)?)$/],
+  respond: [/^(POST|PUT|DELETE) \/v1\/(alerts(\/:id)?\/ack|silences(\/:id)?)$/],
   admin: [
     /^(GET|PUT|DELETE) \/v1\/kv(\/\*)?$/,
     /^GET \/v1\/config(\/check|\/schema)?$/,
     /^POST \/v1\/config(\/uploads)?$/,
-    /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/run)$/,
+    /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/(run|try))$/,
     /^(GET \/v1\/backup|POST \/v1\/(restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
   ],
   // These check a signature, which no token can stand in for.
