@@ -5,7 +5,7 @@ import type { CheckRecord } from '../model/record.js';
 import type { Fence, Report } from '../model/report.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Store } from '../redis/store.js';
-import { firstSeen, observe, observeAbsence, sameObservation } from '../tracking/observe.js';
+import { firstSeen, observe, observeAbsence, observeUnlisted, sameObservation } from '../tracking/observe.js';
 import { inSendersOrder } from '../tracking/sender-order.js';
 import type { Admission, Observation } from './admission.js';
 import type { Edit } from './edit.js';
@@ -116,7 +116,12 @@ function observation(id: string, check: Check, { origin, order, complete }: Repo
   };
 }
 
-function absence(id: string, { origin, order, complete }: Report): Edit {
+function mayListOnlyFailures({ complete, checks }: Report): boolean {
+  return complete?.snapshot !== undefined && checks.every(({ status }) => status !== 'passing');
+}
+
+function absence(id: string, report: Report): Edit {
+  const { origin, order, complete } = report;
   return {
     id,
     isInput: true,
@@ -130,7 +135,8 @@ function absence(id: string, { origin, order, complete }: Report): Edit {
       record.snapshots = stillIn?.length ? stillIn : undefined;
       if (record.snapshots) return;
       if (order) record.order = { index: order.index, at: step.now };
-      observeAbsence(record, step);
+      if (record.check.status !== 'passing' && mayListOnlyFailures(report)) observeUnlisted(record, step);
+      else observeAbsence(record, step);
     },
   };
 }

@@ -8,20 +8,24 @@ import { announce } from './announce.js';
 import { applyChange } from './changes.js';
 import type { DecisionContext } from './decision.js';
 import { dispatch } from './dispatch.js';
+import { neededUntil, reviewSurroundings } from './surroundings.js';
 
 /**
  * Does all that is due for one record: confirms, routes, and hands notices to jobs. Every change to a
  * record ends here, and calling it twice changes nothing more.
  */
 export function advance(record: CheckRecord, context: DecisionContext): void {
-  let pending = pendingChange(record, context.config);
+  reviewSurroundings(record, context);
+  const keptUntil = neededUntil(record, context.policy);
+  let pending = pendingChange(record, context.config, keptUntil);
   while (pending && pending.at <= context.now) {
     const { status = 'passing', flapping } = record.confirmed ?? {};
     const previous = { status, output: confirmedOutput(record), flapping };
     confirm(record, pending, context);
     applyChange(record, previous, context);
-    pending = pendingChange(record, context.config);
+    pending = pendingChange(record, context.config, keptUntil);
   }
   const nextAnnouncement = announce(record, context);
-  record.wakeAt = earliest(earliest(pending?.at, nextAnnouncement), dispatch(record, context));
+  const nextChange = earliest(pending?.at, record.runBy);
+  record.wakeAt = earliest(earliest(nextChange, nextAnnouncement), dispatch(record, context));
 }

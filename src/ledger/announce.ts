@@ -4,7 +4,7 @@ import { formatDuration } from '../lib/duration.js';
 import { addEvent } from '../model/history.js';
 import type { Episode, Escalation, Recipient } from '../model/ledger.js';
 import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
-import { findMute } from '../routing/mutes.js';
+import { findTimedMute } from '../routing/mutes.js';
 import { asApplied, chooseProfiles } from '../routing/profiles.js';
 import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
@@ -21,13 +21,14 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const { policy, now } = context;
   const subject = subjectOf(record, confirmed.status);
 
-  const { type: muted, reason } = findMute(subject, policy, now) ?? {};
+  const { type: muted, reason, until } = findTimedMute(subject, policy, now) ?? {};
   if (muted !== episode.muted) addEvent(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
+  noteHiddenMembers(record, episode);
   // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
   if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
-  if (muted !== undefined || !isSeenFailing(record)) return undefined;
+  if (muted !== undefined || !isSeenFailing(record)) return until;
 
   const profiles = chooseProfiles(subject, policy, now).map(({ profile }) => profile);
   adoptPlans(episode, profiles, (profile) => asApplied(profile, subject, policy), context);
@@ -46,6 +47,15 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   let next = escalate(record, episode, context);
   for (const profile of profiles) next = earliest(next, remind(record, episode, profile, context));
   return next;
+}
+
+/** An aggregate may stay open behind a mute for days. A member that fails meanwhile is news. */
+function noteHiddenMembers({ check }: CheckRecord, episode: Episode): void {
+  if (!check.causes || episode.muted === 'aggregation') return;
+  const { muted, hidden } = episode;
+  const members = check.causes.map(({ member }) => member?.id ?? '');
+  if (!muted && hidden && members.some((id) => !hidden.includes(id))) episode.announced = undefined;
+  episode.hidden = muted && episode.announced ? (hidden ?? members) : undefined;
 }
 
 function isFirstPageOwed(record: CheckRecord): boolean {

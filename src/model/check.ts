@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { ConsulFacts } from './consul.js';
 import type { SenderFacts } from './sender.js';
 
 export const STATUSES = ['passing', 'warning', 'critical'] as const;
@@ -25,6 +26,7 @@ export interface Check extends CheckIdentity {
   /** The labels that identify the check and are in none of its names, which messages must therefore show. */
   tellingLabels?: readonly string[];
   sender?: SenderFacts;
+  consul?: ConsulFacts;
   /** It was removed because its sender fell silent, as its output says. */
   expired?: true;
   /** Of a failing service-level or node-level check: all that a mute must cover to hide it. */

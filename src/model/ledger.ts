@@ -22,6 +22,8 @@ export interface Episode {
   resolved?: { at: number; notifier: string; author?: string };
   /** The type of the mute at the last look. Its reason is not stored, since instances may word it differently. */
   muted?: string;
+  /** Of an announced aggregate: the ids of the members that failed when it was muted. */
+  hidden?: readonly string[];
 }
 
 /** What one profile gave an alert. Later edits of the profile add to it, and take nothing away. */
@@ -157,8 +159,19 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  const { resolved } = episode;
-  return { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, resolved, muted };
+  const { resolved, hidden } = episode;
+  return {
+    failingSince,
+    announced,
+    announcedAt,
+    change,
+    startedAt,
+    plans,
+    acknowledgement,
+    resolved,
+    muted,
+    hidden,
+  };
 }
 
 export function draftOfLane(lane: Lane): Spelled<Lane> {

@@ -5,12 +5,19 @@ import { isSeenFailing } from './record.js';
 import type { KnownCheck } from './report.js';
 import { parentServiceId, placeOf } from './sidecar.js';
 
-const maintainedPlace = (check: CheckIdentity) =>
-  placeOf(check, check.checkId.slice(check.checkId.indexOf(':') + 1).replace(/^_node_maintenance$/, ''));
+function maintainedPlace(check: CheckIdentity): string {
+  const { checkId, serviceId } = check;
+  return placeOf(
+    check,
+    checkId === '_node_maintenance' ? '' : serviceId || checkId.slice(checkId.indexOf(':') + 1),
+  );
+}
 
 /** The nodes and services that are in maintenance. */
 export class Maintenance {
   readonly #places = new Multimap<string>();
+  /** When each maintenance ended, for as long as its check's record stays. */
+  readonly #ends = new Map<string, number>();
 
   /** Takes in a change, and says whether maintenance began or ended on that check's node. */
   update(before: KnownCheck | undefined, after: KnownCheck | undefined): boolean {
@@ -20,6 +27,8 @@ export class Maintenance {
     const was = this.#places.has(place);
     if (after && isSeenFailing(after)) this.#places.add(place, known.id);
     else this.#places.delete(place, known.id);
+    if (after?.absent && after.heldSince !== undefined) this.#ends.set(place, after.heldSince);
+    else this.#ends.delete(place);
     return was !== this.#places.has(place);
   }
 
@@ -29,6 +38,15 @@ export class Maintenance {
     if (this.#places.has(placeOf(check, check.serviceId))) return 'service';
     const parent = parentServiceId(check);
     return parent && this.#places.has(placeOf(check, parent)) ? 'parent service' : undefined;
+  }
+
+  /** When the last maintenance that covered the check ended, if that was lately. */
+  endedAt(check: CheckIdentity): number | undefined {
+    if (this.#ends.size === 0) return undefined;
+    const ends = ['', check.serviceId, parentServiceId(check) ?? ''].flatMap(
+      (serviceId) => this.#ends.get(placeOf(check, serviceId)) ?? [],
+    );
+    return ends.length > 0 ? Math.max(...ends) : undefined;
   }
 
   /** Why the check's failure pages nobody, under this value of `checks/maintenance`. */

@@ -1,5 +1,6 @@
 /** What is stored for each check. Times are epoch milliseconds. */
 import type { Check, Status } from './check.js';
+import type { Vacancy } from './consul.js';
 import type { Carrying } from './group.js';
 import { draftOfEpisode, draftOfLane, type Episode, type Lane, type Spelled } from './ledger.js';
 import type { Origin } from './report.js';
@@ -11,6 +12,12 @@ export interface CheckRecord {
   origin: Origin;
   check: Check;
   absent?: true;
+  /** Set on an absent check that counts as still failing. `heldSince` is then that of the failure. */
+  vacancy?: Vacancy;
+  /** The check has not run yet, and its status counts for nothing until it has, or until this time. */
+  runBy?: number;
+  /** Of a Consul server's `serfHealth`: how many servers there were when it last passed. */
+  servers?: number;
   /** Since when the latest status, or the absence, has held. */
   heldSince: number;
   /** Since when the check has neither been seen passing nor left a status that had held. */
@@ -63,6 +70,9 @@ export function draftOf(record: CheckRecord): Spelled<CheckRecord> {
     origin: record.origin,
     check: record.check,
     absent: record.absent,
+    vacancy: record.vacancy,
+    runBy: record.runBy,
+    servers: record.servers,
     heldSince: record.heldSince,
     failingSince: record.failingSince,
     bounces: record.bounces,
@@ -91,8 +101,8 @@ export function sameData(a: unknown, b: unknown): boolean {
   return true;
 }
 
-export function isSeenFailing(record: Pick<CheckRecord, 'check' | 'absent'>): boolean {
-  return record.check.status !== 'passing' && !record.absent;
+export function isSeenFailing(record: Pick<CheckRecord, 'check' | 'absent' | 'vacancy'>): boolean {
+  return record.check.status !== 'passing' && (!record.absent || record.vacancy !== undefined);
 }
 
 export function isConfirmedFailing(record: Pick<CheckRecord, 'confirmed'>): boolean {

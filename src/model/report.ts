@@ -1,4 +1,5 @@
 import type { Check, CheckIdentity, Status } from './check.js';
+import type { Vacancy } from './consul.js';
 import type { GroupView } from './group.js';
 
 export type Origin = 'consul' | 'webhook' | 'alertmanager' | 'probe' | 'derived' | 'self';
@@ -46,6 +47,11 @@ export interface KnownCheck {
   readonly check: Check;
   /** Missing from the last complete listing, and waiting to be removed. */
   readonly absent?: true;
+  /** These four are as in `CheckRecord`. */
+  readonly heldSince?: number;
+  readonly vacancy?: Vacancy;
+  readonly runBy?: number;
+  readonly servers?: number;
   /** The status that has held for its threshold. `output` is set once the latest output no longer fits it. */
   readonly confirmed?: Readonly<{ status: Status; since: number; output?: string; looping?: true }>;
 }

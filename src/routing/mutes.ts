@@ -2,9 +2,11 @@ import type { Blacklist, Config } from '../config/config.js';
 import { isAggregated } from '../model/aggregation.js';
 import { checkPath, worstStatus, type Cause, type Check } from '../model/check.js';
 import type { Matcher } from '../model/matcher.js';
-import { withStatus } from '../model/record.js';
+import { earliest, withStatus } from '../model/record.js';
 import { isActive } from '../model/silence.js';
+import { thresholdFor } from '../tracking/threshold.js';
 import { excludes, memberOf } from './aggregates.js';
+import { originalOf } from './aliases.js';
 import { defersTo } from './inhibition-cycles.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -15,6 +17,7 @@ export const MUTE_TYPES = [
   'maintenance',
   'inhibition',
   'sidecar',
+  'alias',
   'aggregation',
 ] as const;
 
@@ -23,6 +26,11 @@ export interface Mute {
   /** For people: the key, silence or check that is the cause. */
   reason: string;
   silenceId?: string;
+}
+
+interface TimedMute extends Mute {
+  /** When it lifts, for a mute that nothing but time will end. */
+  until?: number;
 }
 
 function listedIn(list: Blacklist, name: string, value: string): string | undefined {
@@ -57,7 +65,7 @@ interface Case extends Subject {
   aggregate?: Subject;
 }
 
-type MuteRule = (subject: Case, policy: Policy, now: number) => Mute | undefined;
+type MuteRule = (subject: Case, policy: Policy, now: number) => TimedMute | undefined;
 
 const spares = (matcher: Matcher, { member }: Case) =>
   member !== undefined && excludes(matcher, member.check);
@@ -83,6 +91,17 @@ const silenced: MuteRule = (subject, policy, now) => {
 const inMaintenance: MuteRule = ({ check }, { config, nodeRelations }) => {
   const reason = nodeRelations.maintenance.excuse(check, config.maintenance);
   return reason === undefined ? undefined : { type: 'maintenance', reason };
+};
+
+const afterMaintenance: MuteRule = ({ check }, { config, nodeRelations }, now) => {
+  const endedAt = config.maintenance === 'mute' ? nodeRelations.maintenance.endedAt(check) : undefined;
+  const until = endedAt === undefined ? now : endedAt + thresholdFor(check, config).ms;
+  if (until <= now) return undefined;
+  return {
+    type: 'maintenance',
+    reason: 'maintenance has just ended, so it must fail for a fresh threshold',
+    until,
+  };
 };
 
 const inhibited: MuteRule = (subject, policy) => {
@@ -111,9 +130,26 @@ const behindParent: MuteRule = (subject, policy, now) => {
   return parent && { type: 'sidecar', reason: `its parent service ${parent.check.serviceId} fails` };
 };
 
-const RULES = [disabled, blacklisted, silenced, inMaintenance, inhibited, behindParent];
+const behindOriginal: MuteRule = (subject, policy, now) => {
+  const original = originalOf(subject, policy, now);
+  if (!original) return undefined;
+  const { check, until } = original;
+  const reason = `it copies ${checkPath(check)}, which ${until === undefined ? 'fails' : 'has just changed'}`;
+  return { type: 'alias', reason, until };
+};
 
-function firstMute(subject: Case, policy: Policy, now: number): Mute | undefined {
+const RULES = [
+  disabled,
+  blacklisted,
+  silenced,
+  inMaintenance,
+  afterMaintenance,
+  inhibited,
+  behindParent,
+  behindOriginal,
+];
+
+function firstMute(subject: Case, policy: Policy, now: number): TimedMute | undefined {
   for (const rule of RULES) {
     const mute = rule(subject, policy, now);
     if (mute) return mute;
@@ -127,8 +163,9 @@ function muteOfAll(
   causes: readonly Cause[],
   policy: Policy,
   now: number,
-): Mute | undefined {
-  let found: Mute | undefined;
+): TimedMute | undefined {
+  let found: TimedMute | undefined;
+  let until: number | undefined;
   for (const cause of causes) {
     const member = memberOf(aggregate, cause, policy);
     // The aggregate is a moment behind its members, and a mute that lifts in that moment must not page.
@@ -139,15 +176,24 @@ function muteOfAll(
       (member && firstMute({ ...member, aggregate }, policy, now));
     if (!mute) return undefined;
     found ??= mute;
+    until = earliest(until, mute.until);
   }
-  return found ?? { type: 'aggregation', reason: 'what failed has just recovered' };
+  return found ? { ...found, until } : { type: 'aggregation', reason: 'what failed has just recovered' };
 }
 
 /** The first thing that keeps this failure from being announced. Every mute goes through here. */
-export function findMute(subject: Subject, policy: Policy, now: number): Mute | undefined {
+export function findTimedMute(subject: Subject, policy: Policy, now: number): TimedMute | undefined {
   const { causes, serviceId } = subject.check;
   if (causes) return muteOfAll(subject, causes, policy, now);
   const mute = firstMute(subject, policy, now);
   if (mute || !isAggregated(policy.config.aggregation, subject)) return mute;
   return { type: 'aggregation', reason: `one alert speaks for its ${serviceId ? 'service' : 'node'}` };
+}
+
+/** As `findTimedMute`, in the shape that the API shows. */
+export function findMute(subject: Subject, policy: Policy, now: number): Mute | undefined {
+  const mute = findTimedMute(subject, policy, now);
+  return (
+    mute && { type: mute.type, reason: mute.reason, ...(mute.silenceId && { silenceId: mute.silenceId }) }
+  );
 }

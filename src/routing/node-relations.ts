@@ -4,6 +4,8 @@ import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, severity, type Check } fro
 import { Maintenance } from '../model/maintenance.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
 import { parentServiceId, placeOf } from '../model/sidecar.js';
+import { FailingAliases } from './aliases.js';
+import { Vacancies } from './vacancies.js';
 
 export function isSidecar(check: Check): boolean {
   return parentServiceId(check) !== undefined;
@@ -16,9 +18,14 @@ function gravity(known: KnownCheck | undefined): number {
 
 const seenStatus = (known: KnownCheck | undefined) => (known ? memberStatus(known) : 'passing');
 
+const isSameStretch = (a: KnownCheck | undefined, b: KnownCheck | undefined) =>
+  a?.heldSince === b?.heldSince && a?.check.status === b?.check.status && a?.absent === b?.absent;
+
 /** What the other checks on a node mean for one of them. */
 export class NodeRelations {
   readonly maintenance = new Maintenance();
+  readonly vacancies = new Vacancies();
+  readonly #aliases = new FailingAliases();
   readonly #sidecars = new Multimap<string>();
   /** Service-level and node-level checks, by the group that they speak for. */
   readonly #aggregates = new Multimap<string>();
@@ -28,10 +35,24 @@ export class NodeRelations {
     this.#checks = checks;
   }
 
-  /** Takes in a change, and gives the ids of the checks whose mute it may have changed. */
+  /** Takes in a change, and gives the ids of the checks whose mute or vacancy it may have changed. */
   update(before: KnownCheck | undefined, after: KnownCheck | undefined): Iterable<string> {
     const known = after ?? before;
     if (!known) return [];
+    this.#aliases.update(before, after);
+    const aliases = isSameStretch(before, after) ? [] : this.#aliases.thatMayCopy(known.check);
+    const vacancies = this.vacancies.update(before, after);
+    const neighbours = this.#updateNode(known, before, after);
+    if (aliases.length + vacancies.length === 0) return neighbours;
+    const copies = this.#withAggregates(aliases.flatMap((id) => this.#checks.get(id) ?? []));
+    return [...neighbours, ...copies, ...vacancies];
+  }
+
+  #updateNode(
+    known: KnownCheck,
+    before: KnownCheck | undefined,
+    after: KnownCheck | undefined,
+  ): Iterable<string> {
     const { id, check } = known;
     const parent = parentServiceId(check);
     if (parent !== undefined) {

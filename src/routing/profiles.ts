@@ -1,7 +1,9 @@
 import type { Config, Profile, Selection } from '../config/config.js';
-import type { Check } from '../model/check.js';
+import { isMaintenance, NODE_HEALTH_CHECK, type Check } from '../model/check.js';
+import { withStatus } from '../model/record.js';
 import { isWindowOpen } from '../model/window.js';
 import type { MatcherSpec } from '../model/matcher.js';
+import { findMute } from './mutes.js';
 import type { Policy, Subject } from './policy.js';
 
 /** On Tocsin's alert about a failing notifier: the destination that it must not be sent through. */
@@ -106,6 +108,27 @@ function choose(check: Check, policy: Policy, now: number): Choice[] {
   return [...choices, selected ? resolve(selected, policy) : defaultChoice(policy)];
 }
 
+/** Of a node's `serfHealth`, and of the node-level alert that speaks for it. */
+function tellsOfDeadNode({ checkId, serviceId, status, causes = [] }: Check): boolean {
+  if (serviceId !== '' || status !== 'critical') return false;
+  return checkId === NODE_HEALTH_CHECK || causes.some(({ member }) => member?.checkId === NODE_HEALTH_CHECK);
+}
+
+/** Consul leaves a dead node's service checks as they were, so the node's alert goes where theirs would have. */
+function withOwners(choices: Choice[], { datacenter, node }: Check, policy: Policy, now: number): Choice[] {
+  for (const { id, origin, absent, check: known } of policy.checks.onNode(datacenter, node)) {
+    if (absent || !known.serviceId || isMaintenance(known)) continue;
+    const check = withStatus(known, 'critical');
+    const isSpokenFor = routedAs(check, policy) !== check;
+    if (isSpokenFor || findMute({ id, origin, check }, policy, now)) continue;
+    for (const choice of choose(check, policy, now)) {
+      if (choices.some(({ profile }) => profile === choice.profile)) continue;
+      choices.push({ ...choice, via: `${choice.via}, for ${check.serviceId}, which runs on this node` });
+    }
+  }
+  return choices;
+}
+
 export function failingDestinationOf({ check, origin }: Subject): string | undefined {
   return origin === 'self' ? check.labels[FAILING_DESTINATION_LABEL] : undefined;
 }
@@ -126,9 +149,10 @@ export function asApplied(profile: Profile, subject: Subject, { everyNotifier }:
   };
 }
 
-/** The profiles that apply: one, or several where routes say `continue`. */
+/** The profiles that apply: one, or several where routes say `continue` or a node has died. */
 export function chooseProfiles(subject: Subject, policy: Policy, now: number): Choice[] {
   const choices = choose(routedAs(subject.check, policy), policy, now);
+  if (tellsOfDeadNode(subject.check)) return withOwners(choices, subject.check, policy, now);
   if (failingDestinationOf(subject) === undefined) return choices;
   return choices.map((choice) => ({ ...choice, profile: asApplied(choice.profile, subject, policy) }));
 }

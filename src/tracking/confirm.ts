@@ -6,6 +6,7 @@ import { isConfirmedFailing, isSeenFailing, type CheckRecord } from '../model/re
 import { crashLoop } from './crash-loop.js';
 import type { Moment } from './observe.js';
 import { thresholdFor } from './threshold.js';
+import { LONGEST_VACANCY_MS } from './vacancy.js';
 
 const ALTERNATING_THRESHOLDS = 3;
 
@@ -16,20 +17,32 @@ export interface PendingChange {
   cause: 'held' | 'absent' | 'alternating' | 'flapping' | 'looping';
 }
 
-/** The change that will be confirmed next if nothing else is observed. */
-export function pendingChange(record: CheckRecord, config: Config): PendingChange | undefined {
-  const { check, confirmed, heldSince, failingSince, bounces } = record;
+/** The change that will be confirmed next if nothing else is observed. An absent check stays until `keptUntil`. */
+export function pendingChange(record: CheckRecord, config: Config, keptUntil = 0): PendingChange | undefined {
+  const { check, absent, vacancy, heldSince } = record;
   if (record.removed) return undefined;
+  if (absent && !vacancy) {
+    const at = Math.max(heldSince + thresholdFor(check, config).ms, keptUntil);
+    return { at, status: 'passing', since: heldSince, cause: 'absent' };
+  }
+  const next = pendingStatus(record, config);
+  if (!vacancy) return next;
+  const at = vacancy.since + LONGEST_VACANCY_MS;
+  return next && next.at < at ? next : { at, status: 'passing', since: at, cause: 'absent' };
+}
+
+function pendingStatus(record: CheckRecord, config: Config): PendingChange | undefined {
+  const { check, confirmed, heldSince, failingSince, bounces, runBy } = record;
   const onlyNoticed = confirmed?.flapping && !confirmed.looping;
-  if (!record.absent && confirmed?.status === check.status && !onlyNoticed) {
+  if (confirmed?.status === check.status && !onlyNoticed) {
     // Only what is confirmed expires, so that no expiry takes the place of a page.
     const at = check.sender?.expiry?.at;
     return at === undefined ? undefined : { at, status: 'passing', since: at, cause: 'absent' };
   }
 
   const { ms } = thresholdFor(check, config);
-  if (record.absent) return { at: heldSince + ms, status: 'passing', since: heldSince, cause: 'absent' };
   let next: PendingChange = { at: heldSince + ms, status: check.status, since: heldSince, cause: 'held' };
+  if (runBy !== undefined) return { ...next, at: Math.max(next.at, runBy) };
   if (!isSeenFailing(record)) return next;
 
   const open = isConfirmedFailing(record);
@@ -65,6 +78,7 @@ export function confirm(record: CheckRecord, { status, since, cause }: PendingCh
       record.absent = true;
     }
     record.removed = true;
+    record.vacancy = record.runBy = undefined;
     addEvent(moment, record, 'removed', { detail: expiry?.words });
   } else if (wasFailing || status !== 'passing') {
     addEvent(moment, record, 'confirmed', { status, detail: DETAILS[cause] });

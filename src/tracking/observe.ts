@@ -6,7 +6,9 @@ import { addEvent, type EventSink } from '../model/history.js';
 import { draftOf, isSeenFailing, sameData, type CheckRecord } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { withSpell } from './crash-loop.js';
+import { firstRunDeadline } from './first-run.js';
 import { thresholdFor } from './threshold.js';
+import { mayBeReaped } from './vacancy.js';
 
 export interface Moment extends EventSink {
   readonly config: Config;
@@ -24,6 +26,7 @@ export function sameObservation(a: Check, b: Check): boolean {
     sameData(a.labels, b.labels) &&
     sameData(a.annotations, b.annotations) &&
     sameData(a.sender, b.sender) &&
+    sameData(a.consul, b.consul) &&
     sameData(a.causes, b.causes)
   );
 }
@@ -42,6 +45,8 @@ export function firstSeen(
   moment: Moment,
 ): CheckRecord {
   const record = draftOf({ version: '', id, origin, check, heldSince: moment.now, lanes: previous?.lanes });
+  record.runBy = firstRunDeadline(undefined, check, moment.now);
+  record.servers = check.consul?.servers;
   if (check.status === 'passing') record.confirmed = { status: 'passing', since: moment.now };
   else {
     record.failingSince = moment.now;
@@ -52,7 +57,14 @@ export function firstSeen(
 
 export function observe(record: CheckRecord, check: Check, moment: Moment): void {
   const { confirmed, check: before } = record;
-  const changed = record.absent === true || before.status !== check.status;
+  const hadNotRun = record.runBy !== undefined;
+  record.runBy = firstRunDeadline(record, check, moment.now);
+  if (record.servers === undefined || check.status === 'passing')
+    record.servers = check.consul?.servers ?? record.servers;
+  // A vacancy is no break in the failure.
+  if (record.vacancy) record.absent = record.vacancy = undefined;
+  const hasRun = hadNotRun && record.runBy === undefined;
+  const changed = record.absent === true || before.status !== check.status || hasRun;
   if (!sameObservation(before, check)) record.check = check;
   if (!changed) return;
   if (confirmed) {
@@ -68,13 +80,26 @@ export function observe(record: CheckRecord, check: Check, moment: Moment): void
   // An absence that did not hold is not health: next to a failure, it is part of it.
   const ended = record.absent ? worstStatus([before.status, check.status]) : before.status;
   record.absent = undefined;
-  restartHold(record, ended, moment);
+  restartHold(record, hadNotRun ? 'passing' : ended, moment);
 }
 
 export function observeAbsence(record: CheckRecord, moment: Moment): void {
   if (record.absent) return;
   record.absent = true;
+  if (mayBeReaped(record, moment.now)) record.vacancy = { since: moment.now };
+  else restartHold(record, record.runBy === undefined ? record.check.status : 'passing', moment);
+}
+
+/** From now on the check is merely absent. */
+export function endVacancy(record: CheckRecord, moment: Moment): void {
+  record.vacancy = undefined;
   restartHold(record, record.check.status, moment);
+}
+
+/** For a listing that holds only what fails, where leaving is how a check recovers. */
+export function observeUnlisted(record: CheckRecord, moment: Moment): void {
+  observeAbsence(record, moment);
+  if (record.vacancy) endVacancy(record, moment);
 }
 
 /** `ended` is the status of the stretch that is over. */
@@ -101,6 +126,8 @@ function notePending(record: CheckRecord, moment: Moment): void {
   if (ms === 0) return;
   if (record.absent) {
     addEvent(moment, record, 'pending', { detail: `absent; removed in ${formatDuration(ms)}` });
+  } else if (record.runBy !== undefined) {
+    addEvent(moment, record, 'pending', { status, detail: 'Consul shows no result of a first run yet' });
   } else if (status === (record.confirmed?.status ?? 'passing')) {
     addEvent(moment, record, 'cancelled', { status, detail: 'the change did not hold' });
   } else {

@@ -3,6 +3,7 @@ import { memberStatus } from '../../model/aggregation.js';
 import type { Cause, Check } from '../../model/check.js';
 import { isConfirmedFailing, withStatus } from '../../model/record.js';
 import type { KnownCheck } from '../../model/report.js';
+import { placeOf } from '../../model/sidecar.js';
 
 /** Of more members only the tags are kept, which errs on the side of paging. */
 const MOST_MEMBERS = 200;
@@ -37,6 +38,21 @@ export function causesOf(failures: readonly Failure[], tag = ''): Cause[] {
   });
   const rest = sorted.slice(MOST_MEMBERS).map(({ asMember }) => (tag ? [tag] : asMember.tags));
   return [...listed, ...new Map(rest.map((tags) => [JSON.stringify(tags), { tags }])).values()];
+}
+
+/**
+ * The members that these open alerts are about, by node and check ID. A mute does not excuse them, since the
+ * alert would then recover while they fail. It mutes the alert instead.
+ */
+export function blamedBy(aggregates: readonly KnownCheck[]): Set<string> {
+  const places = aggregates
+    .filter(isConfirmedFailing)
+    .flatMap(({ check }) =>
+      (check.causes ?? []).flatMap(({ member }) =>
+        member ? placeOf({ ...check, node: member.node }, member.checkId) : [],
+      ),
+    );
+  return new Set(places);
 }
 
 /** Any of the service's tags may have been that of an instance that is missing. */

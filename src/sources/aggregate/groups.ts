@@ -3,6 +3,8 @@ import { isMaintenance, NODE_HEALTH_CHECK, serviceOf, type Check } from '../../m
 import { HOUR } from '../../lib/duration.js';
 import { Maintenance } from '../../model/maintenance.js';
 import type { KnownCheck } from '../../model/report.js';
+import { placeOf } from '../../model/sidecar.js';
+import { blamedBy } from './causes.js';
 import {
   byTag,
   hadInstances,
@@ -80,7 +82,7 @@ export class Groups {
       const members = present.filter(({ origin }) => origin !== 'derived');
       const checks = group.isService
         ? this.#ofService(key, group, members, existing)
-        : this.#ofNode(group, members);
+        : this.#ofNode(group, members, existing);
       const kept = new Set(checks.map(({ checkId }) => checkId));
       for (const check of checks) outcome.checks.push(check);
       for (const { check } of existing) if (!kept.has(check.checkId)) outcome.gone.push(check);
@@ -129,13 +131,16 @@ export class Groups {
   }
 
   /** A node in maintenance needs no care here: routing mutes every check that names it. */
-  #ofNode(group: Group, members: readonly KnownCheck[]): Check[] {
+  #ofNode(group: Group, members: readonly KnownCheck[], existing: readonly KnownCheck[]): Check[] {
     const { settings, checks } = this.#context;
     if (!settings.current.aggregation.nodes || members.length === 0) return [];
     const services = [...checks.onNode(group.datacenter, group.name)].flatMap(
       ({ check, absent }) => (!absent && serviceOf(check)) || [],
     );
-    return [nodeCheck(group, members, services, this.#isBlacklisted)];
+    const blamed = blamedBy(existing);
+    const isExcused = (check: Check) =>
+      !blamed.has(placeOf(check, check.checkId)) && this.#isBlacklisted(check);
+    return [nodeCheck(group, members, services, isExcused)];
   }
 
   #ofService(key: string, group: Group, members: KnownCheck[], existing: KnownCheck[]): Check[] {
@@ -144,12 +149,14 @@ export class Groups {
     const rule = aggregatingRule(aggregation, group.name);
     if (!rule) return [];
 
+    const blamed = blamedBy(existing);
     const instances = instancesOf(members, {
       ofNode: (node) =>
         this.#present(this.#groups.get(groupKeyOf({ ...group, node, service: '', serviceId: '' }))),
       isBlacklisted: this.#isBlacklisted,
       isExcused: (check) =>
-        this.#isBlacklisted(check) || this.#maintenance.excuse(check, maintenance) !== undefined,
+        !blamed.has(placeOf(check, check.checkId)) &&
+        (this.#isBlacklisted(check) || this.#maintenance.excuse(check, maintenance) !== undefined),
       isInMaintenance: (check) => this.#maintenance.over(check) !== undefined,
     });
     const tagged = byTag(instances, rule);

@@ -4,6 +4,7 @@ import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { describeSize, exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { MOST_REJECTIONS, NO_LABELS, NO_TAGS, prose, type Rejection } from '../entries.js';
+import { withFacts } from './facts.js';
 
 /** One instance of a service, as a service watch lists it. */
 export interface Instance {
@@ -134,7 +135,7 @@ function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Ch
   if (!Array.isArray(tags) || !tags.every(isName)) {
     return `ServiceTags must be a list of texts of at most ${NAME_LIMIT}`;
   }
-  return {
+  return withFacts(entry, {
     datacenter,
     node,
     serviceId,
@@ -146,5 +147,5 @@ function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Ch
     notes: prose(entry.Notes),
     tags: tags.length > 0 ? tags : NO_TAGS,
     labels: NO_LABELS,
-  };
+  });
 }

@@ -1,0 +1,16 @@
+/** What only Consul says about a check. Most checks have none of it. */
+export interface ConsulFacts {
+  /** It is failing, and copies the status of other checks. */
+  alias?: true;
+  /** It is critical with no output, which is how an agent registers a check before it first runs it. */
+  unrun?: true;
+  /** Of an unrun check: how long its first run may take to come, where Consul tells. */
+  intervalMs?: number;
+  /** On a server's `serfHealth`: how many servers the datacenter has. */
+  servers?: number;
+}
+
+/** The place of a check that Consul removed because it failed. The check counts as failing until it is filled. */
+export interface Vacancy {
+  since: number;
+}
