@@ -42,8 +42,13 @@ function checkSignature({ settings: { 'webhook-secret': secret }, headers, bytes
 }
 
 /** Our key names an alert at PagerDuty. An incident may hold several, and then has no key of its own. */
-async function keysOf({ settings, http }: Context, incident: Record<string, unknown>): Promise<unknown[]> {
+async function keysOf(
+  { settings, http, warn }: Context,
+  incident: Record<string, unknown>,
+): Promise<unknown[]> {
   const [key, id] = [textOf(incident.incident_key), textOf(incident.id)];
+  if (!key && !settings['rest-key'])
+    warn('news of an incident with no key was ignored; set rest-key to look up its alerts');
   if (!settings['rest-key'] || !id) return [key];
   try {
     const url = joinUrl(settings['rest-url'], `incidents/${encodeURIComponent(id)}/alerts?limit=100`);

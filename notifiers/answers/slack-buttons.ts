@@ -82,8 +82,7 @@ async function answerClick(context: Context, web: Web, click: Record<string, unk
   if (click.type !== 'block_actions' || !response || !ticket || !title || !user) return;
   const username = textOf(who.username);
   const author = username ?? textOf(who.name) ?? user;
-  const identities = username ? [user, username] : [user];
-  const { outcome, text } = await context.answer({ response, ticket, author, identities });
+  const { outcome, text } = await context.answer({ response, ticket, author, userId: user, username });
 
   const channel = textOf(fieldsOf(click.channel).id) ?? textOf(container.channel_id);
   const ts = textOf(fieldsOf(click.message).ts) ?? textOf(container.message_ts);
@@ -96,6 +95,11 @@ async function answerClick(context: Context, web: Web, click: Record<string, unk
 export async function listenToSlack(context: Context): Promise<void> {
   const closed = new AbortController();
   const { web, socket } = await clientsFor(context, closed.signal);
+  // The package reads frames in an async listener, where one that it cannot read would end the process.
+  const readers: ((...frame: unknown[]) => unknown)[] = socket.listeners('ws_message');
+  socket.removeAllListeners('ws_message').on('ws_message', (...frame: unknown[]) => {
+    void Promise.allSettled(readers.map((read) => read(...frame)));
+  });
   const answering = new Set<Promise<unknown>>();
   socket.on('interactive', ({ ack, body }: { ack: () => Promise<void>; body: unknown }) => {
     // A press counts even if Slack can no longer be told that it arrived.

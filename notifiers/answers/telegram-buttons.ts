@@ -66,11 +66,9 @@ async function answerPress(context: ListenContext<Bot>, query: Record<string, un
   const [, ticket = ''] = data.split(':');
   const response = RESPONSES.find((known) => isSameSecret(data, dataOf(context.settings, known, ticket)));
   const { id, username, first_name: first, last_name: last } = fieldsOf(query.from);
-  const identities = [String(id), textOf(username) ?? []].flat();
+  const who = { userId: String(id), username: textOf(username) };
   const author = textOf(username) ?? ([textOf(first), textOf(last)].join(' ').trim() || String(id));
-  const { outcome, text } = response
-    ? await context.answer({ response, ticket, author, identities })
-    : FORGED;
+  const { outcome, text } = response ? await context.answer({ response, ticket, author, ...who }) : FORGED;
 
   const notice = {
     callback_query_id: query.id,

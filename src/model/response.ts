@@ -9,8 +9,9 @@ export interface Press {
   ticket: string;
   /** The person, as the history is to show them. */
   author: string;
-  /** What the provider vouches for, such as a user's id. One of them must be among the `responders`, if any are set. */
-  identities?: readonly string[];
+  /** As the provider vouches for them. One must be among the `responders`, if any are set. */
+  userId?: string;
+  username?: string;
 }
 
 export interface Verdict {
@@ -55,6 +56,7 @@ export interface ProviderCall {
   /** By lower-case name. */
   headers: Readonly<Record<string, string | string[] | undefined>>;
   bytes: Buffer;
+  readonly warn: (text: string) => void;
 }
 
 /** What somebody did to an incident at its provider. */

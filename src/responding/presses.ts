@@ -19,9 +19,12 @@ const refused = (text: string): Verdict => ({ outcome: 'refused', text });
 
 const plainName = (name: string) => name.replace(/^@/, '').toLowerCase();
 
-function mayAnswer({ channel }: Destination, identities: readonly string[] = []): boolean {
-  const names = identities.map(plainName);
-  return channel.listener?.responders?.some((name) => names.includes(plainName(name))) ?? true;
+/** People choose their own usernames, so an entry that reads like an id never matches one. */
+function mayAnswer({ channel }: Destination, { userId, username }: Press): boolean {
+  const isThem = (entry: string) =>
+    entry === userId ||
+    (!/^[A-Z\d]+$/.test(entry) && username !== undefined && plainName(entry) === plainName(username));
+  return channel.listener?.responders?.some(isThem) ?? true;
 }
 
 /** A single alert is named as a person would, so that its silence can be read. */
@@ -63,7 +66,7 @@ export class Presses {
     const judges = own ? [own] : sharing;
     const via = judges[0]?.notifier;
     if (!episodes || via === undefined) return refused('This button no longer works. Use a newer message.');
-    if (!judges.every((destination) => mayAnswer(destination, press.identities))) {
+    if (!judges.every((destination) => mayAnswer(destination, press))) {
       this.#log.warn({ notifier: via }, `${press.author} pressed a button, but is not among the responders`);
       return refused('You are not among those who may answer these alerts.');
     }

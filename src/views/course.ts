@@ -1,5 +1,6 @@
 /** What has become of an open alert, and what will, read from its ledger. */
 import { z } from 'zod';
+import { acknowledgementEnd } from '../ledger/ack-timeout.js';
 import { nextReminder } from '../ledger/announce.js';
 import { subjectOf } from '../ledger/decision.js';
 import { believesInFailure, isFailure } from '../ledger/lanes.js';
@@ -109,6 +110,7 @@ export function describeCourse(
   const wait = next && inWords(Date.parse(next.at) - Date.parse(isoTime(now)));
   const reachesNobody =
     !mute && !hasReachedPerson(record) && troubles.length === 0 && !episode.acknowledgement;
+  const endsAt = acknowledgementEnd(episode, policy.config);
   const sentences = [
     told && `It went to ${told}.`,
     ...groupsOf(record).map(({ id, name }) => `It is in the group ${name} (${id}).`),
@@ -117,6 +119,9 @@ export function describeCourse(
     ...troubles,
     reachesNobody && 'No person has been told, because its profile has no enabled notifier that wakes one.',
     episode.acknowledgement && 'It is acknowledged, so nobody is reminded.',
+    endsAt !== undefined && `That ends in ${inWords(endsAt - now)}, and then it pages again.`,
+    episode.resolved &&
+      `Its incident was resolved in ${episode.resolved.notifier}, though the check still fails.`,
     next?.type === 'escalation' && `It escalates to ${next.notifiers.join(', ')} in ${wait}.`,
     next?.type === 'reminder' && `The next reminder is in ${wait}.`,
   ];

@@ -68,19 +68,21 @@ function endpoints() {
   );
 }
 
-/** `expected` gives 401, 403 or `in` for a kind of route. Public routes must always let us in. */
+/** `expected` gives 401, 403 or `in` for a kind of route. Public routes must always let us in, and signed ones never. */
 async function walk(url: string, headers: Record<string, string>, expected: (kind: string) => number | 'in') {
   const all = endpoints();
   expect(all.length).toBeGreaterThan(70);
   const seen = await Promise.all(
-    all.map(async ({ method, path }) => {
+    all.map(async ({ method, path, kind }) => {
       const { status } = await send(url + path, { method, headers, agent });
+      if (kind === 'signed') return `${method} ${path} ${status >= 400 ? 'unsigned' : 'in'}`;
       return `${method} ${path} ${status === 401 || status === 403 ? status : 'in'}`;
     }),
   );
   expect(seen, JSON.stringify(headers)).toEqual(
     all.map(
-      ({ method, path, kind }) => `${method} ${path} ${/public|signed/.test(kind) ? 'in' : expected(kind)}`,
+      ({ method, path, kind }) =>
+        `${method} ${path} ${{ public: 'in', signed: 'unsigned' }[kind] ?? expected(kind)}`,
     ),
   );
 }
@@ -100,6 +102,23 @@ describe('every route', () => {
       );
       await walk(tocsin.url, way(TOKENS.readToken), (kind) => (/status|read/.test(kind) ? 'in' : 403));
     }
+  });
+
+  test('stays closed to the holder of a link, and a reader or a responder learns what its token may do', async () => {
+    const config = {
+      'actions/links': true,
+      'external-url': 'https://tocsin.example',
+      'checks/change-threshold': 0,
+    };
+    await using tocsin = await startTocsin({ options: TOKENS, config });
+    await tocsin.report('disk', 'critical');
+    const { pathname } = new URL(tocsin.alerts()[0].ackUrl);
+    for (const way of Object.values(WAYS))
+      await walk(tocsin.url, way(pathname.replace('/ack/', '')), statusOnly(401));
+    expect((await send(tocsin.url + pathname)).status).toBe(200);
+    const rightsOf = (token: string) => tocsin.call('GET', '/v1/access', undefined, bearer(token));
+    expect(await rightsOf(TOKENS.readToken)).toEqual({ respond: false, admin: false });
+    expect(await rightsOf(TOKENS.responderToken)).toEqual({ respond: true, admin: false });
   });
 
   test('is closed by any one token, and an unset token is not an empty one', async () => {

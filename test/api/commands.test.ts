@@ -196,6 +196,13 @@ test('a cron job that has not called yet is listed, and explained in sentences',
   await tocsin('config delete probes/nightly');
 });
 
+test('unack ends an acknowledgement, in the name of the user', async () => {
+  expect(await tocsin('unack web-1/_/disk')).toBe('Ended the acknowledgement of web-1/_/disk.\n');
+  expect(await tocsin('history --type unacknowledged')).toMatch(
+    /unacknowledged web-1\/_\/disk critical by on-call/,
+  );
+});
+
 test.for([
   ['status --token wrong', 'wrong token'],
   ['ack web-1/_/disk --token read-key', 'needs the token of --admin-token'],

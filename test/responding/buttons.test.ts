@@ -46,10 +46,10 @@ describe.for([
   });
 
   test('a stranger is refused, a responder silences once, and the escalation follows the hour', async () => {
-    await using rig = await start({ responders: '@Primary, somebody-else' });
+    await using rig = await start({ responders: '@Primary, U0STRANGER' });
     const { chat, tocsin } = rig;
     await tocsin.report('disk', 'critical');
-    await chat.button(0, ACKNOWLEDGE)('stranger');
+    await chat.button(0, ACKNOWLEDGE)('u0stranger');
     expect(chat.whispers).toEqual([expect.stringContaining('not among those who may answer')]);
     expect([await statesOf(tocsin), chat.labels(0)]).toEqual([['firing'], [ACKNOWLEDGE, SILENCE]]);
 
@@ -111,6 +111,8 @@ describe.for([
       expect.stringMatching(/Acknowledged by primary\.$/),
       expect.stringMatching(/ACKNOWLEDGED.*primary/s),
     ]);
+    const { summary } = await tocsin.call('POST', '/v1/explain', { node: 'web-1', checkId: 'disk' });
+    expect(summary).toContain('That ends in 30m');
     await tocsin.advance('30m');
     expect([0, 1, 2].map(chat.labels)).toEqual([[], [], [ACKNOWLEDGE, SILENCE]]);
   });

@@ -62,6 +62,14 @@ test('a link that is altered, old, expired or turned off does nothing', async ()
   expect(tocsin.sent()).toEqual(ESCALATED);
 });
 
+test('links with no external-url draw a warning', async () => {
+  await using tocsin = await startEscalating({}, { config: { 'actions/links': true } });
+  const findings = async () => (await tocsin.request('GET', '/v1/config/check')).text;
+  expect(await findings()).toContain('no links until external-url');
+  await tocsin.configure(config);
+  expect(await findings()).not.toContain('no links');
+});
+
 test("a group's mail has one link, which answers for all of it", async () => {
   const smtp = await forThisTest(startSmtp());
   const profile = { Group: { By: ['service'] } };

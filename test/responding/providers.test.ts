@@ -92,7 +92,10 @@ describe.for(Object.keys(PROVIDERS))('news from %s', (name) => {
     const shown = JSON.stringify([tocsin.log.lines, await tocsin.call('GET', '/v1/history')]);
     expect(shown).not.toContain(SECRET);
   });
+});
 
+// Jira's webhooks are read by the same code as Opsgenie's.
+describe.for(['pagerduty', 'opsgenie'])('paging again at %s', (name) => {
   test('when the acknowledgement runs out the provider pages again, and our own echoes change nothing', async () => {
     await using rig = await start(name, { AckTimeout: 5 });
     const { tocsin, tell, act, states } = rig;

@@ -17,9 +17,16 @@ import { signatureOf, signatureOptions, type Signature } from '../signature.js';
 
 const SHORTEST_ID_PREFIX = 4;
 
-export function describeState({ state, mute, pending, acknowledgement }: AlertView): string {
+export function describeState({
+  state,
+  mute,
+  pending,
+  acknowledgement,
+  resolvedAtProvider,
+}: AlertView): string {
   if (mute) return `muted (${mute.type})`;
   if (state === 'pending' && pending) return `pending (${timeLeft(pending.at)} left)`;
+  if (resolvedAtProvider) return `${state} (resolved in ${resolvedAtProvider.notifier})`;
   if (state === 'acknowledged' && acknowledgement?.author) return `acknowledged by ${acknowledgement.author}`;
   return pending ? `${state} (${pending.status} in ${timeLeft(pending.at)})` : state;
 }
@@ -92,8 +99,11 @@ export function register(program: Command): void {
       if (query) return acknowledgeMatching(daemon, query, signature);
       for (const id of await Promise.all(names.map((name) => findId(daemon, name)))) {
         const alert = await daemon.request<AlertView>('POST', `/v1/alerts/${id}/ack`, signatureOf(signature));
+        const { endsAt } = alert.acknowledgement ?? {};
+        const limit = endsAt ? `, for at most ${timeLeft(endsAt)}` : '';
         if (daemon.json) printJson(alert);
-        else printLine(`Acknowledged ${describeAnswered(alert, id)}, until it recovers or gets worse.`);
+        else
+          printLine(`Acknowledged ${describeAnswered(alert, id)}, until it recovers or gets worse${limit}.`);
       }
     });
 

@@ -2,6 +2,7 @@
 import { changedKeys, withChanges } from '../../lib/versioned-map.js';
 import type { Config, Destination } from '../config.js';
 import { warningAt, type Finding } from '../finding.js';
+import { KEYS } from '../keys/keys.js';
 import { didYouMean, nearest } from '../keys/names.js';
 
 /** Which keys select which profile, and what is wrong with that. */
@@ -34,6 +35,8 @@ function danglingReferences(key: string, config: Config, entries: ReadonlyMap<st
     if (during === undefined || config.windows.has(during)) continue;
     messages.push(`the route "${name}" names the window ${missing(during, 'windows', config.windows)}`);
   }
+  if (key === KEYS.links.pattern && config.links && !config.externalUrl)
+    messages.push('messages get no links until external-url is set');
   return messages.map((message) => warningAt(key, message));
 }
 
@@ -79,6 +82,7 @@ export function updateReferences(
     for (const key of users.get(name)?.keys() ?? []) keys.add(key);
   }
   if (changed.some((key) => key.startsWith('windows/'))) keys.add('routes');
+  keys.add(KEYS.links.pattern);
   const found = Array.from(keys, (key) => {
     const dangling = danglingReferences(key, config, entries);
     return [key, dangling.length > 0 ? dangling : null] as const;

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
 import { UserError } from '../../lib/errors.js';
+import type { Logger } from '../../lib/logger.js';
 import { LINK_PATH } from '../../model/alert.js';
 import { worstStatus } from '../../model/check.js';
 import type { CheckRecord } from '../../model/record.js';
@@ -36,7 +37,7 @@ function pageFor(alerts: readonly CheckRecord[]): string {
   return linkPage(headingOf(alerts), 'Acknowledge it to stop its reminders and its escalation.', true);
 }
 
-export function answerRoutes(engine: Engine, store: Store): Route[] {
+export function answerRoutes(engine: Engine, store: Store, log: Logger): Route[] {
   const links = new Links(store);
   const onLink =
     (act: (link: Link, form: URLSearchParams) => CheckRecord[] | Promise<CheckRecord[]>) =>
@@ -82,7 +83,11 @@ export function answerRoutes(engine: Engine, store: Store): Route[] {
       bodyLimit: NEWS_BYTES,
       response: z.object({ alerts: z.number().describe('How many open alerts it concerned') }),
       handle: async ({ params: { name = '' }, request: { headers }, bytes }) => ({
-        alerts: await receiveNews(engine, store, name, { headers, bytes }),
+        alerts: await receiveNews(engine, store, name, {
+          headers,
+          bytes,
+          warn: (text) => log.warn({ notifier: name }, text),
+        }),
       }),
     }),
   ];

@@ -64,7 +64,7 @@ export function allRoutes(parts: Parts): Route[] {
     ...bulkRoutes(engine),
     ...checkRoutes(engine, parts.loader),
     ...silenceRoutes(parts),
-    ...answerRoutes(engine, store),
+    ...answerRoutes(engine, store, context.log),
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
     ...historyRoutes(store, engine.clock),
