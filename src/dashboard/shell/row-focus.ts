@@ -41,6 +41,7 @@ export function keepFocus(): () => void {
   const { signal } = listening;
   addEventListener('keydown', note, { signal, capture: true });
   addEventListener('keyup', note, { signal, capture: true });
+  addEventListener('focusin', (event) => last && note(event), { signal });
   addEventListener('pointerdown', forget, { signal });
   addEventListener('hashchange', forget, { signal });
   return () => {
