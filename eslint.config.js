@@ -21,6 +21,7 @@ const LAYERS = [
   ['delivery'],
   ['simulation'],
   ['views'],
+  ['replay'],
   ['monitor'],
   ['http'],
   ['app'],

@@ -2,6 +2,7 @@
 import { cpus, totalmem } from 'node:os';
 import * as fleet from './scenarios/fleet.mjs';
 import * as overhead from './scenarios/overhead.mjs';
+import * as replay from './scenarios/replay.mjs';
 import * as storms from './scenarios/storms.mjs';
 import * as writes from './scenarios/writes.mjs';
 
@@ -9,7 +10,18 @@ import * as writes from './scenarios/writes.mjs';
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 const { storm10k, storm100k, grouped, single, rules, slow } = storms;
-const SCENARIOS = { storm10k, storm100k, grouped, single, ...fleet, ...overhead, rules, slow, ...writes };
+const SCENARIOS = {
+  storm10k,
+  storm100k,
+  grouped,
+  single,
+  ...fleet,
+  ...overhead,
+  rules,
+  slow,
+  ...writes,
+  ...replay,
+};
 
 const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en');
 

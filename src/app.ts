@@ -14,6 +14,7 @@ import { showTimesOf, systemClock, type Clock } from './lib/clock.js';
 import { SteadyClock } from './lib/steady-clock.js';
 import type { HistoryEvent } from './model/history.js';
 import { defaultDatacenter, type Options } from './model/options.js';
+import { repeat } from './lib/repeat.js';
 import { StopStack } from './lib/stop-stack.js';
 import type { Logger } from './lib/logger.js';
 import { logEvents } from './monitor/activity.js';
@@ -29,6 +30,8 @@ import { findHomeDatacenter } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { latestChange } from './tracking/observe.js';
+import { Replayer } from './replay/replayer.js';
+import { Journal, MAINTENANCE_MS } from './state/journal/journal.js';
 import { Replica } from './state/replica.js';
 import { roomIn } from './state/room.js';
 import { SilenceStore } from './state/silences.js';
@@ -57,7 +60,6 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       clock instanceof SteadyClock ? running.add(await Timekeeper.start(store, clock, log)) : undefined;
     const room = roomIn(flags.heapBytes);
     const replica = new Replica(store, room);
-    const silences = new SilenceStore(store);
 
     const metrics = new Metrics();
     const onEvents = (events: readonly HistoryEvent[]) => {
@@ -73,6 +75,16 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     const config = running.add(await ConfigService.open(store, log, record));
     if (configFile) await config.applyFile(configFile);
     if (initialConfig?.size) await config.apply(initialConfig);
+
+    const journal = new Journal({
+      store,
+      clock,
+      retentionMs: () => config.current.retentionMs,
+      isKnown: (id) => replica.table.get(id) !== undefined,
+    });
+    await journal.begin();
+    running.add(repeat('keeping the journal', MAINTENANCE_MS, log, () => journal.maintain()));
+    const silences = new SilenceStore(store, (id, json) => journal.keepSilence(id, json));
 
     const isWorker = flags.role === 'worker';
     const tracking = running.add(
@@ -122,7 +134,10 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     if (options.role !== 'ingest') running.add(startListeners({ engine, config, presses, store, log }));
 
     const stream = new LiveStream(engine, store, log);
+    const replayer = new Replayer(engine, store, config);
     const parts = {
+      journal,
+      replayer,
       context,
       config,
       tracking,
@@ -137,6 +152,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     };
     const { url, reloadCertificate } = running.add(await startServer(allRoutes(parts), options, log));
     running.add(stream);
-    return { url, reloadCertificate, config, tracking, delivery, sources, selfCheck };
+    running.add(replayer);
+    return { url, reloadCertificate, config, tracking, delivery, sources, selfCheck, journal };
   });
 }

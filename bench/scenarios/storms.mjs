@@ -9,7 +9,7 @@ import { call, startAlertmanager, startDaemon, startSharedRedis, startTocsin } f
 const SINGLE_FAILURES = 200;
 const COMPLETE = { complete: true };
 
-async function timeDelivery(router, receiver, failing, shape, unchanged = []) {
+export async function timeDelivery(router, receiver, failing, shape, unchanged = []) {
   const body = router.encode([...unchanged, ...failing], shape);
   const arrival = receiver.arrivalOf(failing);
   const start = now();
@@ -23,7 +23,7 @@ async function timeDelivery(router, receiver, failing, shape, unchanged = []) {
 }
 
 /** Each run has new processes. `prepare` may add to the router first. */
-function storm(startRouter, count, { prepare, delayMs, ...setup } = {}) {
+export function storm(startRouter, count, { prepare, delayMs, ...setup } = {}) {
   return withScope(async (scope) => {
     const receiver = await startReceiver(scope, { delayMs });
     const router = await startRouter(scope, receiver, setup);

@@ -1,8 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { builtFile } from '../../src/lib/built-file.js';
 import { formatDuration, SECOND } from '../../src/lib/duration.js';
 import { describeEnd } from '../../src/lib/guard.js';
 import { isRecord } from '../../src/lib/json.js';
@@ -10,12 +9,6 @@ import { PERMIT_FD, PERMITTED, REFUSED, type Report, type Request } from './plug
 
 const PING_MS = 10 * SECOND;
 const START_LIMIT_MS = 30 * SECOND;
-
-/** By way of the package's root, so that the built file is found from the sources too. */
-function programPath(): string {
-  const manifest = createRequire(import.meta.url).resolve('tocsin/package.json');
-  return join(dirname(manifest), 'dist/notifiers/runtime/plugin-main.js');
-}
 
 interface Pending {
   settle(reply: { value?: unknown; error?: string }): void;
@@ -40,7 +33,7 @@ export class PluginProcess {
 
   constructor(name: string, path: string) {
     this.#name = name;
-    this.#child = spawn(process.execPath, [programPath(), name, path], {
+    this.#child = spawn(process.execPath, [builtFile('notifiers/runtime/plugin-main.js'), name, path], {
       stdio: ['ignore', 'inherit', 'inherit', 'ipc', 'pipe'],
       serialization: 'advanced',
       // In a group of its own, it can be ended together with what it has started.

@@ -11,6 +11,7 @@ import { register as explain } from './commands/explain.js';
 import { register as groups } from './commands/groups.js';
 import { register as history } from './commands/history.js';
 import { register as probe } from './commands/probe.js';
+import { register as replay } from './commands/replay.js';
 import { register as silence } from './commands/silence.js';
 import { register as start } from './commands/start.js';
 import { register as status } from './commands/status.js';
@@ -31,6 +32,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   deliveries,
   history,
   explain,
+  replay,
   test,
   probe,
   backup,

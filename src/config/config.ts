@@ -92,6 +92,8 @@ export interface Config {
   notifiers: ReadonlyMap<string, Destination>;
   /** Today's settings of a notifier under overrides that a profile once had. */
   openChannel(notifier: string, overrides: Readonly<Record<string, unknown>>): Promise<Channel | undefined>;
+  /** `history/retention`. Zero means that no journal is kept. */
+  retentionMs: number;
   /** `delivery/batch-window` */
   batchWindowMs: number;
   /** `delivery/storm`. Unset while it is off. */

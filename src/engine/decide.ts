@@ -6,6 +6,13 @@ import { sweepUp } from '../ledger/groups/membership.js';
 import { draftOf, sameData, type CheckRecord } from '../model/record.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Edit } from './edit.js';
+import { glanceAt, noteStep } from './journal-notes.js';
+
+function moveOn(draft: CheckRecord, context: DecisionContext): void {
+  const before = context.journal && glanceAt(draft);
+  advance(draft, context);
+  noteStep(before, draft, 'decision', context);
+}
 
 /** The records that the edits change, by id. `undefined` stands for one that is to be deleted. */
 export function decide(
@@ -18,14 +25,18 @@ export function decide(
     const stored = table.records.get(edit.id);
     let draft = drafts.get(edit.id) ?? (stored && draftOf(stored));
     // A status that held for its threshold counts, even if the next input is here before its timer.
-    if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= context.now) advance(draft, context);
+    if (edit.isInput && draft?.wakeAt !== undefined && draft.wakeAt <= context.now) moveOn(draft, context);
+    const before = context.journal && glanceAt(draft);
     draft = edit.change?.(draft, context) ?? draft ?? newCarrier(edit.id, context);
     if (!draft) continue;
     if (draft.carries) advanceCarrier(draft, stored, context);
-    else advance(draft, context);
+    else {
+      if (edit.change) noteStep(before, draft, 'input', context);
+      moveOn(draft, context);
+    }
     drafts.set(edit.id, draft);
   }
-  for (const swept of sweepUp(drafts.values(), table.records, context)) advance(swept, context);
+  for (const swept of sweepUp(drafts.values(), table.records, context)) moveOn(swept, context);
   const writes = new Map<string, CheckRecord | undefined>();
   for (const [id, draft] of drafts) {
     const kept = draft.removed && !draft.lanes ? undefined : draft;

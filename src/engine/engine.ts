@@ -142,10 +142,11 @@ export class Engine {
     const context = this.#newContext();
     const writes = decide(this.table, edits, context);
     if (writes.size === 0) return true;
-    const { events, keptSettings } = context;
+    const { events, journal, keptSettings } = context;
     const result = await this.#replica.commit({
       writes,
       events,
+      journal,
       keptSettings,
       fences,
     });
@@ -167,6 +168,7 @@ export class Engine {
       config: policy.config,
       defaultDatacenter,
       events: [],
+      journal: policy.config.retentionMs > 0 ? [] : undefined,
       keptSettings: new Map(),
       newId: uniqueId,
       jobFor: this.#planner.plan(now),

@@ -1,4 +1,5 @@
 import type { Status } from '../model/check.js';
+import type { JournalNote } from '../model/journal.js';
 import type { JobRef, Lane } from '../model/ledger.js';
 import { withStatus, type CheckRecord } from '../model/record.js';
 import type { Policy, Subject } from '../routing/policy.js';
@@ -11,6 +12,8 @@ export interface DecisionContext extends Moment {
   readonly defaultDatacenter: string;
   /** Settings that a recipient will need should it leave the configuration, by `keptSettingsKey`. */
   readonly keptSettings: Map<string, Readonly<Record<string, unknown>>>;
+  /** Unset where no journal is kept. */
+  readonly journal?: JournalNote[];
   newId(): string;
   /** The job for a send that is due now or, with `windowEnd`, may wait for company until then. */
   jobFor(lane: Lane, batched: boolean, windowEnd?: number): JobRef;

@@ -8,6 +8,7 @@ import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
 import type { DecisionContext } from './decision.js';
 import { forgetFailure, isClosing, isFailure, isOpen, laneTo } from './lanes.js';
 import { noteReopened } from './provider-news.js';
+import { notePage } from './pages.js';
 import { destinationOf, remember, successorOf } from './recipients.js';
 
 const LONGEST_BACKOFF = 5 * MINUTE;
@@ -29,6 +30,8 @@ export interface SendResult {
   policy: RetryPolicy;
   /** The digest of the settings that it was sent with. */
   settings?: string;
+  /** For a member of a group: names the digest, or the incident, that told of it. */
+  groupPage?: string;
   /** Names this run of the job. */
   runId: string;
   /** From 0 to 1, and the same for the whole run, so that what failed together is retried together. */
@@ -65,6 +68,7 @@ export function recordResult(
   if (outcome.ok) {
     if (result.reopened) lane.acknowledged = undefined;
     if (isFailure(notice)) noteReopened(record, lane.notifier);
+    notePage(record, lane, notice, result.groupPage, context);
     recordSuccess(lane, notice, outcome.memos?.[record.id]);
     addEvent(
       context,

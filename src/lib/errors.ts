@@ -14,6 +14,15 @@ export class RedisUnavailableError extends UserError {
   }
 }
 
+/** Puts a file's name before any UserError that reading it throws. */
+export async function naming<T>(name: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof UserError ? new UserError(`${name}: ${error.message}`) : error;
+  }
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return withPlainTls(error instanceof Error ? error.message : String(error));

@@ -106,6 +106,11 @@ export class Simulation {
     this.#settle();
   }
 
+  /** Unlike the other methods, it may be called from a callback of the options. */
+  applyAfter(ms: number, edits: readonly Edit[]): void {
+    this.#world.time.after(ms, () => this.#engine.apply(edits));
+  }
+
   stepWallClock(ms: number): void {
     this.#world.time.stepWallClock(ms);
     this.#engine.noticePolicy();

@@ -129,7 +129,7 @@ export class VirtualDelivery {
     const { options, time } = this.#world;
     const call = ({ action, notification }: Call, then: (outcome: Outcome) => void) => {
       const send = { at: time.clock.now(), destination, channel, action, notification };
-      const { outcome = TAKEN, latencyMs = 0 } = (channel[action] && options.onSend(send)) ?? {};
+      const { outcome = TAKEN, latencyMs = 0 } = (channel[action] && options.onSend?.(send)) ?? {};
       if (latencyMs > 0) time.after(latencyMs, () => then(outcome));
       else then(outcome);
     };

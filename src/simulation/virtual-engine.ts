@@ -71,6 +71,7 @@ export class VirtualEngine {
       config: policy.config,
       defaultDatacenter,
       events: [],
+      journal: options.onJournal && [],
       keptSettings: new Map(),
       newId,
       jobFor: this.#planner.plan(now),
@@ -84,6 +85,7 @@ export class VirtualEngine {
       this.table.put(id, record);
     }
     options.onEvents?.(context.events);
+    if (context.journal) options.onJournal?.(context.journal);
   }
 
   /** Does one round of what needs no input, and says whether there was any. */

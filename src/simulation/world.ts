@@ -2,6 +2,7 @@ import type { Config } from '../config/config.js';
 import type { Call } from '../delivery/messages.js';
 import type { Channel, Outcome } from '../model/channel.js';
 import type { HistoryEvent } from '../model/history.js';
+import type { JournalNote } from '../model/journal.js';
 import type { Silence } from '../model/silence.js';
 import type { VirtualTime } from './virtual-time.js';
 
@@ -27,7 +28,9 @@ export interface SimulationOptions {
   /** The datacenter that new incident keys leave out. */
   defaultDatacenter: string;
   /** Plays every provider. With no answer, the send succeeds at once. */
-  onSend(send: Send): Answer | undefined | void;
+  onSend?(send: Send): Answer | undefined | void;
+  /** Is given what the daemon would write in its journal. */
+  onJournal?(notes: readonly JournalNote[]): void;
   /** Is given the history that the daemon would store. */
   onEvents?(events: readonly HistoryEvent[]): void;
   /**

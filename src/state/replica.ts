@@ -1,11 +1,14 @@
 import { keptSettingsKey, recipientsIn } from '../ledger/recipients.js';
 import type { HistoryEvent } from '../model/history.js';
+import type { JournalNote } from '../model/journal.js';
 import { uniqueId } from '../lib/ids.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Fence } from '../model/report.js';
 import type { Store } from '../redis/store.js';
 import { CheckTable } from './check-table.js';
 import { packEvents } from './history.js';
+import { packNotes } from './journal/lines.js';
+import { JOURNAL_KEYS } from './journal/scripts.js';
 import { Loader, RECORDS_PER_READ } from './loader.js';
 import { roomIn } from './room.js';
 import { COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
@@ -21,6 +24,7 @@ export interface Commit {
   /** `undefined` deletes. Each is written only if Redis still holds what the table does. */
   writes: ReadonlyMap<string, CheckRecord | undefined>;
   events: readonly HistoryEvent[];
+  journal?: readonly JournalNote[];
   /** Settings that the records' recipients will need should they leave the configuration. */
   keptSettings?: ReadonlyMap<string, Settings>;
   fences?: readonly Fence[];
@@ -49,6 +53,7 @@ export class Replica {
       changes: store.key('commits'),
       history: store.key('history'),
       destinations: store.key('destinations'),
+      inbox: store.key(JOURNAL_KEYS.inbox),
       revision: store.key('revision'),
     };
     this.loader = new Loader(store, this.#keys.checks, this.table, room);
@@ -72,7 +77,8 @@ export class Replica {
     }
   }
 
-  async commit({ writes, events, keptSettings = new Map(), fences = [] }: Commit): Promise<CommitReply[0]> {
+  async commit(commit: Commit): Promise<CommitReply[0]> {
+    const { writes, events, journal = [], keptSettings = new Map<string, Settings>(), fences = [] } = commit;
     const version = uniqueId();
     const ids = [...writes.keys()];
     const header = JSON.stringify({
@@ -84,9 +90,9 @@ export class Replica {
         [...keptSettings].map(([key, settings]) => [key, JSON.stringify(settings)]),
       ),
     });
-    const args = [header].concat(stampAndEncode(writes, version), packEvents(events));
-    const { checks, changes, history, destinations } = this.#keys;
-    const keys = [checks, changes, history, destinations, ...fences.map(({ key }) => key)];
+    const args = [header, packNotes(journal)].concat(stampAndEncode(writes, version), packEvents(events));
+    const { checks, changes, history, destinations, inbox } = this.#keys;
+    const keys = [checks, changes, history, destinations, inbox, ...fences.map(({ key }) => key)];
     const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];

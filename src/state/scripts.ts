@@ -1,20 +1,22 @@
+import { INBOX_ENTRIES } from './journal/scripts.js';
+
 /** The change log keeps this many commits. An instance that falls further behind reloads everything. */
 const CHANGE_LOG_LENGTH = 2000;
 const HISTORY_ENTRIES = 10_000;
 
 /**
- * Writes records, and the history that goes with them, all or not at all.
+ * Writes records, and the history and journal that go with them, all or not at all.
  *
- * KEYS  checks, changes, history, destinations, then the fences' keys
- * ARGV  a JSON header {version, ids, expected, fences, destinations}; a record for each id, empty to
- *       delete it; then batches of history
+ * KEYS  checks, changes, history, destinations, the journal's inbox, then the fences' keys
+ * ARGV  a JSON header {version, ids, expected, fences, destinations}; the journal's lines; a record for
+ *       each id, empty to delete it; then batches of history
  * Gives {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
  */
 export const COMMIT = `
 local header = cjson.decode(ARGV[1])
 local ids = header.ids
 for i, value in ipairs(header.fences) do
-  if redis.call('GET', KEYS[4 + i]) ~= value then return {'fenced'} end
+  if redis.call('GET', KEYS[5 + i]) ~= value then return {'fenced'} end
 end
 
 local before, after = '', ''
@@ -24,11 +26,11 @@ if #ids > 0 then
   for i, id in ipairs(ids) do
     local version = stored[i] and string.match(stored[i], '^{"version":"([^"]*)"') or ''
     if version ~= header.expected[i] then return {'conflict'} end
-    if ARGV[1 + i] == '' then
+    if ARGV[2 + i] == '' then
       deletions[#deletions + 1] = id
     else
       writes[#writes + 1] = id
-      writes[#writes + 1] = ARGV[1 + i]
+      writes[#writes + 1] = ARGV[2 + i]
     end
   end
   if #writes > 0 then redis.call('HSET', KEYS[1], unpack(writes)) end
@@ -41,7 +43,8 @@ if #ids > 0 then
     'version', header.version, 'ids', table.concat(ids, ','))
 end
 
-for i = 2 + #ids, #ARGV do
+if ARGV[2] ~= '' then redis.call('XADD', KEYS[5], 'MAXLEN', '~', ${INBOX_ENTRIES}, '*', 'lines', ARGV[2]) end
+for i = 3 + #ids, #ARGV do
   redis.call('XADD', KEYS[3], 'MAXLEN', '~', ${HISTORY_ENTRIES}, '*', 'events', ARGV[i])
 end
 return {'ok', before, after}

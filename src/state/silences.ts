@@ -11,9 +11,9 @@ type StoredSilence = Omit<Silence, 'match'> & { match: MatcherSpec };
 
 const byAge = (a: Silence, b: Silence) => a.createdAt - b.createdAt || a.id.localeCompare(b.id);
 
-const encode = (silence: Silence) => JSON.stringify({ ...silence, match: silence.match.spec });
+export const encodeSilence = (silence: Silence) => JSON.stringify({ ...silence, match: silence.match.spec });
 
-function parse(json: string): Silence {
+export function parseSilence(json: string): Silence {
   const stored = JSON.parse(json) as StoredSilence;
   return { ...stored, match: compileMatcher(stored.match) };
 }
@@ -29,7 +29,11 @@ export class SilenceStore {
   #bytes = 0;
   readonly #adding = { count: 0, bytes: 0 };
 
-  constructor(store: Store) {
+  readonly #keep: (id: string, json: string) => Promise<void>;
+
+  /** `keep` is given each silence before it is deleted or replaced. */
+  constructor(store: Store, keep: (id: string, json: string) => Promise<void>) {
+    this.#keep = keep;
     this.#hashes = new LoggedHashes(store, 'silences:log', { silences: 'silences' });
     this.#copy = this.#hashes.empty;
   }
@@ -48,7 +52,7 @@ export class SilenceStore {
   }
 
   async add(silence: Silence): Promise<void> {
-    const json = encode(silence);
+    const json = encodeSilence(silence);
     const adding = this.#adding;
     const tooMany = this.current.length + adding.count >= LIMITS.silences;
     if (tooMany || this.#bytes + adding.bytes + json.length > LIMITS.silencesBytes) {
@@ -70,10 +74,11 @@ export class SilenceStore {
 
   /** One write, so that no moment lies between the two in which an alert could page. Says whether `old` still stood. */
   async replace(old: Silence, silence: Silence): Promise<boolean> {
-    const [before, json] = [this.#copy.hashes.silences.get(old.id), encode(silence)];
+    const [before, json] = [this.#copy.hashes.silences.get(old.id), encodeSilence(silence)];
     if (before === undefined || this.#byId.get(old.id) !== old) return false;
     if (this.#bytes - before.length + json.length > LIMITS.silencesBytes)
       throw new UserError(`the limit of ${describeSize(LIMITS.silencesBytes)} of silences is reached`, 429);
+    await this.#keep(old.id, before);
     const expected = { silences: new Map([[old.id, before]]) };
     const outcome = await this.#hashes.write({ silences: new Map([[old.id, json]]) }, { expected });
     await this.refresh();
@@ -82,7 +87,9 @@ export class SilenceStore {
 
   /** For silences that Redis has lost. No limit applies, since they were there before. */
   async putBack(silences: readonly Silence[]): Promise<void> {
-    await this.#hashes.write({ silences: new Map(silences.map((silence) => [silence.id, encode(silence)])) });
+    await this.#hashes.write({
+      silences: new Map(silences.map((silence) => [silence.id, encodeSilence(silence)])),
+    });
   }
 
   /** Says whether it was there. */
@@ -90,6 +97,7 @@ export class SilenceStore {
     if (!this.#byId.has(id)) await this.refresh();
     const json = this.#copy.hashes.silences.get(id);
     if (json === undefined) return false;
+    await this.#keep(id, json);
     const expected = { silences: new Map([[id, json]]) };
     return (await this.#hashes.write({ silences: new Map([[id, null]]) }, { expected })) === 'written';
   }
@@ -99,7 +107,7 @@ export class SilenceStore {
     const changed = changedKeys(before, after);
     const added = changed
       .flatMap((id) => after.get(id) ?? [])
-      .map(parse)
+      .map(parseSilence)
       .sort(byAge);
     const gone = new Set(changed.flatMap((id) => this.#byId.get(id) ?? []));
     for (const id of changed) this.#bytes += (after.get(id)?.length ?? 0) - (before.get(id)?.length ?? 0);

@@ -1,5 +1,6 @@
 /** What the routes over the journal answer. */
 import { z } from 'zod';
+import { findingSchema } from '../config/finding.js';
 import { STATUSES } from '../model/check.js';
 import { timeSchema } from './alerts.js';
 
@@ -44,6 +45,7 @@ export const replaySchema = spanSchema.extend({
   lostTotal: z.number(),
   later: shiftSchema.describe('Outages that both would tell, and the proposed configuration later'),
   sooner: shiftSchema,
+  warnings: z.array(findingSchema).describe('About the changes, as from POST /v1/config'),
   untold: z.number().describe('Outages that the proposed configuration would tell no person'),
 });
 export type ReplayView = z.output<typeof replaySchema>;

@@ -71,6 +71,7 @@ export function settingsOf(reading: Reading, previous?: { reading: Reading; conf
         : [...rules]
             .sort(([first], [second]) => (first < second ? -1 : 1))
             .map(([name, rule]) => ({ name, ...rule })),
+    retentionMs: reading.value(KEYS.retention),
     batchWindowMs: reading.value(KEYS.batchWindow),
     externalUrl: reading.optional(KEYS.externalUrl)?.replace(/\/+$/, ''),
     links: reading.value(KEYS.links),

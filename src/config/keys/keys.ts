@@ -212,6 +212,7 @@ export const KEYS = {
     'An enabled notifier that runs this command with the alerts on its standard input.',
     { privileged: true },
   ),
+  retention: keyOr('history/retention', DURATION, '30d', 'How long the journal is kept. 0 keeps none.'),
   batchWindow: keyOr(
     'delivery/batch-window',
     DURATION,

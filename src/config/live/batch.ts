@@ -76,6 +76,10 @@ function plan(batch: Batch, snapshot: Snapshot) {
   return { changes, faults };
 }
 
+export function reviewBatch(config: ConfigService, batch: Batch, mayRunCommands: boolean): Promise<Review> {
+  return config.edit((snapshot) => plan(batch, snapshot), { mayRunCommands, dryRun: batch.dryRun });
+}
+
 /** All or nothing. A lost check-and-set, or a value that the writer may not set, is a UserError. */
 export async function applyBatch(
   config: ConfigService,
@@ -83,7 +87,7 @@ export async function applyBatch(
   mayRunCommands: boolean,
 ): Promise<BatchResult> {
   const { dryRun } = batch;
-  const review = await config.edit((snapshot) => plan(batch, snapshot), { mayRunCommands, dryRun });
+  const review = await reviewBatch(config, batch, mayRunCommands);
   const { errors, warnings } = review;
   return { applied: !dryRun && errors.length === 0, difference: differenceOf(review), errors, warnings };
 }

@@ -66,6 +66,11 @@ export class ConfigService implements Stoppable {
     return this.#copy.state.snapshot;
   }
 
+  /** Whether the install is from before the storm guard, which changes that key's default. */
+  get isUpgraded(): boolean {
+    return this.#copy.compiler.isUpgraded;
+  }
+
   /** Compiles anew, since a template file may have changed. */
   async check(): Promise<Finding[]> {
     return allFindings(await this.#copy.compiler.compile(this.snapshot.values));

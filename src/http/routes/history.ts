@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Clock } from '../../lib/clock.js';
+import type { Engine } from '../../engine/engine.js';
 import { fromWall, isoTime, isoWallTime, toWall } from '../../lib/clock.js';
 import { readTime, standsAlone } from '../../lib/time.js';
 import { UserError } from '../../lib/errors.js';
@@ -11,7 +11,7 @@ import { deliverySchema } from '../../views/deliveries.js';
 import { route, type Route } from '../route.js';
 import { oneOrMore, pageQuery, pageSchema } from '../paging.js';
 
-const moment = z
+export const moment = z
   .string()
   .describe('A time with its zone, epoch seconds, or a duration ago such as 2h')
   .optional();
@@ -40,7 +40,7 @@ const eventSchema = deliverySchema
 export type EventView = z.output<typeof eventSchema>;
 
 /** A date alone is in UTC. A date and time with no zone is in the daemon's, which may not be the caller's. */
-function readSpan({ since, until }: { since?: string; until?: string }, now: number) {
+export function readSpan({ since, until }: { since?: string; until?: string }, now: number) {
   const zoneless: string[] = [];
   const read = (name: string, written: string, after?: number) => {
     const text = written.replace(/^\d{4}-\d\d-\d\d$/, '$&T00:00Z');
@@ -59,7 +59,7 @@ function readSpan({ since, until }: { since?: string; until?: string }, now: num
   return { from: fromWall(from ?? -Infinity), to: fromWall(to), warning: zoneless.join('; ') || undefined };
 }
 
-export function historyRoutes(store: Store, clock: Clock): Route[] {
+export function historyRoutes(store: Store, { clock, table }: Engine): Route[] {
   return [
     route({
       method: 'GET',
@@ -79,7 +79,8 @@ export function historyRoutes(store: Store, clock: Clock): Route[] {
           (node === undefined || event.subject.startsWith(`${node}/`)) &&
           (q === undefined || event.subject.includes(q) || event.detail?.includes(q) === true);
         const hint = JSON.stringify(alert ?? node ?? q ?? notifier ?? '').slice(1, -1);
-        const { items, next } = await readHistory(store, { limit, cursor, hint, matches });
+        const about = alert === undefined ? undefined : table.get(alert);
+        const { items, next } = await readHistory(store, { limit, cursor, hint, about, matches });
         return {
           items: items.map((event): EventView => ({ ...event, at: isoTime(event.at) })),
           next,

@@ -6,6 +6,8 @@ import { homeDatacenter } from '../../model/options.js';
 import type { Metrics } from '../../monitor/metrics.js';
 import type { SourceContext } from '../../sources/source.js';
 import type { Sources } from '../../sources/start.js';
+import type { Replayer } from '../../replay/replayer.js';
+import type { Journal } from '../../state/journal/journal.js';
 import type { Loader } from '../../state/loader.js';
 import type { SilenceStore } from '../../state/silences.js';
 import type { StatusParts } from '../../views/status.js';
@@ -23,6 +25,7 @@ import { explainRoutes } from './explain.js';
 import { groupRoutes } from './groups.js';
 import { healthRoutes } from './compat/health.js';
 import { historyRoutes } from './history.js';
+import { journalRoutes } from './journal.js';
 import { kvRoutes } from './compat/kv.js';
 import { notifierRoutes } from './notifiers.js';
 import { probeListRoutes } from './probe-list.js';
@@ -39,6 +42,8 @@ interface Parts {
   config: ConfigService;
   tracking: RunningEngine;
   loader: Loader;
+  journal: Journal;
+  replayer: Replayer;
   silences: SilenceStore;
   sources: Sources;
   status: StatusParts;
@@ -67,8 +72,9 @@ export function allRoutes(parts: Parts): Route[] {
     ...answerRoutes(engine, store, context.log),
     ...deliveryRoutes(engine, store),
     ...notifierRoutes(status),
-    ...historyRoutes(store, engine.clock),
+    ...historyRoutes(store, engine),
     ...explainRoutes(engine, store, parts.sources.probes, homeDatacenter(options)),
+    ...journalRoutes({ ...parts, engine, store }),
     ...parts.stream.routes,
     ...kvRoutes(config),
     ...configRoutes(config),

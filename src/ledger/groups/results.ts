@@ -33,7 +33,8 @@ export function recordPart(
     if (lane.owed[0]?.id !== notice.id) break;
     if (!sent || !notices.includes(notice)) dropFirst(lane);
     else {
-      recordResult(record, lane, sent.result, context);
+      const groupPage = sent.carrier.opened?.key ?? sent.result.runId;
+      recordResult(record, lane, { groupPage, ...sent.result }, context);
       if (!sent.result.outcome.ok) break;
     }
   }

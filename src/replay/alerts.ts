@@ -1,0 +1,76 @@
+/** What really happened, read from the journal. */
+import { breather } from '../lib/breather.js';
+import type { Status } from '../model/check.js';
+import { SILENCE_TRACK, type Track } from '../model/journal.js';
+import type { Store } from '../redis/store.js';
+import { parseTrack } from '../state/journal/lines.js';
+import { readJournal } from '../state/journal/reader.js';
+import type { Outage } from './play.js';
+
+export interface PastAlert extends Outage {
+  /** Unset for one that opened before the journal began. */
+  opened?: { at: number; status: Status };
+  acknowledgedAt?: number;
+}
+
+export function alertsOf(track: Track): PastAlert[] {
+  const alerts: PastAlert[] = [];
+  const begin = (since: number, opened?: PastAlert['opened']) => {
+    const alert: PastAlert = { since, end: Infinity, tellings: [], opened };
+    alerts.push(alert);
+    return alert;
+  };
+  const latest = () => alerts.at(-1) ?? begin(-Infinity);
+  for (const entry of track) {
+    if (entry.kind === 'opened') begin(entry.since, entry);
+    else if (entry.kind === 'closed') latest().end = entry.since;
+    else if (entry.kind === 'paged') latest().tellings.push({ shared: undefined, ...entry });
+    else if (entry.kind === 'acknowledged') latest().acknowledgedAt ??= entry.at;
+  }
+  return alerts;
+}
+
+/** Visits the track of every check, and lets alerts through in between. */
+export async function eachTrack(store: Store, visit: (id: string, track: Track) => void): Promise<void> {
+  const breathe = breather();
+  for await (const page of readJournal(store)) {
+    for (const [id, lines] of page) {
+      if (!id.startsWith(SILENCE_TRACK)) visit(id, parseTrack(lines));
+      const pause = breathe();
+      if (pause) await pause;
+    }
+  }
+}
+
+export interface SentPage {
+  at: number;
+  destination: string;
+  /** Every check that it told of recovered soon, with nobody taking it. */
+  selfCleared: boolean;
+}
+
+/** Counts each page once, though a group's is in the track of each member. */
+export class PageCounter {
+  readonly #shared = new Map<string, SentPage>();
+  readonly #count: (page: SentPage) => void;
+
+  constructor(count: (page: SentPage) => void) {
+    this.#count = count;
+  }
+
+  add(page: SentPage, shared: string | undefined): void {
+    if (shared === undefined) return this.#count(page);
+    const key = `${shared} ${page.destination}`;
+    const { at, selfCleared } = this.#shared.get(key) ?? page;
+    this.#shared.set(key, {
+      ...page,
+      at: Math.min(at, page.at),
+      selfCleared: selfCleared && page.selfCleared,
+    });
+  }
+
+  /** Call it after the last track. */
+  finish(): void {
+    for (const page of this.#shared.values()) this.#count(page);
+  }
+}

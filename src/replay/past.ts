@@ -1,0 +1,171 @@
+/** Turns the journal into the inputs that a replay gives to the simulation. */
+import { DAY, HOUR } from '../lib/duration.js';
+import type { Check, Status } from '../model/check.js';
+import {
+  firstState,
+  isChangeOfStatus,
+  isFailing,
+  SILENCE_TRACK,
+  startOfStory,
+  traitsBefore,
+  type SeenState,
+  type Track,
+  type Traits,
+} from '../model/journal.js';
+import type { Origin } from '../model/report.js';
+import type { Silence } from '../model/silence.js';
+import { parseTrack } from '../state/journal/lines.js';
+import type { TrackText } from '../state/journal/reader.js';
+import { parseSilence } from '../state/silences.js';
+
+/** Crash loops and the storm guard look back, so the simulation begins this long before what it counts. */
+const WARM_UP = HOUR;
+
+/** A check as it is now. */
+export interface PresentCheck {
+  id: string;
+  state: SeenState;
+  traits: Traits;
+  acknowledgedAt?: number;
+}
+
+export interface Recording {
+  checks: readonly PresentCheck[];
+  tracks: readonly TrackText[];
+  /** Those that are stored now, as JSON. */
+  silences: readonly string[];
+  journalSince: number;
+  since: number;
+  until: number;
+}
+
+/** Inputs of one moment go together, as they came. `turn` keeps one check's own in order. */
+export interface Input {
+  at: number;
+  turn: number;
+  id: string;
+  does: 'report' | 'vanish' | 'forget' | 'acknowledge' | 'unacknowledge';
+  origin: Origin;
+  check: Check;
+  /** For an acknowledgement: how long the alert had been open. */
+  reactionMs?: number;
+}
+
+export interface Past {
+  /** In order. Those that set the scene come first, at `start`. */
+  inputs: Input[];
+  start: number;
+  silences: Silence[];
+  changes: number;
+  /** How many checks have lost changes of this span for having too many. */
+  cut: number;
+}
+
+const DOES: Partial<Record<SeenState, Input['does']>> = { absent: 'vanish', none: 'forget' };
+
+export function checkOf({ origin: _origin, holdMs, ...names }: Traits, status: Status): Check {
+  const check: Check = Object.assign(names, { status, output: '', notes: '' });
+  if (holdMs !== undefined) check.sender = { holdMs };
+  return check;
+}
+
+/** A million changes share a few objects for each check. */
+function checkMaker(): (traits: Traits, state: SeenState) => Check {
+  let known: Traits | undefined;
+  let made: Partial<Record<Status, Check>> = {};
+  return (traits, state) => {
+    if (traits !== known) [known, made] = [traits, {}];
+    const status = state === 'absent' || state === 'none' ? 'passing' : state;
+    return (made[status] ??= checkOf(traits, status));
+  };
+}
+
+/** The traits before the first entry, and then after each. */
+function traitsAlong(track: Track, present: Traits | undefined): (Traits | undefined)[] {
+  const along = [present];
+  for (const entry of track.toReversed()) along.push(traitsBefore(entry, along.at(-1)));
+  return along.reverse();
+}
+
+function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | undefined, span: Recording) {
+  const start = startOfStory(whole, span.since - WARM_UP);
+  const track = whole.slice(start);
+  const along = traitsAlong(track, present?.traits);
+  const make = checkMaker();
+  let previous: Input | undefined;
+  const add = (
+    at: number,
+    does: Input['does'],
+    traits: Traits | undefined,
+    state: SeenState,
+    reactionMs?: number,
+  ) => {
+    const isDerived = traits?.origin === 'derived' && does !== 'acknowledge' && does !== 'unacknowledge';
+    if (!traits || isDerived || at > span.until) return;
+    // Instances' clocks may differ a little, and a check's own order is the true one.
+    const turn = previous && at <= previous.at ? previous.turn + 1 : 0;
+    at = Math.max(at, previous?.at ?? at);
+    past.inputs.push(
+      (previous = { at, turn, id, does, origin: traits.origin, check: make(traits, state), reactionMs }),
+    );
+  };
+
+  const first = firstState(track) ?? present?.state ?? 'none';
+  if (first === 'passing' || track[0]?.kind === 'cut') add(-Infinity, 'report', along[0], 'passing');
+  else if (isFailing(first)) {
+    // It failed before the journal began, so its pages are taken to be long past.
+    add(span.journalSince - DAY, 'report', along[0], first);
+    if ((present?.acknowledgedAt ?? Infinity) < span.journalSince)
+      add(span.journalSince - DAY + HOUR, 'acknowledge', along[0], first);
+  }
+
+  let openedAt: number | undefined;
+  for (const [index, entry] of track.entries()) {
+    const { at } = entry;
+    const traits = along[index + 1] ?? along[index];
+    const counts = at >= span.since && at <= span.until;
+    if (entry.kind === 'change') {
+      add(at, DOES[entry.to] ?? 'report', traits, entry.to);
+      if (counts && isChangeOfStatus(entry) && traits?.origin !== 'derived') past.changes++;
+    } else if (entry.kind === 'opened') openedAt = at;
+    else if (entry.kind === 'acknowledged') add(at, 'acknowledge', traits, 'none', at - (openedAt ?? at));
+    else if (entry.kind === 'unacknowledged') add(at, 'unacknowledge', traits, 'none');
+    else if (entry.kind === 'cut' && counts) past.cut++;
+  }
+}
+
+/** Each version of a silence is in force from when the one before it was replaced, until its own turn came. */
+function silencesOf(present: readonly string[], tracks: readonly Track[], from: number): Silence[] {
+  const versions = tracks
+    .flat()
+    .flatMap((entry) => (entry.kind === 'silence' ? { json: entry.json, until: entry.at } : []))
+    .concat(present.map((json) => ({ json, until: Infinity })));
+  const replacedAt = new Map<string, number>();
+  return versions.flatMap(({ json, until }, index) => {
+    const silence = parseSilence(json);
+    const startsAt = Math.max(silence.startsAt, replacedAt.get(silence.id) ?? silence.createdAt);
+    const end = Math.min(silence.endsAt ?? Infinity, until);
+    replacedAt.set(silence.id, until);
+    if (end <= Math.max(startsAt, from)) return [];
+    return { ...silence, id: `${silence.id}.${index}`, startsAt, endsAt: end < Infinity ? end : undefined };
+  });
+}
+
+export function pastOf(recording: Recording): Past {
+  const past: Past = { inputs: [], start: recording.since, silences: [], changes: 0, cut: 0 };
+  const untracked = new Map(recording.checks.map((check) => [check.id, check]));
+  const ofSilences: Track[] = [];
+  for (const [id, lines] of recording.tracks) {
+    if (id.startsWith(SILENCE_TRACK)) ofSilences.push(parseTrack(lines));
+    else addCheck(past, id, parseTrack(lines), untracked.get(id), recording);
+    untracked.delete(id);
+  }
+  for (const [id, check] of untracked) addCheck(past, id, [], check, recording);
+
+  for (const { at } of past.inputs) if (at > -Infinity && at < past.start) past.start = at;
+  past.start -= WARM_UP;
+  for (const input of past.inputs) if (input.at === -Infinity) input.at = past.start;
+  past.inputs.sort((a, b) => a.at - b.at || a.turn - b.turn);
+  past.silences = silencesOf(recording.silences, ofSilences, past.start);
+  return past;
+}

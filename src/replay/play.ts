@@ -1,0 +1,134 @@
+/** Gives inputs to the simulation under one configuration, and collects who is told of what. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Config } from '../config/config.js';
+import type { Edit } from '../engine/edit.js';
+import { acknowledge, endAcknowledgement } from '../ledger/actions.js';
+import { forgetCheck } from '../ledger/forget.js';
+import { checkPath, type Check, type Status } from '../model/check.js';
+import type { JournalNote } from '../model/journal.js';
+import { isSeenFailing } from '../model/record.js';
+import type { Origin } from '../model/report.js';
+import { Simulation } from '../simulation/index.js';
+import type { Input, Past } from './past.js';
+
+/** Between two looks at whether anybody still waits for the result. */
+const INPUTS_PER_TURN = 20_000;
+
+/** The first word of one check's failure to one person's destination. */
+export interface Telling {
+  at: number;
+  destination: string;
+  status: Status;
+  /** Those that agree in this and in their destination are one page. */
+  shared: string | undefined;
+}
+
+/** A failure that became an alert, from when it began to when its recovery did. */
+export interface Outage {
+  since: number;
+  end: number;
+  tellings: Telling[];
+}
+
+/** By alert id. */
+export type Outcome = Map<string, { subject: string; outages: Outage[] }>;
+
+export interface Setting {
+  config: Config;
+  defaultDatacenter: string;
+  wallOffset: number;
+  until: number;
+}
+
+const ACTIONS: Record<'forget' | 'acknowledge' | 'unacknowledge', Edit['change']> = {
+  forget: (record, context) => record && forgetCheck(record, context),
+  acknowledge: (record, context) => record && acknowledge(record, {}, context),
+  unacknowledge: (record) => record?.episode && endAcknowledgement(record.episode),
+};
+
+class Player {
+  readonly outcome: Outcome = new Map();
+  readonly simulation: Simulation;
+  /** Acknowledgements that came before this configuration's alert. The person is taken to be as quick about that. */
+  readonly #early = new Map<string, number>();
+
+  constructor({ config, defaultDatacenter }: Setting, start: number) {
+    const onJournal = (notes: readonly JournalNote[]) => notes.forEach((note) => this.#learn(note));
+    this.simulation = new Simulation({ config, start, defaultDatacenter, onJournal });
+  }
+
+  /** They share one moment. */
+  give(inputs: readonly Input[]): void {
+    const reports: { origin: Origin; checks: Check[]; gone: Check[] }[] = [];
+    const actions: Edit[] = [];
+    for (const { id, does, origin, check, reactionMs = 0 } of inputs) {
+      if (does === 'report' || does === 'vanish') {
+        let report = reports.find((other) => other.origin === origin);
+        if (!report) reports.push((report = { origin, checks: [], gone: [] }));
+        (does === 'report' ? report.checks : report.gone).push(check);
+        if (check.status === 'passing') this.#early.delete(id);
+        continue;
+      }
+      const record = this.simulation.table.records.get(id);
+      const isEarly = does === 'acknowledge' && record && !record.episode && isSeenFailing(record);
+      if (isEarly) this.#early.set(id, reactionMs);
+      else this.#early.delete(id);
+      actions.push({ id, change: ACTIONS[does] });
+    }
+    for (const report of reports) this.simulation.report(report);
+    if (actions.length > 0) this.simulation.apply(actions);
+  }
+
+  #learn({ id, entry }: JournalNote): void {
+    if (entry.kind === 'opened') return this.#open(id, entry.since);
+    if (entry.kind !== 'closed' && entry.kind !== 'paged') return;
+    const outage = this.outcome.get(id)?.outages.at(-1);
+    if (!outage) return;
+    if (entry.kind === 'closed') outage.end = entry.since;
+    else
+      outage.tellings.push({
+        at: entry.at,
+        destination: entry.destination,
+        status: entry.status,
+        shared: entry.shared,
+      });
+  }
+
+  #open(id: string, since: number): void {
+    let story = this.outcome.get(id);
+    if (!story) {
+      const record = this.simulation.table.records.get(id);
+      this.outcome.set(id, (story = { subject: record ? checkPath(record.check) : id, outages: [] }));
+    }
+    const outage: Outage = { since, end: Infinity, tellings: [] };
+    story.outages.push(outage);
+    const reactionMs = this.#early.get(id);
+    if (reactionMs === undefined) return;
+    this.#early.delete(id);
+    const change: Edit['change'] = (record, context) =>
+      outage.end === Infinity ? ACTIONS.acknowledge?.(record, context) : undefined;
+    this.simulation.applyAfter(reactionMs, [{ id, change }]);
+  }
+}
+
+export async function play(
+  past: Pick<Past, 'inputs' | 'start' | 'silences'>,
+  setting: Setting,
+): Promise<Outcome> {
+  const player = new Player(setting, past.start);
+  const { simulation } = player;
+  simulation.stepWallClock(setting.wallOffset);
+  simulation.setSilences(past.silences);
+  let moment: Input[] = [];
+  for (const [index, input] of past.inputs.entries()) {
+    moment.push(input);
+    const next = past.inputs[index + 1];
+    if (index % INPUTS_PER_TURN === 0) await nextTurn();
+    if (next?.at === input.at && next.turn === input.turn) continue;
+    simulation.runUntil(input.at);
+    player.give(moment);
+    moment = [];
+  }
+  simulation.runUntil(setting.until);
+  return player.outcome;
+}

@@ -1,0 +1,92 @@
+import { breather } from '../../lib/breather.js';
+import type { Store } from '../../redis/store.js';
+import { JOURNAL_KEYS, storedTrack, type StoredTrack } from './scripts.js';
+
+const TRACKS_PER_READ = 250;
+const INBOX_ENTRIES_PER_READ = 100;
+
+export type TrackText = [id: string, lines: string];
+type Unsorted = Map<string, { entry: string; line: string }[]>;
+
+function isAfter(entry: string, other: string): boolean {
+  const [time = 0, count = 0] = entry.split('-').map(Number);
+  const [otherTime = 0, otherCount = 0] = other.split('-').map(Number);
+  return time === otherTime ? count > otherCount : time > otherTime;
+}
+
+function joined({ id, sortedUpTo, lines }: StoredTrack, unsorted: Unsorted): TrackText {
+  const newer = unsorted.get(id)?.filter(({ entry }) => isAfter(entry, sortedUpTo)) ?? [];
+  return [id, lines + newer.map(({ line }) => line).join('')];
+}
+
+/** Every stored track once, a few at a time. */
+export async function* storedTracks(store: Store): AsyncGenerator<StoredTrack[]> {
+  const seen = new Set<string>();
+  let cursor = '0';
+  do {
+    const [next, flat] = await store.run((redis) =>
+      redis.hscan(store.key(JOURNAL_KEYS.tracks), cursor, 'COUNT', TRACKS_PER_READ),
+    );
+    const page: StoredTrack[] = [];
+    for (let at = 0; at < flat.length; at += 2) {
+      const id = flat[at] ?? '';
+      if (!seen.has(id)) page.push(storedTrack(id, flat[at + 1]));
+      seen.add(id);
+    }
+    yield page;
+    cursor = next;
+  } while (cursor !== '0');
+}
+
+export async function tracksNamed(store: Store, ids: readonly string[]): Promise<StoredTrack[]> {
+  if (ids.length === 0) return [];
+  const values = await store.run((redis) => redis.hmget(store.key(JOURNAL_KEYS.tracks), ...ids));
+  return ids.map((id, at) => storedTrack(id, values[at]));
+}
+
+export async function newestInInbox(store: Store): Promise<string | undefined> {
+  const key = store.key(JOURNAL_KEYS.inbox);
+  const [last] = await store.run((redis) => redis.xrevrange(key, '+', '-', 'COUNT', 1));
+  return last?.[0];
+}
+
+/** It is read before the tracks, so an entry that is sorted meanwhile is met twice and never missed. */
+async function readInbox(store: Store, wanted?: ReadonlySet<string>): Promise<Unsorted> {
+  const unsorted: Unsorted = new Map();
+  const [key, end, breathe] = [store.key(JOURNAL_KEYS.inbox), await newestInInbox(store), breather()];
+  for (let from = '-'; end !== undefined;) {
+    const page = await store.run((redis) => redis.xrange(key, from, end, 'COUNT', INBOX_ENTRIES_PER_READ));
+    for (const [entry, [, text = '']] of page) {
+      for (const [, id = '', line = ''] of text.matchAll(/([^ ]+) ([^\n]*\n)/g)) {
+        if (wanted && !wanted.has(id)) continue;
+        const lines = unsorted.get(id);
+        if (lines) lines.push({ entry, line });
+        else unsorted.set(id, [{ entry, line }]);
+      }
+      from = `(${entry}`;
+      await breathe();
+    }
+    if (page.length < INBOX_ENTRIES_PER_READ) break;
+  }
+  return unsorted;
+}
+
+/** Those without entries have empty lines. */
+export async function readTracks(store: Store, ids: readonly string[]): Promise<TrackText[]> {
+  const unsorted = await readInbox(store, new Set(ids));
+  return (await tracksNamed(store, ids)).map((track) => joined(track, unsorted));
+}
+
+/** The whole journal as it was at the call, or later. It writes nothing. */
+export async function* readJournal(store: Store): AsyncGenerator<TrackText[]> {
+  const unsorted = await readInbox(store);
+  for await (const page of storedTracks(store)) {
+    yield page.map((track) => joined(track, unsorted));
+    for (const { id } of page) unsorted.delete(id);
+  }
+  const rest = [...unsorted.keys()];
+  for (let at = 0; at < rest.length; at += TRACKS_PER_READ) {
+    const tracks = await tracksNamed(store, rest.slice(at, at + TRACKS_PER_READ));
+    yield tracks.map((track) => joined(track, unsorted));
+  }
+}
