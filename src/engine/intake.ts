@@ -1,4 +1,5 @@
 /** Turns a source's report into edits, for just the checks that it changes. */
+import { takeOver } from '../ledger/take-over.js';
 import { LIMITS } from '../lib/limits.js';
 import { alertId, type Check } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
@@ -54,7 +55,7 @@ export function editsOf(table: CheckTable, report: Report): Edit[] {
 }
 
 function differences(table: CheckTable, report: Report): { changed: Observation[]; absences: Edit[] } {
-  const snapshot = report.complete?.snapshot;
+  const snapshot = report.complete?.snapshot ?? report.partOf;
   const changed: Observation[] = [];
   const absences: Edit[] = [];
   const edited = new Set<string>();
@@ -76,7 +77,8 @@ function differences(table: CheckTable, report: Report): { changed: Observation[
   }
   if (!report.complete || listed.size === table.records.size) return { changed, absences };
   for (const record of table.all()) {
-    if (!listed.has(record) && isCovered(record, report)) absences.push(absence(record.id, report));
+    if (listed.has(record) || !isCovered(record, report) || report.spares?.(record.check)) continue;
+    absences.push(absence(record.id, report));
   }
   return { changed, absences };
 }
@@ -87,8 +89,8 @@ function isCovered(record: CheckRecord, { origin, complete }: Report): boolean {
   return complete.snapshot === undefined || record.snapshots?.includes(complete.snapshot) === true;
 }
 
-function observation(id: string, check: Check, { origin, order, complete }: Report): Edit {
-  const snapshot = complete?.snapshot;
+function observation(id: string, check: Check, { origin, order, complete, partOf, announced }: Report): Edit {
+  const snapshot = complete?.snapshot ?? partOf;
   return {
     id,
     check,
@@ -96,6 +98,7 @@ function observation(id: string, check: Check, { origin, order, complete }: Repo
     change(stored, step) {
       if (stored && isOvertaken(stored, order, step.now)) return undefined;
       const isNew = !stored || stored.removed === true;
+      if (announced && !isNew) return undefined;
       const record = isNew ? firstSeen({ id, origin, check }, stored, step) : stored;
       const statusChanged = record.absent === true || record.check.status !== check.status;
       if (order && (isNew || statusChanged || !sameObservation(record.check, check))) {
@@ -111,6 +114,7 @@ function observation(id: string, check: Check, { origin, order, complete }: Repo
           : undefined;
       record.origin = origin;
       observe(record, isNew ? check : inSendersOrder(record, check, step.now), step);
+      if (announced) takeOver(record, step);
       return record;
     },
   };

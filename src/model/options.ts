@@ -34,6 +34,8 @@ export interface Options {
   /** Unset means on with `watchChecks` or `watchEvents`. */
   consulKv?: boolean;
   consulRegister: boolean;
+  /** What ACLs let Tocsin see of the catalog counts as all of it. */
+  consulPartialView?: boolean;
   /** Unset means `CONSUL_HTTP_ADDR`, then `localhost:8500`. */
   consulAddr?: string;
   /** One name, names with commas between, or `all`. Unset means the agent's own. */

@@ -19,6 +19,12 @@ export interface Report {
    * datacenter or, with `snapshot`, of those last reported under that name.
    */
   complete?: { datacenter: string; snapshot?: string };
+  /** Keeps a check that a complete listing lacks, because the listing cannot speak for it. */
+  spares?: (check: Check) => boolean;
+  /** The snapshot that the checks belong to, in a report that is not complete. */
+  partOf?: string;
+  /** Another tool has announced these failures. Those that are new here open their alerts without a message. */
+  announced?: true;
   /** Checks known to be absent, in a report that is not complete. */
   gone?: readonly CheckIdentity[];
   /**

@@ -20,16 +20,23 @@ export async function startSources(
   isBlacklisted: (check: Check) => boolean,
   mirrorConfig: MirrorConfig,
 ) {
-  const { role, watchChecks, watchEvents, consulKv, consulRegister } = context.options;
+  const { role, watchChecks, watchEvents, consulKv, consulRegister, consulAddr, nodeWatch, serviceWatch } =
+    context.options;
   if (consulKv === false) await dropMirror(context, mirrorConfig);
   if (watchChecks || watchEvents || consulKv || consulRegister) {
     const { startConsul } = await import('./consul/index.js');
     const { ready } = running.add(startConsul(context, mirrorConfig));
     await within(MIRROR_WAIT_MS, ready);
   }
+  // A watch of our own is told of every change, and needs no cue.
+  const isGlobal = nodeWatch === 'global' && serviceWatch === 'global';
+  const takesCues =
+    !watchChecks && isGlobal && (consulKv === true || watchEvents || consulAddr !== undefined);
+  const cues = takesCues ? running.add((await import('./consul/cue.js')).readOnCue(context)) : undefined;
   if (role !== 'ingest') running.add(startEventWorker(context));
   running.add(startAlertmanagerCleanup(context));
   return {
+    cues,
     aggregation: running.add(startAggregation(context, isBlacklisted)),
     probes: running.add(startProbes(context)),
   };

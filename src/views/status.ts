@@ -5,7 +5,7 @@ import { isoTime } from '../lib/clock.js';
 import type { Options } from '../model/options.js';
 import { VERSION } from '../lib/version.js';
 import { recentTruncation } from '../sources/alertmanager/push.js';
-import { readSourceHealth } from '../sources/consul/freshness.js';
+import { readAllSources } from '../sources/consul/freshness.js';
 import type { Store } from '../redis/store.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
@@ -88,7 +88,7 @@ export interface StatusParts {
 }
 
 export async function sourceViews(store: Store): Promise<StatusView['sources']> {
-  return (await readSourceHealth(store)).map(({ name, datacenter, lastReadAt, stale, error }) => ({
+  return (await readAllSources(store)).map(({ name, datacenter, lastReadAt, stale, error }) => ({
     name,
     datacenter,
     lastReadAt: isoTime(lastReadAt),

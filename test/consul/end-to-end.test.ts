@@ -282,12 +282,18 @@ describe('--watch-checks', () => {
   test('alerts once on a lost datacenter or token, across a restart, and removes nothing', async () => {
     const consul = await forThisTest(startConsulStandIn());
     consul.setChecks([serf], { dc: 'dc2' });
-    const options = { watchChecks: true, consulAddr: consul.address, consulDc: 'dc1,dc2' };
+    const options = {
+      watchChecks: true,
+      consulAddr: consul.address,
+      consulDc: 'dc1,dc2',
+      consulKv: false,
+      consulPartialView: true,
+    };
     await using tocsin = await startTocsin({ config: AT_ONCE, options });
     const told = (...lines) => until(() => expect(places(tocsin)).toEqual(lines));
     await change(consul, tocsin, [serf, disk('critical')], 20, 'dc2');
     await told('problem dc2 disk');
-    consul.killServers('dc2');
+    consul.killServers('dc2', { status: 500, body: 'No path to datacenter' });
     await told('problem dc2 tocsin:consul:dc2');
     await tocsin.restart();
     await change(consul, tocsin, [serf, disk('warning')], 30);

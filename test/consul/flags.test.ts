@@ -42,7 +42,7 @@ test('a worker leaves Consul to the others', async () => {
   await using tocsin = await watching(consul, { role: 'worker', consulRegister: true });
   await until(() => expect([...consul.agentChecks.values()]).toMatchObject([{ Status: 'passing' }]));
   await tocsin.settle();
-  expect(consul.requests.filter(({ path }) => !path.startsWith('/v1/agent/check/'))).toEqual([]);
+  expect(consul.requests.filter(({ path }) => !/^\/v1\/agent\/(check|service)\//.test(path))).toEqual([]);
 });
 
 test('/verify/ gives no old 200 for a node that ACLs have come to hide', async () => {

@@ -42,17 +42,26 @@ describe('a listing', () => {
   });
 
   test('names its bad entries, and keeps the rest', () => {
-    const bad = [7, { ...web, Status: 'sideways' }, { ...web, Name: 'é'.repeat(513) }, { Node: 'n' }];
+    const bad = [7, { ...web, Status: 'sideways' }, { ...web, Name: 7 }, { Node: 'n' }];
     const { checks, rejected } = parse([...bad, web, { ...web, ServiceTags: [1] }]);
-    expect(checks).toHaveLength(1);
+    expect(checks).toHaveLength(2);
     expect(rejected).toEqual([
       { index: 0, error: 'expected a check, as a JSON object' },
       { index: 1, error: 'Status must be passing, warning or critical' },
-      { index: 2, error: 'Name must be text of at most 1 KiB' },
+      { index: 2, error: 'Name must be text' },
       { index: 3, error: 'CheckID is missing' },
-      { index: 5, error: 'ServiceTags must be a list of texts of at most 1 KiB' },
     ]);
     expect(parse(Array(5000).fill(0))).toMatchObject({ rejected: { length: 100 }, rejectedCount: 5000 });
+  });
+
+  test('cuts what is long, and keeps long names apart', () => {
+    const long = 'é'.repeat(700);
+    const { checks } = parse(
+      ['a', 'b'].map((end) => ({ ...web, CheckID: long + end, Name: long, ServiceTags: [long] })),
+    );
+    expect(new Set(checks.map(({ checkId }) => checkId)).size).toBe(2);
+    for (const name of [checks[0].checkId, checks[0].check, ...checks[0].tags])
+      expect(Buffer.byteLength(name)).toBeLessThanOrEqual(1024);
   });
 
   test("holds a node's checks once, however many instances repeat them", () => {
@@ -67,6 +76,7 @@ describe('a push', () => {
     ['an unfiltered watch', [serf, web], { index }, { datacenter: 'dc1' }],
     ['an empty snapshot', [], { snapshot: 's' }, { datacenter: 'dc1', snapshot: 's' }],
     ['a snapshot of passing checks', [serf], { index, snapshot: 's' }, { datacenter: 'dc1', snapshot: 's' }],
+    ['a bad status', [serf, { ...web, Status: 'sideways' }], { index }, { datacenter: 'dc1' }],
     ['no index', [serf, web], {}, undefined],
     ['no passing serfHealth', [{ ...serf, Status: 'critical' }], { index }, undefined],
     ['an empty list', [], { index }, undefined],

@@ -1,4 +1,5 @@
 /** The Consul sources on their own: what they ask of Consul, and what they report. */
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { RedisUnavailableError } from '../../src/lib/errors.js';
@@ -97,6 +98,7 @@ describe.concurrent('--watch-checks', () => {
   it.for([
     ['an empty list', { body: [] }, 'empty list'],
     ['a page of HTML', { body: '<html>' }, 'not valid JSON'],
+    ['a 429 with no body', { status: 429, body: '' }, 'any: too many requests'],
     ['an object', { body: {} }, 'not a list'],
     [
       'a refusal',
@@ -181,7 +183,7 @@ describe.concurrent('--watch-checks', () => {
       { datacenter: 'dc2', stale: true },
     ]);
 
-    const surveys = () => rig.consul.requests.filter(({ path }) => path.includes('catalog')).length;
+    const surveys = () => rig.consul.requests.filter(({ path }) => path.includes('datacenters')).length;
     const before = surveys();
     await waitFor(() => surveys() > before + 1);
     rig.now += 61 * 60_000;
@@ -233,7 +235,7 @@ describe.concurrent('--watch-checks', () => {
 
   it('says what a local watch lacks', async ({ rig }) => {
     rig.consul.setAcls({ '': { agent: false } });
-    rig.start({ nodeWatch: 'local', serviceWatch: 'local' });
+    rig.start({ nodeWatch: 'local', serviceWatch: 'local', consulPartialView: true });
     await waitFor(() => rig.own('dc1:local'));
     expect(rig.own('dc1:local').output).toContain('let the ACL token read the agent');
     rig.consul.setAcls({ '': {} });
@@ -299,6 +301,34 @@ describe.concurrent('--consul-register', () => {
     away = true;
     await waitFor(() => check().Status === 'critical');
     await service.stop();
-    expect(check()).toBeUndefined();
+    expect([check(), ...rig.consul.agentServices]).toEqual([undefined]);
+  });
+
+  const oldCheck = [`tocsin:${hostname()}:1234`, { Name: 'Tocsin', TTL: '30s', Status: 'critical' }] as const;
+  const registering = { watchChecks: false, consulRegister: true, alertAddr: '127.0.0.1:1234' };
+
+  it("takes no other service out of discovery when it dies, and removes the node's check of old", async ({
+    rig,
+  }) => {
+    rig.consul.setChecks([serf, web('server-1')]);
+    rig.consul.agentChecks.set(...oldCheck);
+    expect(rig.consul.discover('web')).toEqual([]);
+    rig.start(registering, { waitMs: 60_000 });
+    await waitFor(() =>
+      rig.consul.requests.some(({ path, sentBytes }) => path.includes('update') && sentBytes === 0),
+    );
+    expect(rig.consul.discover('tocsin')).toEqual(['server-1']);
+    for (const check of rig.consul.agentChecks.values()) check.Status = 'critical';
+    expect([rig.consul.discover('tocsin'), rig.consul.discover('web')]).toEqual([[], ['server-1']]);
+  });
+
+  it('names the right that a token lacks', async ({ rig }) => {
+    rig.consul.setAcls({ old: { register: false } });
+    rig.consul.agentChecks.set(...oldCheck);
+    rig.start({ ...registering, consulAclToken: 'old' });
+    await waitFor(() =>
+      JSON.stringify(rig.log.lines).includes('needs service \\"tocsin\\" { policy = \\"write\\" }'),
+    );
+    expect(rig.consul.agentChecks.size).toBe(0);
   });
 });

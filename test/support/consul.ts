@@ -274,6 +274,10 @@ export async function startConsulStandIn({
       return answerHealth(path, query.dc ?? datacenter, policy, token !== '');
     if (path.startsWith('/v1/kv/') && 'recurse' in query)
       return answerKv(path.slice('/v1/kv/'.length), policy);
+    if (path.startsWith('/v1/kv/'))
+      return policy.kv === false
+        ? { status: 403, body: 'Permission denied' }
+        : { status: 404, index: kvIndex };
     if (path === '/v1/catalog/datacenters') return { body: [...health.keys()] };
     if (path === '/v1/event/list') {
       const last = events.at(-1)?.ID;

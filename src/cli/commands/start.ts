@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { ConfigSource } from '../../config/import/index.js';
 import { UserError } from '../../lib/errors.js';
@@ -53,9 +54,10 @@ const FLAGS: Record<string, Flag[]> = {
   'Consul:': [
     ['--watch-checks', 'read health checks from Consul'],
     ['--watch-events', 'read user events from Consul'],
-    ['--consul-kv', "follow the configuration in Consul's KV (default: on with either watch)"],
-    ['--no-consul-kv', 'do not follow it, even with a watch'],
-    ['--consul-register', 'keep a TTL check for Tocsin in Consul'],
+    ['--consul-kv', "follow the configuration in Consul's KV (default: on with any Consul flag)"],
+    ['--no-consul-kv', 'do not follow it'],
+    ['--consul-register', 'keep a service named tocsin, with a TTL check, in Consul'],
+    ['--consul-partial-view', 'take what a narrow ACL token sees for the whole catalog'],
     ['--consul-addr <address>', 'host:port or URL (default: CONSUL_HTTP_ADDR, then localhost:8500)'],
     [
       '--consul-dc <names>',
@@ -79,12 +81,20 @@ async function applyConfigFile(command: Command, path: string): Promise<ConfigSo
   return file;
 }
 
+/** consul-alerts always read its configuration from Consul, whatever fed it with checks. */
+function standsInForConsulAlerts(options: Options): boolean {
+  const { consulAddr, consulDc, consulAclToken, consulRegister, consulPartialView } = options;
+  const hasFlag = [consulAddr, consulDc, consulAclToken, consulRegister, consulPartialView].some(Boolean);
+  return hasFlag || basename(process.argv[1] ?? '') === 'consul-alerts';
+}
+
 async function start(command: Command): Promise<void> {
   const { configFile } = command.opts<Options>();
   const file = configFile ? await applyConfigFile(command, configFile) : undefined;
   // An empty value, as in --consul-acl-token="", means unset.
   const given = Object.entries(command.opts()).filter(([, value]) => value !== '');
   const options: Options = { ...defaultOptions(), ...Object.fromEntries(given) };
+  if (options.consulKv === undefined && standsInForConsulAlerts(options)) options.consulKv = true;
   const { serve } = await import('../serve.js');
   await serve(options, file);
 }

@@ -7,7 +7,7 @@ import type { Memo } from '../../lib/memo.js';
 import { withChanges } from '../../lib/versioned-map.js';
 import { isFolder } from '../keys/names.js';
 import { notifierKey } from '../keys/notifier-keys.js';
-import { explainUnknownKey } from '../keys/suggest.js';
+import { explainUnknownKey, namesFolder } from '../keys/suggest.js';
 
 /** What became of one key of the table. With no `value` it counts as unset. */
 export interface Parsed {
@@ -81,6 +81,7 @@ async function readKey(
   memo: Memo<Promise<Parsed>>,
 ): Promise<Parsed & { text?: string }> {
   if (raw === undefined || isFolder(key, raw)) return { findings: [] };
+  if (!found && raw.trim() === '' && namesFolder(key)) return { findings: [] };
   if (!found) return { findings: [warningAt(key, explainUnknownKey(key))] };
   const text = textOf(found.entry, raw);
   if (text === undefined) return { findings: [] };

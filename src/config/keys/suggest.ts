@@ -71,3 +71,19 @@ export function explainUnknownKey(key: string): string {
   const meant = suggestKey(inner);
   return `unknown key${didYouMean(meant && (inner === key ? meant : KEY_PREFIX + meant))}`;
 }
+
+/** Whether known keys lie under this one. `consul kv import` stores a folder's key without its slash. */
+export function namesFolder(key: string): boolean {
+  const folder = `${key}/`;
+  return (
+    folder === KEY_PREFIX ||
+    KEY_TABLE.some(({ pattern }) => {
+      const parts = pattern.split('/');
+      const names = key.split('/');
+      return (
+        names.length < parts.length &&
+        names.every((name, at) => name === parts[at] || parts[at]?.startsWith('<'))
+      );
+    })
+  );
+}

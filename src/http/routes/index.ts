@@ -57,7 +57,7 @@ export function allRoutes(parts: Parts): Route[] {
   const { context, config, tracking, status } = parts;
   const { engine, store, options } = status;
   return withOpenApi([
-    ...processRoutes(context),
+    ...processRoutes(context, parts.sources.cues),
     ...webhookRoutes(context),
     ...probeRoutes(parts.sources.probes),
     ...probeListRoutes(parts.sources.probes, config),

@@ -1,10 +1,10 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import { STATUS_CODES, type IncomingHttpHeaders } from 'node:http';
 import { SECOND } from '../../lib/duration.js';
 import { messageOf } from '../../lib/errors.js';
 import { decodeText, parseJson } from '../../lib/json.js';
 import { clipBytes, describeSize, LIMITS } from '../../lib/limits.js';
 import { decompress } from '../../net/index.js';
-import type { Endpoint } from './endpoint.js';
+import { tenancyOf, type Endpoint } from './endpoint.js';
 import { Transport } from './transport.js';
 
 export interface ConsulRequest {
@@ -14,6 +14,8 @@ export interface ConsulRequest {
   body?: unknown;
   /** How long Consul may rightly say nothing, in a blocking query. */
   blocksForMs?: number;
+  /** In place of the client's own. */
+  patienceMs?: number;
   /** Takes 404 as an answer. */
   mayBeMissing?: boolean;
 }
@@ -35,6 +37,7 @@ export class ConsulError extends Error {
 }
 
 const QUOTED_BYTES = 300;
+const RATE_LIMITED = 'too many requests or connections; see its limits, such as http_max_conns_per_client';
 
 export function jsonOf({ bytes }: ConsulReply): unknown {
   try {
@@ -55,6 +58,11 @@ export function isFilteredByAcls({ headers }: ConsulReply): boolean {
   return headers['x-consul-results-filtered-by-acls'] === 'true';
 }
 
+/** Consul says so from version 1.9 on. With ACLs off it is `allow`. */
+export function defaultAclPolicy({ headers }: ConsulReply): string | undefined {
+  return headers['x-consul-default-acl-policy']?.toString();
+}
+
 export class ConsulClient {
   readonly #transport: Transport;
   readonly #endpoint: Endpoint;
@@ -70,6 +78,10 @@ export class ConsulClient {
     return this.#endpoint.label;
   }
 
+  get hasToken(): boolean {
+    return this.#endpoint.token !== undefined;
+  }
+
   /** Rejects with a ConsulError unless the answer is a success. */
   async send(request: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
     const reply = await this.#exchange(request, signal).catch((error: unknown) => {
@@ -79,7 +91,8 @@ export class ConsulClient {
     if (status === 200 || (status === 404 && request.mayBeMissing)) return reply;
     const { token } = this.#endpoint;
     const text = reply.bytes.toString('utf8', 0, LIMITS.outputBytes).replace(/\s+/g, ' ').trim();
-    const said = clipBytes(token ? text.replaceAll(token, '[token]') : text, QUOTED_BYTES);
+    const quoted = clipBytes(token ? text.replaceAll(token, '[token]') : text, QUOTED_BYTES);
+    const said = quoted || (status === 429 ? RATE_LIMITED : (STATUS_CODES[status] ?? 'no reason given'));
     throw new ConsulError(`Consul at ${this.label} answered ${status} to ${request.path}: ${said}`, status);
   }
 
@@ -90,7 +103,7 @@ export class ConsulClient {
   async #exchange(call: ConsulRequest, signal: AbortSignal): Promise<ConsulReply> {
     signal.throwIfAborted();
     const query = new URLSearchParams();
-    for (const [name, value] of Object.entries(call.query ?? {}))
+    for (const [name, value] of Object.entries({ ...tenancyOf(call.path, this.#endpoint), ...call.query }))
       if (value !== undefined) query.set(name, value);
     const request = {
       method: call.method ?? 'GET',
@@ -101,7 +114,7 @@ export class ConsulClient {
     const end = () => ending.abort();
     signal.addEventListener('abort', end);
 
-    const silenceMs = (call.blocksForMs ?? 0) + this.#patienceMs;
+    const silenceMs = (call.blocksForMs ?? 0) + Math.min(call.patienceMs ?? Infinity, this.#patienceMs);
     let silence: Error | undefined;
     const timer = setTimeout(() => {
       silence = new Error(`no answer in ${Math.round(silenceMs / SECOND)} s`);

@@ -21,12 +21,20 @@ export interface Endpoint {
   /** `user:password`. */
   auth?: string;
   token?: string;
+  /** Of Consul Enterprise. */
+  namespace?: string;
+  partition?: string;
 }
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
 const DEFAULT_PORT = 8500;
 const SOCKET_SCHEME = 'unix://';
+
+/** Whether the address was given, and is not just the default. */
+export function namesConsul({ consulAddr }: Pick<Options, 'consulAddr'>): boolean {
+  return Boolean(consulAddr ?? process.env.CONSUL_HTTP_ADDR);
+}
 
 export function resolveEndpoint(
   options: Pick<Options, 'consulAddr' | 'consulAclToken'>,
@@ -35,8 +43,19 @@ export function resolveEndpoint(
   const address = options.consulAddr?.trim() || env.CONSUL_HTTP_ADDR?.trim() || 'localhost';
   const token = readToken(options.consulAclToken, env);
   const auth = env.CONSUL_HTTP_AUTH || undefined;
+  const tenancy = {
+    namespace: env.CONSUL_NAMESPACE?.trim() || undefined,
+    partition: env.CONSUL_PARTITION?.trim() || undefined,
+  };
   if (address.startsWith(SOCKET_SCHEME)) {
-    return { label: address, pathPrefix: '', socketPath: address.slice(SOCKET_SCHEME.length), auth, token };
+    return {
+      label: address,
+      pathPrefix: '',
+      socketPath: address.slice(SOCKET_SCHEME.length),
+      auth,
+      token,
+      ...tenancy,
+    };
   }
 
   const hasScheme = address.includes('://');
@@ -54,7 +73,18 @@ export function resolveEndpoint(
     pathPrefix: url.pathname.replace(/\/+$/, ''),
     auth: url.username ? unescape(`${url.username}:${url.password}`) : auth,
     token,
+    ...tenancy,
   };
+}
+
+/** The query that keeps a request to the namespace and partition. Only lists of checks can span all namespaces. */
+export function tenancyOf(
+  path: string,
+  { namespace, partition }: Endpoint,
+): { ns?: string; partition?: string } {
+  if (path.startsWith('/v1/health/')) return { ns: namespace, partition };
+  const isScoped = /^\/v1\/(kv|agent\/(service|check))\//.test(path);
+  return isScoped ? { ns: namespace === '*' ? undefined : namespace, partition } : {};
 }
 
 function readToken(flag: string | undefined, env: Environment): string | undefined {

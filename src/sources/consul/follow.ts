@@ -9,6 +9,7 @@ import { withLease, type Lease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
 import {
   ConsulError,
+  defaultAclPolicy,
   isFilteredByAcls,
   type ConsulClient,
   type ConsulReply,
@@ -27,6 +28,8 @@ export interface Pace {
   longestBackoffMs: number;
   /** How long reads may fail before another instance, whose agent may be well, takes the watch over. */
   yieldAfterMs: number;
+  /** The size up to which a list of checks is read again at each change. */
+  smallBytes?: number;
 }
 
 export const PACE: Pace = {
@@ -52,6 +55,10 @@ export interface Query {
   indexIsHash?: boolean;
   /** If this throws, Consul is read afresh. `changed` is false for a reply that it has already taken. */
   onReply(reply: ConsulReply, changed: boolean, lease: Lease): Promise<void>;
+  /** How long to wait before the next read, in place of the usual gap. */
+  restMs?(reply: ConsulReply): number;
+  /** A failure that is excused is only tried again. */
+  excuses?(error: ConsulError): boolean;
   /** Called from the second failed read in a row: the first may be no more than a closed connection. */
   onFailure?(error: ConsulError, fence: Fence): Promise<void>;
 }
@@ -64,57 +71,81 @@ export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): 
   return Math.min(gapMs * 2 ** failures, longestBackoffMs) * (0.75 + Math.random() / 4);
 }
 
+/** What outlasts a term of the lease, and is shared by the queries under it. */
+export interface Standing {
+  /** How often in a row the lease was given up for failed reads. */
+  yields: number;
+  lastFault?: string;
+}
+
+export const newStanding = (): Standing => ({ yields: 0 });
+
 export function follow(context: ConsulContext, query: Query): Stoppable {
-  const { store, log, consul, pace } = context;
+  const standing = newStanding();
+  return withLease(context.store, query.name, context.log, (lease) =>
+    keepAsking(context, query, lease, standing),
+  );
+}
+
+/** Ends with the lease. Rejects when reads have failed for so long that another instance should try. */
+export async function keepAsking(
+  { log, consul, pace }: ConsulContext,
+  query: Query,
+  lease: Lease,
+  standing: Standing,
+): Promise<void> {
   const watch = query.name;
-  let yieldAfterMs = pace.yieldAfterMs;
-  let lastFault: string | undefined;
+  const { signal, fence } = lease;
+  let index: string | undefined;
+  let taken = { digest: '', at: 0 };
+  let failures = 0;
+  let failingSince = 0;
 
   const noteFault = (error: unknown) => {
     // The store reports its own outages.
-    if (error instanceof RedisUnavailableError || messageOf(error) === lastFault) return;
-    lastFault = messageOf(error);
-    log.warn({ watch, cause: lastFault }, 'a Consul watch is failing');
+    if (error instanceof RedisUnavailableError || messageOf(error) === standing.lastFault) return;
+    standing.lastFault = messageOf(error);
+    log.warn({ watch, cause: standing.lastFault }, 'a Consul watch is failing');
   };
 
-  return withLease(store, watch, log, async (lease) => {
-    const { signal, fence } = lease;
-    let index: string | undefined;
-    let taken = { digest: '', at: 0 };
-    let failures = 0;
-    let lastGoodAt = performance.now();
+  /** Gives how long to rest. */
+  async function ask(): Promise<number> {
+    const askedAt = performance.now();
+    const reply = await consul.send(blocking(query.request(), index, pace), signal);
+    const digest = `${hash('sha1', reply.bytes)} ${isFilteredByAcls(reply)} ${defaultAclPolicy(reply)}`;
+    const changed = digest !== taken.digest || performance.now() - taken.at > RETAKE_AFTER_MS;
+    await query.onReply(reply, changed, lease);
+    if (changed) taken = { digest, at: performance.now() };
+    if (index === undefined && standing.lastFault !== undefined)
+      log.info({ watch }, 'a Consul watch works again');
+    if (index === undefined) [standing.lastFault, standing.yields] = [undefined, 0];
+    failures = 0;
 
-    while (!signal.aborted) {
-      try {
-        const reply = await consul.send(blocking(query.request(), index, pace), signal);
-        const digest = `${hash('sha1', reply.bytes)} ${isFilteredByAcls(reply)}`;
-        const changed = digest !== taken.digest || performance.now() - taken.at > RETAKE_AFTER_MS;
-        await query.onReply(reply, changed, lease);
-        if (changed) taken = { digest, at: performance.now() };
-        if (lastFault !== undefined) log.info({ watch }, 'a Consul watch works again');
-        [failures, lastFault, yieldAfterMs] = [0, undefined, pace.yieldAfterMs];
+    const next = nextIndex(index, reply.headers['x-consul-index'], query.indexIsHash);
+    const didNotBlock = !changed && next === index && performance.now() - askedAt < pace.waitMs / 2;
+    index = next;
+    return Math.max(didNotBlock ? pace.pollMs : 0, query.restMs?.(reply) ?? pace.gapMs);
+  }
 
-        const next = nextIndex(index, reply.headers['x-consul-index'], query.indexIsHash);
-        const didNotBlock = !changed && next === index && performance.now() - lastGoodAt < pace.waitMs / 2;
-        index = next;
-        lastGoodAt = performance.now();
-        await pause(didNotBlock ? pace.pollMs : pace.gapMs, signal);
-      } catch (error) {
-        if (signal.aborted) return;
-        [index, taken] = [undefined, { digest: '', at: 0 }];
-        if (++failures === 1) lastGoodAt = performance.now();
-        else {
-          noteFault(error);
-          if (error instanceof ConsulError) await query.onFailure?.(error, fence).catch(noteFault);
-        }
-        if (error instanceof ConsulError && performance.now() - lastGoodAt > yieldAfterMs) {
-          yieldAfterMs = Math.min(yieldAfterMs * 2, LONGEST_YIELD_AFTER_MS);
-          throw new Error(`${error.message}; another instance may try`, { cause: error });
-        }
-        await pause(backoffMs(pace, failures), signal);
-      }
+  async function afterFailure(error: unknown): Promise<number> {
+    [index, taken] = [undefined, { digest: '', at: 0 }];
+    if (++failures === 1) failingSince = performance.now();
+    const isConsuls = error instanceof ConsulError;
+    if (failures > 1) noteFault(error);
+    if (isConsuls && query.excuses?.(error)) return Math.min(backoffMs(pace, failures), pace.pollMs);
+    if (isConsuls && failures > 1) await query.onFailure?.(error, fence).catch(noteFault);
+    const yieldAfterMs = Math.min(pace.yieldAfterMs * 2 ** standing.yields, LONGEST_YIELD_AFTER_MS);
+    if (isConsuls && performance.now() - failingSince > yieldAfterMs) {
+      standing.yields++;
+      throw new Error(`${error.message}; another instance may try`, { cause: error });
     }
-  });
+    return backoffMs(pace, failures);
+  }
+
+  while (!signal.aborted) {
+    const restMs = await ask().catch((error: unknown) => (signal.aborted ? 0 : afterFailure(error)));
+    if (restMs > 0) await pause(restMs, signal);
+  }
 }
 
 function blocking(request: ConsulRequest, index: string | undefined, { waitMs }: Pace): ConsulRequest {

@@ -32,6 +32,8 @@ interface Stored extends Omit<SourceHealth, 'name'> {
 const STALE_AFTER_MS = 90 * SECOND;
 const FORGET_AFTER_MS = 15 * MINUTE;
 const KEY = 'consul:sources';
+/** The mirror of Consul's KV store, which is a source of configuration and not of checks. */
+export const KV_SOURCE = 'consul-kv';
 
 /** Each script's last key is the clock's. */
 const NOW = steadyNowLua('KEYS[#KEYS]');
@@ -71,7 +73,7 @@ export function noteOwnAgent(store: Store, datacenter: string, node: string | un
  * Every source that some instance watches, or did and is not yet forgotten. Those of this instance's
  * agent come first. One round trip.
  */
-export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
+export async function readAllSources(store: Store): Promise<SourceHealth[]> {
   const rows = (await store.script(READ, [store.key(KEY), store.key(CLOCK_KEY)], [])) as [
     string,
     string,
@@ -94,8 +96,14 @@ export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
       unseen,
     };
   });
-  const rank = ({ agentNode }: SourceHealth) => (agentNode !== undefined && agentNode === own?.node ? 0 : 1);
+  const rank = ({ agentNode, name }: SourceHealth) =>
+    name === KV_SOURCE ? 2 : agentNode !== undefined && agentNode === own?.node ? 0 : 1;
   return sources.sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
+}
+
+/** The sources of checks. */
+export async function readSourceHealth(store: Store): Promise<SourceHealth[]> {
+  return (await readAllSources(store)).filter(({ name }) => name !== KV_SOURCE);
 }
 
 export async function recordSourceHealth(

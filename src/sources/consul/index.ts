@@ -6,6 +6,7 @@ import { acceptEvents } from './events/accept.js';
 import { parseEvents } from './events/event.js';
 import { follow, PACE, type ConsulContext } from './follow.js';
 import { mirrorKv, type MirrorConfig } from './kv-mirror.js';
+import { takeOverAlerts } from './predecessor.js';
 import { registerWithConsul } from './register.js';
 import { watchChecks } from './watch-checks.js';
 
@@ -25,9 +26,15 @@ export function startConsul(
   const reads = options.role !== 'worker';
   const mirrors = reads && (options.consulKv ?? (options.watchChecks || options.watchEvents));
   const mirror = mirrors ? mirrorKv(context, mirrorConfig) : undefined;
+  const stopping = new AbortController();
+  const prepare = async () => {
+    await mirror?.settled();
+    if (mirror) await takeOverAlerts(context, stopping.signal);
+  };
+  const ready = prepare();
   // Asked anew at Consul's first answer: if Consul was down at the start, `ready` came with no copy.
   let firstAnswer: Promise<void> | undefined;
-  const configured = async () => (firstAnswer ??= mirror?.settled());
+  const configured = async () => (firstAnswer ??= ready.then(prepare));
 
   const services = [
     mirror,
@@ -36,9 +43,11 @@ export function startConsul(
     options.consulRegister ? registerWithConsul(context) : undefined,
   ];
   return {
-    ready: mirror?.settled() ?? Promise.resolve(),
+    ready,
     async stop() {
+      stopping.abort();
       await Promise.all(services.map(async (service) => service?.stop()));
+      await Promise.all([ready, firstAnswer]);
       consul.close();
     },
   };

@@ -6,10 +6,16 @@ import { pause } from '../../lib/repeat.js';
 import type { Fence } from '../../model/report.js';
 import type { Logger } from '../../lib/logger.js';
 import type { Stoppable } from '../../lib/stoppable.js';
+import { homeDatacenter } from '../../model/options.js';
+import type { Lease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
-import { ConsulError, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
+import { ConsulError, defaultAclPolicy, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
+import { ElectionGrace } from './election.js';
+import { namesConsul } from './endpoint.js';
 import { follow, type ConsulContext } from './follow.js';
+import { forgetSource, KV_SOURCE, recordSourceHealth } from './freshness.js';
+import { findOwnCheck, ownCheck, type Finding } from './own-checks.js';
 
 export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence?: Fence) => Promise<void>;
 
@@ -23,48 +29,101 @@ const Extent = { none: 0, part: 1, whole: 2 } as const;
 
 const PREFIX = 'consul-alerts/config/';
 const STATE_KEY = 'consul:kv';
-const LEASE = 'consul-kv';
 const LONGEST_SETTLE_MS = 15 * SECOND;
 /** Within this time every instance has loaded a change to the configuration. */
 const SPREAD_MS = SECOND;
 
+const ACL_ADVICE = `The ACL token needs key_prefix "${PREFIX}" { policy = "list" }. If Consul holds no configuration, pass --no-consul-kv.`;
+const COPIED: Finding = { status: 'passing', output: `Tocsin follows ${PREFIX} in Consul's KV store.` };
+const HIDDEN: Finding = { status: 'warning', output: `ACLs hide keys under ${PREFIX}. ${ACL_ADVICE}` };
+
 export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): KvMirror {
-  const { store, log, options, pace } = context;
+  const { store, log, options, pace, consul, checks } = context;
   const stateKey = store.key(STATE_KEY);
   const stopping = new AbortController();
   let hasCopy = false;
 
-  async function copy(reply: ConsulReply, fence: Fence): Promise<void> {
+  let finding = COPIED;
+  const dc = listedDatacenters(options)[0];
+  const grace = new ElectionGrace(context.clock, () => undefined);
+
+  /** A list that ACLs deny looks like an empty one, but Consul refuses a single key outright. */
+  async function mayReadPrefix(signal: AbortSignal): Promise<boolean> {
+    try {
+      const reply = await consul.send(
+        { path: `/v1/kv/${PREFIX}`, query: { dc }, mayBeMissing: true },
+        signal,
+      );
+      return reply.headers['x-consul-index'] !== undefined;
+    } catch (error) {
+      if (error instanceof ConsulError && error.status === 403) return false;
+      throw error;
+    }
+  }
+
+  async function publish({ status, output }: Finding, fence: Fence): Promise<void> {
+    const known = findOwnCheck(checks, KV_SOURCE);
+    const source = { name: KV_SOURCE, datacenter: known?.datacenter ?? homeDatacenter(options) };
+    const error = status === 'passing' ? undefined : output;
+    await recordSourceHealth(store, fence, source, { stale: status === 'critical', error });
+    if (known || error)
+      await context.submit({ origin: 'self', checks: [ownCheck(source, status, output)], fence });
+  }
+
+  async function onFailure({ status, message }: ConsulError, fence: Fence): Promise<void> {
+    await store.run((redis) => redis.hincrby(stateKey, 'failures', 1));
+    const isOutage =
+      status === undefined || status === 429 || status >= 500 || message.endsWith('ACL not found');
+    if (!isOutage)
+      return publish(
+        { status: 'critical', output: status === 403 ? `${message}. ${ACL_ADVICE}` : message },
+        fence,
+      );
+    // One outage is one page, which the watch on checks sends.
+    if (options.watchChecks) return;
+    // Where only a datacenter is named, there may be no Consul to ask at all.
+    const isExpected = hasCopy || status !== undefined || namesConsul(options) || options.watchEvents;
+    if (isExpected) await publish({ status: 'critical', output: message }, fence);
+  }
+
+  async function copy(reply: ConsulReply, { fence, signal }: Lease): Promise<Finding> {
     const rows = reply.status === 404 ? [] : listOf(reply);
     const filtered = isFilteredByAcls(reply);
     const extent = rows.length === 0 ? Extent.none : filtered ? Extent.part : Extent.whole;
-    const mayBeDenied =
-      filtered || (rows.length === 0 && reply.headers['x-consul-default-acl-policy'] !== 'allow');
+    const mayBeDenied = filtered || (rows.length === 0 && defaultAclPolicy(reply) !== 'allow');
     const kept = Number(await store.run((redis) => redis.hget(stateKey, 'extent')));
     if (mayBeDenied && extent < kept) {
-      throw new ConsulError(`ACLs may be hiding ${PREFIX}, so the last good copy stays in use`);
+      throw new ConsulError(
+        `ACLs may be hiding ${PREFIX}, so the last good copy stays in use. ${ACL_ADVICE}`,
+        reply.status,
+      );
     }
-    if (filtered) log.warn({}, `ACLs hide keys under ${PREFIX}`);
+    const isHidden = filtered || (mayBeDenied && !(await mayReadPrefix(signal)));
+    if (isHidden && finding !== HIDDEN) log.warn({}, HIDDEN.output);
     const entries = readEntries(rows, log);
     await mirrorConfig(entries, fence);
     await store.run((redis) => redis.hset(stateKey, 'extent', extent));
     hasCopy = true;
     log.debug({ keys: entries.size }, "copied the configuration from Consul's KV store");
+    return isHidden ? HIDDEN : COPIED;
   }
 
   const watch = follow(context, {
-    name: LEASE,
+    name: KV_SOURCE,
     request: () => ({
       path: `/v1/kv/${PREFIX}`,
-      query: { recurse: '', dc: listedDatacenters(options)[0] },
+      query: { recurse: '', dc },
       mayBeMissing: true,
     }),
-    async onReply(reply, changed, { fence }) {
-      if (changed) await copy(reply, fence);
+    async onReply(reply, changed, lease) {
+      grace.noteAnswer();
+      // An empty answer stays the same when the token gains or loses its rights.
+      if (changed || (reply.status === 404 && defaultAclPolicy(reply) !== 'allow'))
+        finding = await copy(reply, lease);
+      await publish(finding, lease.fence);
     },
-    async onFailure() {
-      await store.run((redis) => redis.hincrby(stateKey, 'failures', 1));
-    },
+    excuses: (error) => grace.excuses(error),
+    onFailure,
   });
 
   return {
@@ -86,23 +145,28 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
         await pause(pace.gapMs / 4, signal);
       }
     },
-    stop() {
+    async stop() {
       stopping.abort();
-      return watch.stop();
+      await watch.stop();
+      grace.cancel();
     },
   };
 }
 
 /** `--no-consul-kv`: a copy from earlier would stay in force, with no way left to edit it. */
-export async function dropMirror({ store, log }: SourceContext, mirrorConfig: MirrorConfig): Promise<void> {
+export async function dropMirror(context: SourceContext, mirrorConfig: MirrorConfig): Promise<void> {
+  const { store, log, checks } = context;
   const exists = (name: string) => store.run((redis) => redis.exists(store.key(name)));
   if (!(await exists(STATE_KEY))) return;
-  if (await exists(`holder:${LEASE}`)) {
+  if (await exists(`holder:${KV_SOURCE}`)) {
     log.warn({}, "another instance follows Consul's KV store, so the keys from there stay in force");
     return;
   }
   await mirrorConfig(new Map());
   await store.run((redis) => redis.del(store.key(STATE_KEY)));
+  await forgetSource(store, KV_SOURCE);
+  const own = findOwnCheck(checks, KV_SOURCE);
+  if (own) await context.submit({ origin: 'self', checks: [], gone: [own] });
   log.warn({}, "dropped the keys that came from Consul's KV store, because of --no-consul-kv");
 }
 

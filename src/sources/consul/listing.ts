@@ -1,10 +1,11 @@
 /** Reads Consul's lists of checks. Written by hand, because one list may hold 100,000 entries. */
-import { notAStatus, parseStatus, type Check } from '../../model/check.js';
+import { notAStatus, parseStatus, type Check, type CheckIdentity } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { describeSize, exceedsBytes, LIMITS } from '../../lib/limits.js';
 import { MOST_REJECTIONS, NO_LABELS, NO_TAGS, prose, type Rejection } from '../entries.js';
 import { withFacts } from './facts.js';
+import { fitName, identityKey } from './names.js';
 
 /** One instance of a service, as a service watch lists it. */
 export interface Instance {
@@ -13,12 +14,27 @@ export interface Instance {
   serviceId: string;
 }
 
+interface Unread extends CheckIdentity {
+  /** Of its entry. */
+  index: number;
+  /** False for the status `maintenance`, which is no fault. */
+  isRejected: boolean;
+}
+
+/** An entry that names a check, and has no usable status. */
+interface Statusless {
+  identity: CheckIdentity;
+  error?: string;
+}
+
 export interface Listing {
   /** A checks watch or a health read; a service watch; the map of `/v1/agent/checks`. */
   shape: 'checks' | 'service' | 'agent';
   checks: Check[];
   /** The instances of a service watch that were read whole. */
   instances: Instance[];
+  /** The checks whose status says nothing of their health. They stay as they were. */
+  unread: Unread[];
   /** The first of the `rejectedCount` bad entries. */
   rejected: Rejection[];
   rejectedCount: number;
@@ -43,7 +59,14 @@ export function isName(value: unknown): value is string {
 }
 
 export function parseListing(body: unknown, datacenterOf: DatacenterNamer): Listing {
-  const listing: Listing = { shape: 'checks', checks: [], instances: [], rejected: [], rejectedCount: 0 };
+  const listing: Listing = {
+    shape: 'checks',
+    checks: [],
+    instances: [],
+    unread: [],
+    rejected: [],
+    rejectedCount: 0,
+  };
   let entries: unknown[];
   if (Array.isArray(body)) entries = body;
   // Go writes an empty list as null.
@@ -60,15 +83,25 @@ export function parseListing(body: unknown, datacenterOf: DatacenterNamer): List
   entries.forEach((entry, index) => {
     if (isServiceEntry(entry)) {
       listing.shape = 'service';
-      const error = readServiceEntry(entry, datacenterOf, listing, nodeChecksSeen);
+      const error = readServiceEntry(entry, index, datacenterOf, listing, nodeChecksSeen);
       if (error) reject(listing, index, error);
     } else {
       const check = readCheck(entry, datacenter);
       if (typeof check === 'string') reject(listing, index, check);
-      else listing.checks.push(check);
+      else if (!('identity' in check)) listing.checks.push(check);
+      else {
+        listing.unread.push({ ...check.identity, index, isRejected: check.error !== undefined });
+        if (check.error) reject(listing, index, check.error);
+      }
     }
   });
   return listing;
+}
+
+/** Keeps the checks that a listing names without a status from counting as absent. */
+export function sparing({ unread }: Listing): ((check: Check) => boolean) | undefined {
+  const keys = new Set(unread.map(identityKey));
+  return keys.size > 0 ? (check) => keys.has(identityKey(check)) : undefined;
 }
 
 /** The datacenter that a service watch's payload names, and its nodes. Other shapes name none. */
@@ -89,6 +122,7 @@ function isServiceEntry(entry: unknown): entry is ServiceEntry {
 /** Takes nothing from the entry's `Service`, so that a check reads the same in every shape. */
 function readServiceEntry(
   { Node, Service, Checks }: ServiceEntry,
+  index: number,
   datacenterOf: DatacenterNamer,
   listing: Listing,
   nodeChecksSeen: Set<string>,
@@ -103,7 +137,11 @@ function readServiceEntry(
   for (const [position, entry] of (Checks ?? []).entries()) {
     const check = readCheck(entry, datacenter, node);
     if (typeof check === 'string') error ??= `Checks[${position}]: ${check}`;
-    else if (check.serviceId) listing.checks.push(check);
+    else if ('identity' in check) {
+      const isRejected = check.error !== undefined && error === undefined;
+      listing.unread.push({ ...check.identity, index, isRejected });
+      if (isRejected) error = `Checks[${position}]: ${check.error}`;
+    } else if (check.serviceId) listing.checks.push(check);
     else {
       // Every instance on a node repeats the node's own checks.
       const key = JSON.stringify([datacenter, check.node, check.checkId]);
@@ -116,36 +154,43 @@ function readServiceEntry(
   return error;
 }
 
+const isText = (value: unknown) => typeof value === 'string';
+
+function tagsOf(tags: unknown): readonly string[] {
+  if (!Array.isArray(tags) || tags.length === 0) return NO_TAGS;
+  return tags.every(isName) ? tags : tags.filter(isText).map(fitName);
+}
+
 /** Gives the check, or what is wrong with it. */
-function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Check | string {
+function readCheck(entry: unknown, datacenter: string, defaultNode?: string): Check | Statusless | string {
   if (!isRecord(entry)) return 'expected a check, as a JSON object';
   const node = entry.Node ?? defaultNode ?? '';
   const checkId = entry.CheckID ?? '';
   const name = entry.Name ?? '';
   const serviceId = entry.ServiceID ?? '';
   const service = entry.ServiceName ?? '';
-  if (!isName(node) || !isName(checkId) || !isName(name) || !isName(serviceId) || !isName(service)) {
-    return `${NAME_FIELDS.find((field) => !isName(entry[field] ?? ''))} must be text of at most ${NAME_LIMIT}`;
+  if (!isText(node) || !isText(checkId) || !isText(name) || !isText(serviceId) || !isText(service)) {
+    return `${NAME_FIELDS.find((field) => !isText(entry[field] ?? ''))} must be text`;
   }
   if (!node) return 'Node is missing';
   if (!checkId) return 'CheckID is missing';
   const status = parseStatus(entry.Status);
-  if (!status) return notAStatus('Status', entry.Status);
-  const tags = entry.ServiceTags ?? NO_TAGS;
-  if (!Array.isArray(tags) || !tags.every(isName)) {
-    return `ServiceTags must be a list of texts of at most ${NAME_LIMIT}`;
-  }
-  return withFacts(entry, {
+  const check = withFacts(entry, {
     datacenter,
-    node,
-    serviceId,
-    checkId,
-    service,
-    check: name || checkId,
-    status,
+    node: fitName(node),
+    serviceId: fitName(serviceId),
+    checkId: fitName(checkId),
+    service: fitName(service),
+    check: fitName(name || checkId),
+    status: status ?? 'passing',
     output: prose(entry.Output),
     notes: prose(entry.Notes),
-    tags: tags.length > 0 ? tags : NO_TAGS,
+    tags: tagsOf(entry.ServiceTags),
     labels: NO_LABELS,
   });
+  if (status) return check;
+  return {
+    identity: check,
+    error: entry.Status === 'maintenance' ? undefined : notAStatus('Status', entry.Status),
+  };
 }

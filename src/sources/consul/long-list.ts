@@ -36,8 +36,8 @@ function readSlice(
   if (!isUtf8(slice)) return undefined;
   try {
     const entries = parseJson(`[${slice.toString()}${isLast ? '' : ']'}`, 'a slice', heapBytes);
-    const { shape, checks, rejectedCount } = parseListing(entries, () => datacenter);
-    return shape === 'checks' && rejectedCount === 0 ? checks : undefined;
+    const { shape, checks, rejectedCount, unread } = parseListing(entries, () => datacenter);
+    return shape === 'checks' && rejectedCount + unread.length === 0 ? checks : undefined;
   } catch {
     return undefined;
   }
@@ -67,7 +67,7 @@ export class LongListReader {
       start = end + 1;
     }
     this.#lastSlices.set(datacenter, slices);
-    return { shape: 'checks', checks, instances: [], rejected: [], rejectedCount: 0 };
+    return { shape: 'checks', checks, instances: [], unread: [], rejected: [], rejectedCount: 0 };
   }
 
   /** For when the datacenter's list is no longer long. */

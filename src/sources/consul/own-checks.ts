@@ -1,10 +1,18 @@
 /** Tocsin's own check on each source that it watches. */
 import type { Check, Status } from '../../model/check.js';
+import type { CheckView } from '../../model/report.js';
 import type { SourceContext } from '../source.js';
-import { forgetAbandonedSources, readSourceHealth, type SourceHealth } from './freshness.js';
+import { forgetAbandonedSources, KV_SOURCE, readAllSources, type SourceHealth } from './freshness.js';
 
 const OWN_NODE = 'tocsin';
 const OWN_CHECK_PREFIX = 'tocsin:';
+
+export interface Finding {
+  status: Status;
+  output: string;
+  /** The ids of the tracked checks that a partial list lacks. */
+  unseen?: readonly string[];
+}
 
 export function ownCheck(
   { name, datacenter }: Pick<SourceHealth, 'name' | 'datacenter'>,
@@ -17,7 +25,10 @@ export function ownCheck(
     serviceId: '',
     service: '',
     checkId: OWN_CHECK_PREFIX + name,
-    check: `Tocsin can read Consul (${datacenter})`,
+    check:
+      name === KV_SOURCE
+        ? "Tocsin's copy of its configuration in Consul"
+        : `Tocsin's view of Consul (${datacenter})`,
     status,
     output,
     notes: 'While this fails, changes in Consul may go unnoticed.',
@@ -26,18 +37,24 @@ export function ownCheck(
   };
 }
 
+function ownChecks(checks: CheckView): Check[] {
+  return [...checks.datacenters()]
+    .flatMap((datacenter) => [...checks.onNode(datacenter, OWN_NODE)])
+    .flatMap(({ origin, check }) =>
+      origin === 'self' && check.checkId.startsWith(`${OWN_CHECK_PREFIX}consul`) ? check : [],
+    );
+}
+
+export function findOwnCheck(checks: CheckView, source: string): Check | undefined {
+  return ownChecks(checks).find(({ checkId }) => checkId === OWN_CHECK_PREFIX + source);
+}
+
 /**
  * Forgets the sources that nobody watches any more, and gives their checks, whose alerts would otherwise stay
  * open. Only a watch or a push may ask: with neither, Consul's checks are frozen and must not look fresh.
  */
 export async function abandonedOwnChecks({ store, checks }: Pick<SourceContext, 'store' | 'checks'>) {
   await forgetAbandonedSources(store);
-  const own = [...checks.datacenters()].flatMap((datacenter) => [...checks.onNode(datacenter, OWN_NODE)]);
-  const watched = new Set((await readSourceHealth(store)).map(({ name }) => OWN_CHECK_PREFIX + name));
-  return own
-    .filter(
-      ({ origin, check }) => origin === 'self' && check.checkId.startsWith(`${OWN_CHECK_PREFIX}consul:`),
-    )
-    .map(({ check }) => check)
-    .filter(({ checkId }) => !watched.has(checkId));
+  const watched = new Set((await readAllSources(store)).map(({ name }) => OWN_CHECK_PREFIX + name));
+  return ownChecks(checks).filter(({ checkId }) => !watched.has(checkId));
 }

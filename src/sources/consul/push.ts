@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
 import { isMaintenance, NODE_HEALTH_CHECK, type CheckIdentity } from '../../model/check.js';
 import type { CheckView, Report } from '../../model/report.js';
-import type { Listing } from './listing.js';
+import { sparing, type Listing } from './listing.js';
 import { endedMaintenance } from './maintenance.js';
+import { hasNamelessEntries } from './sight.js';
 
 export interface Push {
   datacenter: string;
@@ -31,7 +32,8 @@ export function reportOfPush(listing: Listing, push: Push, known: Pick<CheckView
   const scope = snapshot !== undefined ? { datacenter, snapshot } : unfiltered ? { datacenter } : undefined;
 
   const report: Report = { origin: 'consul', checks: listing.checks };
-  if (scope && listing.rejectedCount === 0) report.complete = scope;
+  if (scope && !hasNamelessEntries(listing))
+    Object.assign(report, { complete: scope, spares: sparing(listing) });
   else report.gone = goneFrom(listing, known);
   if (index)
     report.order = { watch: scope ? watchName(scope) : partialWatchName(listing, datacenter), index };

@@ -6,7 +6,7 @@ import { ConsulError, type ConsulRequest } from './client.js';
 import { watchesAllDatacenters } from './datacenters.js';
 import type { DatacenterNamer } from './listing.js';
 
-/** One blocking query on checks. */
+/** One list of checks to follow. */
 export interface Target {
   /** Names its lease, its freshness and its own check. Instances that watch the same thing share it. */
   name: string;
@@ -27,6 +27,11 @@ export interface Survey {
   agent: Agent | ConsulError;
   /** Consul's names. None means the agent's own. */
   datacenters: readonly { name: string; retired?: boolean }[];
+}
+
+export function requestOf({ request }: Target): ConsulRequest {
+  if (request instanceof ConsulError) throw request;
+  return request;
 }
 
 const KINDS = {

@@ -35,6 +35,7 @@ export class Transport {
     // The other half of the patience is the proxy's.
     this.#connectMs = this.#proxy() ? patienceMs / 2 : patienceMs * 2;
     this.#headers = {
+      'accept-encoding': 'gzip',
       ...(url && { host: url.host }),
       ...(auth && { authorization: `Basic ${Buffer.from(auth).toString('base64')}` }),
       ...(token && { 'x-consul-token': token }),

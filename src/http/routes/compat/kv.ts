@@ -93,7 +93,7 @@ function remove(config: ConfigService, call: Call<z.output<typeof deleteQuery>, 
 
 export function kvRoutes(config: ConfigService): Route[] {
   // The wildcard does not match the empty key, by which clients list or delete everything.
-  return [ROOT, `${ROOT}/*`].flatMap((path) => [
+  const keyRoutes = [ROOT, `${ROOT}/*`].flatMap((path) => [
     route({
       method: 'GET',
       path,
@@ -123,4 +123,13 @@ export function kvRoutes(config: ConfigService): Route[] {
       handle: (call) => remove(config, call),
     }),
   ]);
+  const leader = route({
+    method: 'GET',
+    path: '/v1/status/leader',
+    access: 'status',
+    summary: 'Name this instance as the leader, which `consul watch` asks for before it starts',
+    response: z.string(),
+    handle: ({ request, reply }) => sendJson(reply, JSON.stringify(request.host)),
+  });
+  return [...keyRoutes, leader];
 }

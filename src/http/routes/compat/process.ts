@@ -2,13 +2,16 @@ import { z } from 'zod';
 import { MINUTE } from '../../../lib/duration.js';
 import { UserError } from '../../../lib/errors.js';
 import { describeSize, LIMITS } from '../../../lib/limits.js';
-import { DatacenterNames } from '../../../sources/consul/datacenters.js';
+import type { Report } from '../../../model/report.js';
+import type { Cues } from '../../../sources/consul/cue.js';
+import { DatacenterNames, listedDatacenters } from '../../../sources/consul/datacenters.js';
 import { acceptEvents } from '../../../sources/consul/events/accept.js';
 import { parseEvents } from '../../../sources/consul/events/event.js';
 import { isName, namedDatacenter, parseListing, type Listing } from '../../../sources/consul/listing.js';
 import { isLongList, LongListReader } from '../../../sources/consul/long-list.js';
 import { abandonedOwnChecks } from '../../../sources/consul/own-checks.js';
-import { reportOfPush } from '../../../sources/consul/push.js';
+import { reportOfPush, type Push } from '../../../sources/consul/push.js';
+import { keepToSender } from '../../../sources/consul/senders.js';
 import type { SourceContext } from '../../../sources/source.js';
 import { roomForValues } from '../../json-body.js';
 import { route, type Route } from '../../route.js';
@@ -23,7 +26,7 @@ function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejecte
 }
 
 /** The routes that Consul's watches push to. */
-export function processRoutes(context: SourceContext): Route[] {
+export function processRoutes(context: SourceContext, cues?: Cues): Route[] {
   const names = new DatacenterNames(context);
   const longLists = new LongListReader();
   let sweptAt = -Infinity;
@@ -55,6 +58,14 @@ export function processRoutes(context: SourceContext): Route[] {
     return { listing, datacenter: names.nameOf(dc ?? named?.name), warning };
   }
 
+  /** Where Consul can be read, that settles what a push which may be filtered leaves out. */
+  async function readOnCue(report: Report, { datacenter, snapshot }: Push): Promise<boolean> {
+    const isSurelyWhole = report.complete && report.checks.some(({ status }) => status !== 'passing');
+    if (!cues || (snapshot === undefined && isSurelyWhole)) return false;
+    const dc = datacenter === names.nameOf() ? listedDatacenters(context.options)[0] : datacenter;
+    return cues.read({ datacenter, dc, pushed: report.checks, onlyDropped: snapshot !== undefined });
+  }
+
   return [
     route({
       method: 'POST',
@@ -79,6 +90,11 @@ export function processRoutes(context: SourceContext): Route[] {
           index: request.headers['x-consul-index']?.toString(),
         };
         const report = reportOfPush(listing, push, context.checks);
+        const isRead = await readOnCue(report, push);
+        if (report.complete && push.snapshot === undefined) {
+          if (isRead) report.complete = undefined;
+          else await keepToSender(context.store, report, { datacenter, address: request.ip });
+        }
         if (report.complete && !isLongList(bytes)) longLists.forget(datacenter);
         const taken = { accepted: listing.checks.length, rejected: listing.rejected, warning };
         const receipt = await submitPush(context, report, taken);
