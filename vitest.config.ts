@@ -5,9 +5,9 @@ for (const name of Object.keys(process.env)) {
   if (/^((https?|all|no)_proxy|(TOCSIN|CONSUL|AWS)_.*)$/i.test(name)) delete process.env[name];
 }
 
-const project = (name: string, include: string, exclude: string[] = []) => ({
+const project = (name: string, include: string, settings = {}) => ({
   extends: true as const,
-  test: { name, include: [`${include}/**/*.test.ts`], exclude },
+  test: { name, include: [`${include}/**/*.test.ts`], ...settings },
 });
 
 export default defineConfig({
@@ -24,7 +24,11 @@ export default defineConfig({
     // Tests mostly wait on other processes, so the default of one core less than there are wastes time.
     maxWorkers: '100%',
     projects: [
-      project('unit', 'test', ['test/peers/**', 'test/browser/**']),
+      project('unit', 'test', {
+        exclude: ['test/peers/**', 'test/browser/**'],
+        isolate: false,
+        setupFiles: 'test/support/fresh-modules.ts',
+      }),
       project('peers', 'test/peers'),
       project('browser', 'test/browser'),
     ],
