@@ -1,5 +1,3 @@
-import type { Job } from 'bullmq';
-
 /** With the stall check, a crashed worker's job resumes within seven seconds. */
 export const LOCK_MS = 5000;
 const RENEW_MS = 1000;
@@ -14,15 +12,12 @@ export class JobLock {
   readonly #timer: NodeJS.Timeout;
   #safeUntil: number;
   #renewing = false;
-  readonly #job: Job;
-  readonly #token: string;
+  readonly #extend: () => Promise<number>;
 
-  constructor(job: Job, token: string) {
-    this.#job = job;
-    this.#token = token;
-    // The worker stamps the job before it asks for the lock, so this errs on the safe side.
-    const age = Math.max(0, Date.now() - (job.processedOn ?? 0));
-    this.#safeUntil = performance.now() - age + LOCK_MS - MARGIN_MS;
+  /** `askedAt` is by `performance.now()`, from before the lock was taken. `extend` gives 0 if it is lost. */
+  constructor(askedAt: number, extend: () => Promise<number>) {
+    this.#extend = extend;
+    this.#safeUntil = askedAt + LOCK_MS - MARGIN_MS;
     this.#timer = setInterval(() => void this.#renew(), RENEW_MS);
   }
 
@@ -36,7 +31,7 @@ export class JobLock {
     if (this.#renewing) return;
     this.#renewing = true;
     const askedAt = performance.now();
-    const renewed = await this.#job.extendLock(this.#token, LOCK_MS).catch(() => 0);
+    const renewed = await this.#extend().catch(() => 0);
     if (renewed) this.#safeUntil = askedAt + LOCK_MS - MARGIN_MS;
     this.#renewing = false;
   }

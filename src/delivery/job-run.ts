@@ -12,6 +12,7 @@ import type { Stamps } from '../responding/stamps.js';
 import type { Replica } from '../state/replica.js';
 import { byUrgency } from './backlog.js';
 import type { Gate } from './gate.js';
+import type { HeadStarts } from './head-starts.js';
 import { JobLedger } from './job-ledger.js';
 import { messageOf, sendableOf, type Call, type Message } from './messages.js';
 import type { Sendable } from './notification.js';
@@ -30,6 +31,7 @@ export interface RunContext {
   outbox: Outbox;
   gate: Gate;
   pacer: Pacer;
+  headStarts: HeadStarts;
   stamps: Stamps;
   isStopping(): boolean;
   onOutcome(sentTo: Pick<Lane, 'destination' | 'notifier'>, outcome: Outcome): void;
@@ -55,13 +57,17 @@ export class JobRun {
   constructor(run: Run, context: RunContext) {
     this.#run = run;
     this.#context = context;
-    this.#ledger = new JobLedger(run.jobId, uniqueId(), Math.random(), context.engine.table);
+    this.#ledger = new JobLedger(
+      run.jobId,
+      run.isHeadStart ? run.jobId : uniqueId(),
+      Math.random(),
+      context.engine.table,
+    );
   }
 
   async perform(): Promise<void> {
     const { engine } = this.#context;
-    await this.#persist(() => engine.sync());
-    await this.#takeOver();
+    if (!this.#run.isHeadStart && !(await this.#takeUp())) return;
     const { sendables, others } = this.#sort(this.#alerts());
     const [first] = sendables;
     if (!first) return this.#store(this.#ledger.release(others));
@@ -83,6 +89,22 @@ export class JobRun {
 
   #alerts(): string[] {
     return [...(this.#context.outbox.jobs.get(this.#run.jobId)?.alerts ?? [])];
+  }
+
+  /** Catches up with Redis, and takes the job from any run that is gone. False if it must be left for now. */
+  async #takeUp(): Promise<boolean> {
+    const { engine, outbox, headStarts } = this.#context;
+    const { jobId } = this.#run;
+    await this.#persist(() => engine.sync());
+    if (outbox.jobs.get(jobId)?.hadHeadStart) {
+      await this.#persist(() =>
+        headStarts.outwait(jobId, () => outbox.jobs.has(jobId) && this.#mayContinue()),
+      );
+      if (!this.#mayContinue()) return false;
+      await this.#persist(() => engine.sync());
+    }
+    await this.#takeOver();
+    return true;
   }
 
   #takeOver(): Promise<void> {

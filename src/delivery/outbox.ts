@@ -7,6 +7,8 @@ export interface OwedJob {
   at: number;
   destination: string;
   alerts: Set<string>;
+  /** The instance that made it was to run it at once. */
+  hadHeadStart: boolean;
 }
 
 interface Listener {
@@ -43,13 +45,13 @@ export class Outbox {
     }
   }
 
-  #add({ id, at }: JobRef, destination: string, alert: string): void {
+  #add({ id, at, holder }: JobRef, destination: string, alert: string): void {
     const known = this.jobs.get(id);
     if (known) {
       known.alerts.add(alert);
       return;
     }
-    const job = { id, at, destination, alerts: new Set([alert]) };
+    const job = { id, at, destination, alerts: new Set([alert]), hadHeadStart: holder === id };
     this.jobs.set(id, job);
     for (const listener of this.#listeners) listener.added(job);
   }

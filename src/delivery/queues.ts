@@ -17,6 +17,8 @@ export interface Run {
   destination: string;
   /** An earlier run was cut short, and may have sent what it did not record. */
   resumed: boolean;
+  /** The commit that made the job has just been this instance's, and named this run its holder. */
+  isHeadStart?: true;
   lock: JobLock;
 }
 
@@ -65,6 +67,10 @@ export class Queues implements Stoppable {
     });
   }
 
+  isOpen(destination: string): boolean {
+    return this.#opened.has(destination);
+  }
+
   /** Each worker holds a connection, which a destination that is seldom used should give back. */
   async closeUnused(inUse: ReadonlySet<string>): Promise<void> {
     for (const [destination, opened] of this.#opened) {
@@ -109,7 +115,9 @@ export class Queues implements Stoppable {
 
   #startWorker(name: string, destination: string, process: (run: Run) => Promise<void>): Worker {
     const processor = async (job: Job, token = '') => {
-      const lock = new JobLock(job, token);
+      // The worker stamps the job before it asks for the lock, so this errs on the safe side.
+      const askedAt = performance.now() - Math.max(0, Date.now() - (job.processedOn ?? 0));
+      const lock = new JobLock(askedAt, () => job.extendLock(token, LOCK_MS));
       try {
         await process({ jobId: job.id ?? '', destination, resumed: job.stalledCounter > 0, lock });
       } finally {

@@ -66,8 +66,9 @@ export class Relay implements Stoppable {
 
   #makeDue(job: OwedJob): void {
     this.#cancelTimer.delete(job);
-    this.#due.set(job, { added: false, fresh: true });
-    this.#enqueue([job]);
+    // A job with a head start is nearly always done before it would be added again.
+    this.#due.set(job, { added: job.hadHeadStart, fresh: true });
+    if (!job.hadHeadStart) this.#enqueue([job]);
   }
 
   async #repeat(): Promise<void> {

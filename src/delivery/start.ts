@@ -11,6 +11,7 @@ import { Stamps } from '../responding/stamps.js';
 import type { Replica } from '../state/replica.js';
 import type { Store } from '../redis/store.js';
 import { Gate } from './gate.js';
+import { HeadStarts } from './head-starts.js';
 import type { DestinationHealth } from './health.js';
 import { JobRun } from './job-run.js';
 import type { OwedJob } from './outbox.js';
@@ -48,6 +49,7 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
       outbox: relay.outbox,
       gate,
       pacer,
+      headStarts,
       stamps,
       isStopping: () => stopping,
       onOutcome: (lane, outcome) => health.note(lane, outcome),
@@ -65,6 +67,15 @@ export function startDelivery({ engine, replica, store, health, options, log }: 
   const queues = new Queues(store, log, options.role === 'ingest' ? undefined : process);
   const relay = new Relay(engine.table, queues, engine.clock, log);
   const pacer = new Pacer(engine, relay.outbox, store, log);
+  const headStarts: HeadStarts = new HeadStarts({
+    store,
+    log,
+    process,
+    // A queue that is open has shown that it can take the job over.
+    mayStart: (destination) => !stopping && options.role !== 'ingest' && queues.isOpen(destination),
+    isOwed: (jobId) => relay.outbox.jobs.has(jobId),
+  });
+  engine.starter = headStarts;
   return {
     dueJobs: () => [...relay.due, ...pacer.due],
     async stop() {

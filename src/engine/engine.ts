@@ -8,7 +8,7 @@ import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
 import { decide } from './decide.js';
 import type { Edit } from './edit.js';
-import { JobPlanner } from './job-planner.js';
+import { JobPlanner, type JobStarter, type PlannedJob } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
 import { inStormOrder } from './storm-order.js';
 import { upgradeRecords } from './upgrade.js';
@@ -30,6 +30,7 @@ interface Request {
  */
 export class Engine {
   readonly table: CheckTable;
+  starter: JobStarter | undefined;
   readonly #planner = new JobPlanner();
   readonly #waiting: Request[] = [];
   #busy = false;
@@ -103,10 +104,12 @@ export class Engine {
     while (this.#waiting.length > 0) {
       const batch = this.#takeBatch();
       try {
-        if (batch.some(({ syncFirst }) => syncFirst)) await this.#sync();
+        const isFresh = batch.some(({ syncFirst }) => syncFirst);
+        if (isFresh) await this.#sync();
         const stored = await this.#commit(
           batch.flatMap(({ edits }) => edits),
           batch[0]?.fences ?? [],
+          isFresh,
         );
         for (const request of batch) request.resolve(stored);
       } catch (error) {
@@ -137,20 +140,27 @@ export class Engine {
     this.#lateArrivalsUpgraded = loader.lateArrivals;
   }
 
-  async #commit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {
+  /** `isFresh`: the silences and the configuration have just been read, as they must be before a send. */
+  async #commit(edits: readonly Edit[], fences: readonly Fence[], isFresh = false): Promise<boolean> {
     if (edits.length === 0) return true;
-    const context = this.#newContext();
+    const planned: PlannedJob[] = [];
+    const context = this.#newContext(planned);
     const writes = decide(this.table, edits, context);
     if (writes.size === 0) return true;
     const { events, journal, keptSettings } = context;
+    const headStart = isFresh && planned.length > 0 ? this.starter?.claim(planned) : undefined;
     const result = await this.#replica.commit({
       writes,
       events,
       journal,
       keptSettings,
       fences,
+      leases: headStart?.leases,
     });
-    if (result === 'ok') this.#onEvents(events);
+    if (result === 'ok') {
+      headStart?.start();
+      this.#onEvents(events);
+    }
     if (result !== 'conflict') return result === 'ok';
 
     await this.#sync();
@@ -159,7 +169,7 @@ export class Engine {
     return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
   }
 
-  #newContext(): DecisionContext {
+  #newContext(planned: PlannedJob[]): DecisionContext {
     const { policy, defaultDatacenter } = this;
     const now = this.clock.now();
     return {
@@ -171,7 +181,7 @@ export class Engine {
       journal: policy.config.retentionMs > 0 ? [] : undefined,
       keptSettings: new Map(),
       newId: uniqueId,
-      jobFor: this.#planner.plan(now),
+      jobFor: this.#planner.plan(now, planned),
     };
   }
 }

@@ -2,9 +2,21 @@ import { uniqueId } from '../lib/ids.js';
 import type { JobRef } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from '../ledger/decision.js';
+import type { Commit } from '../state/replica.js';
 
 /** Enough to make a job's overhead small, and few enough that workers share a storm. */
 const SINGLE_SENDS_PER_JOB = 100;
+
+export interface PlannedJob {
+  job: JobRef;
+  destination: string;
+}
+
+/** Lets this instance run jobs as soon as their commit is stored. */
+export interface JobStarter {
+  /** Marks the jobs that it takes. The commit is to take the leases, and `start` is called if it succeeds. */
+  claim(planned: readonly PlannedJob[]): { leases: Commit['leases']; start(): void };
+}
 
 /** Puts sends into jobs. Everything for one destination within a batch window shares one. */
 export class JobPlanner {
@@ -23,8 +35,8 @@ export class JobPlanner {
     }
   }
 
-  /** For the decisions of one commit. */
-  plan(now: number): DecisionContext['jobFor'] {
+  /** For the decisions of one commit. The new jobs that are due at once are added to `planned`. */
+  plan(now: number, planned: PlannedJob[] = []): DecisionContext['jobFor'] {
     const immediate = new Map<string, { job: JobRef; sends: number }>();
     return ({ destination, incident, address }, batched, windowEnd) => {
       if (windowEnd !== undefined) {
@@ -40,6 +52,7 @@ export class JobPlanner {
       if (!filling || (!batched && filling.sends === SINGLE_SENDS_PER_JOB)) {
         // Zero, not now: an instance whose clock is behind must not wait for it.
         immediate.set(place, (filling = { job: { id: this.#newId(), at: 0 }, sends: 0 }));
+        planned.push({ job: filling.job, destination });
       }
       filling.sends++;
       return filling.job;

@@ -137,7 +137,7 @@ export interface JobRef {
   window?: true;
   /** The lane waits for its group's next digest. `id` is then the carrier's, and no job's. */
   group?: true;
-  /** The run that took the job over after a crash or a freeze. Earlier runs no longer count. */
+  /** The only run that counts: one that took the job over after a crash or, if it is `id`, a head start. */
   holder?: string;
   /** The lane waits its turn for this quota, which will most likely come before `at`. */
   line?: { account: string; rateLimit?: Rate };

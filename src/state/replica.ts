@@ -28,6 +28,8 @@ export interface Commit {
   /** Settings that the records' recipients will need should they leave the configuration. */
   keptSettings?: ReadonlyMap<string, Settings>;
   fences?: readonly Fence[];
+  /** Keys that are set with the records, and expire. */
+  leases?: readonly { key: string; ms: number }[];
 }
 
 function stampAndEncode(writes: Commit['writes'], version: string): string[] {
@@ -78,7 +80,14 @@ export class Replica {
   }
 
   async commit(commit: Commit): Promise<CommitReply[0]> {
-    const { writes, events, journal = [], keptSettings = new Map<string, Settings>(), fences = [] } = commit;
+    const {
+      writes,
+      events,
+      journal = [],
+      keptSettings = new Map<string, Settings>(),
+      fences = [],
+      leases = [],
+    } = commit;
     const version = uniqueId();
     const ids = [...writes.keys()];
     const header = JSON.stringify({
@@ -86,13 +95,21 @@ export class Replica {
       ids,
       expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
       fences: fences.map(({ value }) => value),
+      leases: leases.map(({ ms }) => ms),
       destinations: Object.fromEntries(
         [...keptSettings].map(([key, settings]) => [key, JSON.stringify(settings)]),
       ),
     });
     const args = [header, packNotes(journal)].concat(stampAndEncode(writes, version), packEvents(events));
     const { checks, changes, history, destinations, inbox } = this.#keys;
-    const keys = [checks, changes, history, destinations, inbox, ...fences.map(({ key }) => key)];
+    const keys = [
+      checks,
+      changes,
+      history,
+      destinations,
+      inbox,
+      ...[...fences, ...leases].map(({ key }) => key),
+    ];
     const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
       if (reply[1] === this.#cursor) this.#cursor = reply[2];

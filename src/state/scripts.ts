@@ -7,8 +7,8 @@ const HISTORY_ENTRIES = 10_000;
 /**
  * Writes records, and the history and journal that go with them, all or not at all.
  *
- * KEYS  checks, changes, history, destinations, the journal's inbox, then the fences' keys
- * ARGV  a JSON header {version, ids, expected, fences, destinations}; the journal's lines; a record for
+ * KEYS  checks, changes, history, destinations, the journal's inbox, the fences' keys, then the leases'
+ * ARGV  a JSON header {version, ids, expected, fences, leases, destinations}; the journal's lines; a record for
  *       each id, empty to delete it; then batches of history
  * Gives {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
  */
@@ -36,6 +36,7 @@ if #ids > 0 then
   if #writes > 0 then redis.call('HSET', KEYS[1], unpack(writes)) end
   if #deletions > 0 then redis.call('HDEL', KEYS[1], unpack(deletions)) end
   for id, overrides in pairs(header.destinations) do redis.call('HSET', KEYS[4], id, overrides) end
+  for i, ms in ipairs(header.leases) do redis.call('SET', KEYS[#KEYS - #header.leases + i], '', 'PX', ms) end
 
   local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
   before = last and last[1] or ''

@@ -1,0 +1,80 @@
+/**
+ * The instance that commits a job may run it at once, which spares a lone page BullMQ's three writes to disk. The
+ * commit itself takes a lease on the job. If the job is not done in a second or two it is queued like any other,
+ * and its worker takes over once the lease has lapsed.
+ */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { JobStarter, PlannedJob } from '../engine/job-planner.js';
+import { messageOf } from '../lib/errors.js';
+import type { Logger } from '../lib/logger.js';
+import type { Store } from '../redis/store.js';
+import { JobLock, LOCK_MS } from './job-lock.js';
+import type { Run } from './queues.js';
+
+/** More go through the queue, so that workers share them. */
+const AT_ONCE_PER_DESTINATION = 2;
+const LOOK_MS = 100;
+
+interface Parts {
+  store: Store;
+  log: Logger;
+  mayStart(destination: string): boolean;
+  process(run: Run): Promise<void>;
+  isOwed(jobId: string): boolean;
+}
+
+export class HeadStarts implements JobStarter {
+  readonly #running = new Map<string, number>();
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  claim(planned: readonly PlannedJob[]): ReturnType<JobStarter['claim']> {
+    const claimedAt = performance.now();
+    const counts = new Map(this.#running);
+    const claimed = planned.filter(({ destination }) => {
+      const count = counts.get(destination) ?? 0;
+      counts.set(destination, count + 1);
+      return count < AT_ONCE_PER_DESTINATION && this.#parts.mayStart(destination);
+    });
+    for (const { job } of claimed) job.holder = job.id;
+    return {
+      leases: claimed.map(({ job }) => ({ key: this.#keyOf(job.id), ms: LOCK_MS })),
+      start: () => claimed.forEach((one) => void this.#run(one, claimedAt)),
+    };
+  }
+
+  /** Resolves once no instance is running the job by a head start. */
+  async outwait(jobId: string, isWorthWaiting: () => boolean): Promise<void> {
+    const isLeased = () => this.#parts.store.run((redis) => redis.exists(this.#keyOf(jobId)));
+    while (isWorthWaiting() && (await isLeased())) await sleep(LOOK_MS);
+  }
+
+  #keyOf(jobId: string): string {
+    return this.#parts.store.key(`running:${jobId}`);
+  }
+
+  #count(destination: string, change: number): void {
+    const count = (this.#running.get(destination) ?? 0) + change;
+    if (count > 0) this.#running.set(destination, count);
+    else this.#running.delete(destination);
+  }
+
+  async #run({ job: { id }, destination }: PlannedJob, claimedAt: number): Promise<void> {
+    const { store, log } = this.#parts;
+    const key = this.#keyOf(id);
+    const lock = new JobLock(claimedAt, () => store.run((redis) => redis.pexpire(key, LOCK_MS)));
+    this.#count(destination, 1);
+    try {
+      await this.#parts.process({ jobId: id, destination, resumed: false, isHeadStart: true, lock });
+    } catch (error) {
+      log.error({ destination }, `a delivery job failed: ${messageOf(error)}`);
+    }
+    lock.release();
+    this.#count(destination, -1);
+    // The lease would lapse by itself, so this only hands on what is left sooner.
+    if (this.#parts.isOwed(id)) await store.run((redis) => redis.del(key)).catch(() => undefined);
+  }
+}

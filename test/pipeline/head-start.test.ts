@@ -1,0 +1,39 @@
+/** The instance that commits a job runs it at once, and the queue takes over only if that instance is gone. */
+import { expect, it } from 'vitest';
+import { startTocsin } from '../support/tocsin.js';
+
+const failure = (checkId: string) => ({ node: 'web-1', checkId, status: 'critical' });
+
+it('is not overtaken by the queue while a slow send lasts, on this instance or another', async () => {
+  const config = { 'checks/change-threshold': 0, 'notifiers/hook/timeout': '6500ms' };
+  await using tocsin = await startTocsin({ config });
+  await tocsin.addInstance({ role: 'worker' });
+  await tocsin.report('first', 'critical');
+  tocsin.receiver.failNext('hang');
+  await tocsin.request('POST', '/v1/webhooks/check', failure('slow'));
+  const [job] = tocsin.app.delivery.dueJobs();
+  expect(job.hadHeadStart).toBe(true);
+
+  await tocsin.settle();
+  expect(tocsin.receiver.requests).toHaveLength(2);
+  await tocsin.advance('2s');
+  expect(tocsin.sent()).toEqual(['hook: problem critical web-1/first', 'hook: problem critical web-1/slow']);
+});
+
+it('leaves the job to the queue when the instance never runs it', async () => {
+  await using tocsin = await startTocsin({ config: { 'checks/change-threshold': 0 } });
+  await tocsin.report('first', 'critical');
+  const { engine } = tocsin.app.tracking;
+  const { starter } = engine;
+  engine.starter = {
+    claim: (planned) => ({
+      leases: starter.claim(planned).leases.map((lease) => ({ ...lease, ms: 200 })),
+      start: () => undefined,
+    }),
+  };
+  await tocsin.report('dropped', 'critical');
+  expect(tocsin.sent()).toEqual([
+    'hook: problem critical web-1/dropped',
+    'hook: problem critical web-1/first',
+  ]);
+});
