@@ -44,6 +44,8 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   // A provider that was told of an acknowledgement must hear that it has ended.
   for (const lane of record.lanes ?? []) if (lane.acknowledged && isOpen(lane)) tell(record, lane, context);
 
+  // The clock runs also while the notifiers of every step are switched off.
+  if (profiles.some(({ escalation }) => escalation.length > 0)) episode.startedAt ??= now;
   let next = escalate(record, episode, context);
   for (const profile of profiles) next = earliest(next, remind(record, episode, profile, context));
   return next;

@@ -25,6 +25,8 @@ export interface Membership {
   /** The id of the record that sends for the group to this lane's recipient. */
   carrier: string;
   storm?: true;
+  /** Its rule's waits at the time of joining, which still hold if the rule is deleted. */
+  pace?: Pick<GroupRule, 'waitMs' | 'intervalMs'>;
 }
 
 /** What a carrier remembers. Whatever can be read from its members' lanes is not repeated here. */

@@ -41,11 +41,22 @@ export class NodeRelations {
     if (!known) return [];
     this.#aliases.update(before, after);
     const aliases = isSameStretch(before, after) ? [] : this.#aliases.thatMayCopy(known.check);
-    const vacancies = this.vacancies.update(before, after);
+    const others = this.vacancies.update(before, after);
     const neighbours = this.#updateNode(known, before, after);
-    if (aliases.length + vacancies.length === 0) return neighbours;
+    if (!after || !before || before.absent) others.push(...this.#withAggregates(this.#routedBy(known)));
+    if (aliases.length + others.length === 0) return neighbours;
     const copies = this.#withAggregates(aliases.flatMap((id) => this.#checks.get(id) ?? []));
-    return [...neighbours, ...copies, ...vacancies];
+    return [...neighbours, ...copies, ...others];
+  }
+
+  /** The checks whose profiles change when this one comes or goes: its sidecars, and its node if that is dead. */
+  #routedBy({ check }: KnownCheck): KnownCheck[] {
+    const { datacenter, node, serviceId } = check;
+    if (!serviceId) return [];
+    const ids = this.#sidecars.size > 0 ? [...this.#sidecars.get(placeOf(check, serviceId))] : [];
+    const sidecars = ids.flatMap((id) => this.#checks.get(id) ?? []);
+    const health = this.#checks.find({ datacenter, node, serviceId: '', checkId: NODE_HEALTH_CHECK });
+    return health?.confirmed?.status === 'critical' ? [...sidecars, health] : sidecars;
   }
 
   #updateNode(

@@ -19,10 +19,10 @@ function membership(key: readonly unknown[], name: string, lane: Lane): Membersh
   return { id, name, carrier: digestOf([id, placeOf(lane)]) };
 }
 
-function groupByRule(record: CheckRecord, lane: Lane, { by }: GroupRule): Membership {
+function groupByRule(record: CheckRecord, lane: Lane, { by, ...pace }: GroupRule): Membership {
   const check = withStatus(record.check, record.confirmed?.status ?? record.check.status);
   const pairs = by.map((field) => `${field}=${[fieldReader(field)(check)].flat().sort().join(',')}`);
-  return membership([lane.profile, pairs], pairs.join(' ') || `profile=${lane.profile}`, lane);
+  return { ...membership([lane.profile, pairs], pairs.join(' ') || `profile=${lane.profile}`, lane), pace };
 }
 
 /** Whether the storm guard takes a lane that has sent nothing yet. Asked again just before a send. */

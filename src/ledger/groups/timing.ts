@@ -14,7 +14,7 @@ import { isClosing, isProblem } from '../lanes.js';
 const STORM = { lullMs: 1.2 * SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
 
 function paceOf({ group, profile }: Lane, { profiles }: Config): Pick<GroupRule, 'waitMs' | 'intervalMs'> {
-  return group?.storm ? STORM : (profiles.get(profile ?? '')?.group ?? DEFAULT_GROUP_RULE);
+  return group?.storm ? STORM : (profiles.get(profile ?? '')?.group ?? group?.pace ?? DEFAULT_GROUP_RULE);
 }
 
 /** The longest that its group may keep a new failure in this lane waiting. */
