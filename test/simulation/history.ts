@@ -1,0 +1,57 @@
+/** A history is a list of steps. It is plain data, so a failing one can be pasted into a test. */
+export type Status = 'passing' | 'warning' | 'critical';
+
+/** `unrun` is how Consul lists a check before its first run. */
+export type Seen = Status | 'gone' | 'unrun';
+
+/** How a provider answers. `hangs` takes the request and never says so, and `small` refuses several alerts at once. */
+export const MOODS = ['up', 'slow', 'down', 'hangs', 'throttles', 'refuses', 'small'] as const;
+export type Mood = (typeof MOODS)[number];
+
+export type Match = Record<string, string | { exact: string; invert: true }>;
+
+/** By configuration key. `notifiers/<name>` holds all of a notifier's settings, and `null` deletes. */
+export type Keys = Record<string, unknown>;
+
+/** Checks go by `node/service/check`, and times are in seconds. */
+export type Step =
+  | ['set', Keys]
+  | ['report', Record<string, Seen>]
+  | ['wait', number]
+  /** The process is frozen, and takes this report before its overdue timers. */
+  | ['stall', number, Record<string, Seen>]
+  | ['restart', number, home?: string]
+  | ['clock', number]
+  | ['silence', Match, number]
+  | ['unsilence']
+  | ['ack' | 'ack at provider' | 'unack', string]
+  | ['provider', string, Mood]
+  | ['retry'];
+
+export const START = Date.parse('2026-03-02T09:00:00Z');
+export const DATACENTER = 'eu';
+/** Consul reports this node's checks, and a webhook those of the others. */
+export const CONSUL_NODE = 'n3';
+
+/** What is fixed about a check. */
+export interface Subject {
+  path: string;
+  node: string;
+  service: string;
+  checkId: string;
+  tags: string[];
+}
+
+export function subjectAt(path: string): Subject {
+  const [node, service, checkId] = path.split('/');
+  const tags = service === '_' ? [] : [node === 'n2' ? 'staging' : 'live'];
+  return { path, node, service: service === '_' ? '' : service, checkId, tags };
+}
+
+/** The provider's account that some settings lead to. An edit of a URL's query stays in the same place. */
+export function placeIn(settings: Readonly<Record<string, unknown>>): string {
+  const key = settings['service-key'] ?? settings['api-key'];
+  return String(key ?? /[\w-]+(?=\?|$)/.exec(String(settings.url ?? 'log'))?.[0]);
+}
+
+export const print = (steps: readonly Step[]) => steps.map((step) => `  ${JSON.stringify(step)},`).join('\n');

@@ -1,0 +1,58 @@
+/** Plays a range of seeds on every core. `npm run test:simulation` runs it. */
+import { availableParallelism } from 'node:os';
+import { parseArgs } from 'node:util';
+import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
+import { generate, SEEDS_PER_CONFIGURATION } from './generate.js';
+import { play } from './play.js';
+import { describeBreach } from './shrink.js';
+
+interface Share {
+  from: number;
+  to: number;
+  worker: number;
+  workers: number;
+  /** How many histories have been played, and how many broke a rule. */
+  counts: Int32Array;
+  breaches: number;
+}
+
+async function work({ from, to, worker, workers, counts, breaches }: Share): Promise<void> {
+  for (let seed = from; seed < to && Atomics.load(counts, 1) < breaches; seed++) {
+    if (Math.floor(seed / SEEDS_PER_CONFIGURATION) % workers !== worker) continue;
+    const history = generate(seed);
+    const breach = await play(history);
+    Atomics.add(counts, 0, 1);
+    if (!breach) continue;
+    Atomics.add(counts, 1, 1);
+    parentPort?.postMessage(`Seed ${seed} breaks the rule of ${await describeBreach(history, breach)}\n`);
+  }
+}
+
+async function hunt(): Promise<void> {
+  const defaults = { from: 0, histories: 1_000_000, breaches: 1, workers: availableParallelism() };
+  const options = Object.fromEntries(
+    Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: `${value}` } as const]),
+  );
+  const { values } = parseArgs({ options });
+  const [from, histories, breaches, workers] = Object.keys(defaults).map((name) => {
+    if (!/^\d+$/.test(`${values[name]}`)) throw new Error(`--${name} must be a whole number`);
+    return Number(values[name]);
+  });
+  const counts = new Int32Array(new SharedArrayBuffer(8));
+  const report = () =>
+    console.log(`${counts[0]} histories, ${counts[1]} with a breach, in ${Math.round(process.uptime())} s`);
+  setInterval(report, 30_000).unref();
+  const run = (worker: number) =>
+    new Promise((resolve, reject) => {
+      const share: Share = { from, to: from + histories, worker, workers, counts, breaches };
+      new Worker(new URL(import.meta.url), { workerData: share })
+        .on('message', console.log)
+        .on('error', reject)
+        .on('exit', resolve);
+    });
+  await Promise.all(Array.from({ length: workers }, (_, worker) => run(worker)));
+  report();
+  process.exitCode = counts[1] === 0 && counts[0] === histories ? 0 : 1;
+}
+
+await (isMainThread ? hunt() : work(workerData as Share));

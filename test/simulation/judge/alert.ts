@@ -1,0 +1,138 @@
+/** One alert, from its confirmed failure to its end, and whom the rules say it must and may reach. */
+import type { Status } from '../history.js';
+import type { TrackedCheck, Verdict } from './check.js';
+import { familyOf, targetsIn, type Profile, type Settings, type Target } from './settings.js';
+
+/** A confirmed failing status. */
+export interface Change extends Verdict {
+  alert: Alert;
+  /** Its place among all that has happened. */
+  order: number;
+  /** How often an acknowledgement ended under it, each of which is news again. */
+  wakings: number;
+}
+
+/** Somebody must be told of a change. Any one of the places will do. */
+export interface Duty {
+  rule: string;
+  change: Change;
+  target: Target;
+  places: Set<string>;
+  order: number;
+  /** Since when nothing has stood in its way. */
+  clearSince?: number;
+  /** A mute or an acknowledgement has held it back, so it lapses with its change. */
+  wasHeld?: boolean;
+  /** Tocsin has had to give up, under this `timeout` of the notifier. An edit of that, or a retry, revives it. */
+  gaveUp?: { timeout: unknown };
+}
+
+interface Plan {
+  steps: Map<string, Target & { afterMs: number }>;
+  covers: Set<string>;
+  fallbacks: Map<string, Target>;
+}
+
+export class Alert {
+  change!: Change;
+  isOver = false;
+  /** The status that people are to be told of. A mute keeps a new one from becoming that. */
+  announced: Status | undefined;
+  wasAnnounced = false;
+  /** Of a service: what failed when its mute began. */
+  hidden: string[] | undefined;
+  announcedAtOrder = 0;
+  /** What was told before this does not count, since an acknowledgement ended then. */
+  wokenAtOrder = 0;
+  /** The latest moment from which its escalation can be counting. */
+  escalatesFrom: number | undefined;
+  acknowledgedAt: number | undefined;
+  /** It may share the acknowledgement of a group, whose members only Tocsin knows. */
+  mayBeAcknowledged = false;
+  mayHaveBeenWoken = false;
+  acknowledgementEnded: { at: number; status: Status } | undefined;
+  /** When it was last seen passing or absent, while it still is. */
+  fadingSince: number | undefined;
+  /** What its reminders go by, and since when that has been so. */
+  reminding: { profiles: Profile[]; since: number } | undefined;
+  /** For its present change, by profile and place. */
+  duties = new Map<string, Duty>();
+  /** By profile: what each has given it. */
+  readonly plans = new Map<string, Plan>();
+  /** Every profile that could have applied, and the first moment at which each place may hear of it. */
+  readonly profiles = new Set<string>();
+  readonly allowed = new Map<string, number>();
+  readonly allowedAsFallback = new Set<string>();
+  hasReminders = false;
+  readonly #taken = new Set<Profile>();
+  readonly #allowing = new Map<Profile, number>();
+
+  constructor(
+    readonly check: TrackedCheck,
+    readonly beganAt: number,
+  ) {}
+
+  allow(profile: Profile | undefined, escalatesFrom: number): void {
+    if (!profile || this.#allowing.get(profile) === escalatesFrom) return;
+    this.#allowing.set(profile, escalatesFrom);
+    this.profiles.add(profile.name);
+    for (const { place } of profile.targets) this.#allowFrom(place, 0);
+    for (const { place, afterMs } of profile.steps) this.#allowFrom(place, escalatesFrom + afterMs);
+    for (const { place } of profile.fallbacks) this.allowedAsFallback.add(place);
+    this.hasReminders ||= profile.intervalMs > 0 || profile.steps.length > 0;
+  }
+
+  allowCorrections(settings: Settings): void {
+    for (const target of [...this.#allowing.keys()].flatMap(targetsIn)) {
+      for (const place of correctedPlaces(target, settings)) {
+        this.#allowFrom(place, this.allowed.get(target.place) ?? Infinity);
+        if (this.allowedAsFallback.has(target.place)) this.allowedAsFallback.add(place);
+      }
+    }
+  }
+
+  #allowFrom(place: string, time: number): void {
+    if (time < (this.allowed.get(place) ?? Infinity)) this.allowed.set(place, time);
+  }
+
+  /** Adds what the profile gives, and takes nothing away. */
+  adopt(profile: Profile | undefined): void {
+    if (!profile?.name || this.#taken.has(profile)) return;
+    this.#taken.add(profile);
+    const plan: Plan = this.plans.get(profile.name) ?? {
+      steps: new Map(),
+      covers: new Set(),
+      fallbacks: new Map(),
+    };
+    this.plans.set(profile.name, plan);
+    for (const step of profile.steps) {
+      if (step.afterMs < (plan.steps.get(step.place)?.afterMs ?? Infinity)) plan.steps.set(step.place, step);
+    }
+    for (const target of profile.fallbacks) plan.fallbacks.set(target.place, target);
+    if (plan.fallbacks.size === 0) return;
+    for (const { place } of [...profile.targets, ...plan.steps.values()]) plan.covers.add(place);
+  }
+
+  fallbacksOf(place: string): Target[] {
+    return [...this.plans.values()].flatMap(({ covers, fallbacks }) =>
+      covers.has(place) ? [...fallbacks.values()] : [],
+    );
+  }
+
+  /** When its acknowledgement runs out. */
+  acknowledgedUntil(settings: Settings): number {
+    if (this.acknowledgedAt === undefined) return Infinity;
+    const timeouts = [...this.plans.keys()].map((name) => settings.named(name)?.ackTimeoutMs || Infinity);
+    return this.acknowledgedAt + Math.min(...timeouts);
+  }
+}
+
+/** Where the target's profile, or the notifier's own key, points today. What is still owed may go there instead. */
+export function correctedPlaces({ profile, notifier }: Target, settings: Settings): string[] {
+  const inProfile = (name: string) => {
+    const found = settings.named(name);
+    return found ? targetsIn(found).filter((target) => familyOf(target.notifier) === familyOf(notifier)) : [];
+  };
+  const own = inProfile(profile);
+  return (own.length > 0 ? own : inProfile('')).map(({ place }) => place);
+}

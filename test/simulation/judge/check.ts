@@ -1,0 +1,132 @@
+/** What is true of one check: what was seen of it, and which of that has counted. */
+import { CONSUL_NODE, type Seen, type Status, type Subject } from '../history.js';
+
+export const RANK = { passing: 0, warning: 1, critical: 2 };
+export const worse = (a: Status, b: Status) => (RANK[a] >= RANK[b] ? a : b);
+
+const REAPED_AFTER_MS = 50_000;
+const LONGEST_VACANCY_MS = 3_600_000;
+const FIRST_RUN_MS = 600_000;
+
+export interface Verdict {
+  at: number;
+  status: Status;
+  /** The status began no earlier than this. */
+  from: number;
+  isLoop?: boolean;
+}
+
+export class TrackedCheck {
+  /** The last status reported, which an absence leaves as it was. */
+  status: Status = 'passing';
+  isAbsent = false;
+  isKnown = false;
+  confirmed: Status = 'passing';
+  isLooping = false;
+  heldSince = 0;
+  /** When Consul removed it because it failed. It counts as still failing. */
+  reapedAt: number | undefined;
+  /** It has not run yet, and counts for nothing before this. */
+  #runBy: number | undefined;
+  #failingSince = 0;
+  /** Since the last status that held. */
+  #stretches: { from: number; to: number; status: Status }[] = [];
+
+  constructor(public subject: Subject) {}
+
+  get isSeenFailing(): boolean {
+    return this.isKnown && !this.isAbsent && this.status !== 'passing';
+  }
+
+  /** A check in a crash loop fails even while it is away. */
+  get effective(): Status {
+    if (!this.isKnown) return 'passing';
+    if (!this.isAbsent && this.#runBy !== undefined) return this.confirmed;
+    return !this.isAbsent ? this.status : this.isLooping ? this.confirmed : 'passing';
+  }
+
+  noteTime(now: number): void {
+    if (this.#runBy !== undefined && this.#runBy <= now) this.#runBy = undefined;
+  }
+
+  see(seen: Seen, now: number, thresholdMs: number): void {
+    const hadNotRun = this.#runBy !== undefined;
+    if (seen === 'gone') {
+      if (this.isAbsent || !this.isKnown || this.reapedAt !== undefined) return;
+      const { node, service, checkId } = this.subject;
+      const isInstance = node === CONSUL_NODE && service !== '' && checkId !== 'alias';
+      if (isInstance && this.status === 'critical' && !hadNotRun && now - this.heldSince >= REAPED_AFTER_MS)
+        this.reapedAt = now;
+      else this.change(seen, now, thresholdMs, hadNotRun);
+      return;
+    }
+    this.reapedAt = undefined;
+    if (seen !== 'unrun') this.#runBy = undefined;
+    else if (!this.isKnown || this.status !== 'critical') this.#runBy = now + FIRST_RUN_MS;
+    const status = seen === 'unrun' ? 'critical' : seen;
+    const hasRun = hadNotRun && this.#runBy === undefined;
+    if (!this.isKnown || this.isAbsent || status !== this.status || hasRun)
+      this.change(status, now, thresholdMs, hadNotRun);
+  }
+
+  change(seen: Status | 'gone', now: number, thresholdMs: number, hadNotRun = false): void {
+    const isGone = seen === 'gone';
+    this.reapedAt = undefined;
+    const hadHeld = !this.isKnown || now - this.heldSince >= thresholdMs;
+    const status = hadNotRun ? 'passing' : this.isAbsent && !isGone ? worse(this.status, seen) : this.status;
+    if (hadHeld) this.#stretches = [];
+    else this.#stretches.push({ from: this.heldSince, to: now, status });
+    if (hadHeld || !this.isSeenFailing) this.#failingSince = now;
+    this.heldSince = now;
+    this.isKnown = true;
+    this.isAbsent = isGone;
+    if (!isGone) this.status = seen;
+  }
+
+  /** What will count next, if nothing else is seen. */
+  next(thresholdMs: number): Verdict | undefined {
+    const at = (this.reapedAt ?? Infinity) + LONGEST_VACANCY_MS;
+    return this.#nextStatus(thresholdMs) ?? (at < Infinity ? { at, status: 'passing', from: at } : undefined);
+  }
+
+  #nextStatus(thresholdMs: number): Verdict | undefined {
+    if (!this.isKnown || (!this.isAbsent && this.status === this.confirmed)) return undefined;
+    const from = this.heldSince;
+    let next: Verdict = { at: from + thresholdMs, status: this.isAbsent ? 'passing' : this.status, from };
+    if (!this.isSeenFailing) return next;
+    if (this.#runBy !== undefined) return { ...next, at: Math.max(next.at, this.#runBy) };
+    const alternatesAt = this.#failingSince + 3 * thresholdMs;
+    if (this.confirmed !== 'critical' && alternatesAt < next.at)
+      next = { at: alternatesAt, status: 'critical', from: this.#failingSince };
+    return this.#loopBefore(next.at, thresholdMs) ?? next;
+  }
+
+  count({ status, isLoop = false }: Verdict): void {
+    this.confirmed = status;
+    this.isLooping = isLoop;
+    if (!this.isAbsent && (this.reapedAt === undefined || status !== 'passing')) return;
+    this.isKnown = this.isAbsent = false;
+    this.reapedAt = this.#runBy = undefined;
+  }
+
+  /** More than two thirds of the last five thresholds, worse than what is confirmed. */
+  #loopBefore(limit: number, thresholdMs: number): Verdict | undefined {
+    const bad = this.#stretches.filter(
+      ({ status, from, to }) => RANK[status] > RANK[this.confirmed] && to > from,
+    );
+    if (bad.length === 0 || RANK[this.status] <= RANK[this.confirmed]) return undefined;
+    const inView = (at: number) => bad.filter(({ to }) => to > at - 5 * thresholdMs);
+    const loops = (at: number) =>
+      3 *
+        inView(at).reduce(
+          (sum, { from, to }) => sum + to - Math.max(from, at - 5 * thresholdMs),
+          at - this.heldSince,
+        ) >
+      10 * thresholdMs;
+    if (!loops(limit - 1)) return undefined;
+    let at = this.heldSince;
+    for (const stride of [1000, 30, 1]) while (!loops(at + stride - 1)) at += stride;
+    const status = inView(at).reduce((worst, stretch) => worse(worst, stretch.status), this.status);
+    return { at, status, from: bad[0].from, isLoop: true };
+  }
+}

@@ -1,0 +1,226 @@
+/**
+ * The judge is written from docs/guarantees.md and the manual. It sees a history's steps and the requests that
+ * reached providers, and imports nothing of Tocsin's. It throws a `Breach` at the first broken rule.
+ */
+import type { Step } from '../history.js';
+import type { Alert, Duty } from './alert.js';
+import { Breach, type Request, type Thread } from './receivers.js';
+import { judgeRequest } from './requests.js';
+import { familyOf, type Settings } from './settings.js';
+import { Truth } from './truth.js';
+
+/** With nothing in its way, a message has this long: the batch window, and a few turns. */
+const PROMPT_MS = 5000;
+/** The longest wait between retries, and a little. */
+const BACKOFF_MS = 330_000;
+/** A group's `Wait` and `Interval`, which an incident may need twice to tell a failure and then its end. */
+const GROUP_MS = 140_000;
+
+export class Judge {
+  readonly #truth: Truth;
+  /** By notifier: until when it was switched off. */
+  readonly #offUntil = new Map<string, number>();
+  /** Nothing could be sent before this. */
+  #runningSince = 0;
+  #nextMoment = Infinity;
+
+  constructor(start: number) {
+    this.#truth = new Truth(start);
+  }
+
+  /** Lets time pass, and breaches if anything that is owed becomes overdue. */
+  runUntil(time: number): void {
+    const truth = this.#truth;
+    while (this.#nextMoment <= time) {
+      this.#demand((truth.now = this.#nextMoment));
+      this.#settle();
+    }
+    if (time > truth.now) this.#demand((truth.now = time));
+  }
+
+  receive(at: number, request: Request): void {
+    this.runUntil(at);
+    judgeRequest(this.#truth, request);
+    this.#follow();
+  }
+
+  configure(settings: Settings): void {
+    this.#truth.configure(settings);
+    this.#settle();
+  }
+
+  /** Somebody acknowledges the check's incident at its provider. Gives that incident, if one is open. */
+  acknowledgeIncident(path: string): Thread | undefined {
+    const alert = this.#truth.open.get(path);
+    if (!alert || alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged) return undefined;
+    const incidents = [...this.#truth.receivers.values()].filter(
+      (one) => one.isIncident && one.knows(alert) && one.busyUntil < this.#truth.now && one.doubts === 0,
+    );
+    const thread = incidents.flatMap((receiver) => receiver.threadsOf(path)).find(({ isGroup }) => !isGroup);
+    if (thread) thread.isAcknowledged = true;
+    return thread;
+  }
+
+  take(step: Step): void {
+    const truth = this.#truth;
+    const { cluster } = truth;
+    const alert = typeof step[1] === 'string' ? truth.open.get(step[1]) : undefined;
+    if (step[0] === 'restart') this.#crash();
+    if (step[0] === 'restart' || step[0] === 'stall') this.#runningSince = truth.now += step[1] * 1000;
+    if (step[0] === 'report' || step[0] === 'stall') {
+      cluster.noteTime(truth.now);
+      for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
+        const check = cluster.check(path);
+        // What has held for its threshold counts, however late the next input lets it be noticed.
+        if (truth.confirm(check) && truth.open.has(path)) truth.review(truth.open.get(path) as Alert);
+        check.see(seen, truth.now, cluster.settings.thresholdMs);
+      }
+    } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
+    else if (step[0] === 'silence')
+      cluster.silences.push({ match: step[1], endsAt: truth.now + step[2] * 1000 });
+    else if (step[0] === 'unsilence') cluster.silences = [];
+    else if (step[0] === 'retry') this.#revive();
+    else if (alert && step[0] === 'unack') truth.unacknowledge(alert);
+    else if (alert) truth.acknowledge(alert);
+    this.#settle();
+  }
+
+  /** Requests that are under way are of unknown fate. */
+  #crash(): void {
+    const { receivers, cluster, now } = this.#truth;
+    for (const receiver of receivers.values()) {
+      if (receiver.busyUntil <= now) continue;
+      receiver.doubts++;
+      for (const path of cluster.checks.keys()) receiver.told(path).doubts++;
+    }
+  }
+
+  #revive(): void {
+    const { open, receivers, now } = this.#truth;
+    // A reminder that an operator retries is not Tocsin's own idea.
+    for (const alert of open.values()) alert.fadingSince &&= now;
+    for (const alert of open.values())
+      for (const duty of alert.duties.values()) if (duty.places.size === 1) duty.gaveUp = undefined;
+    for (const { threads } of receivers.values()) {
+      for (const thread of threads.values())
+        if (thread.gaveUp === 'until retried' && ![...thread.members.keys()].some((path) => open.has(path)))
+          thread.gaveUp = undefined;
+    }
+  }
+
+  #settle(): void {
+    this.#truth.settle();
+    this.#follow();
+    this.#nextMoment = this.#truth.nextMoment();
+  }
+
+  #isOn(notifier: string): boolean {
+    const isOn = this.#truth.cluster.settings.notifier(notifier)?.enabled === true;
+    if (!isOn) this.#offUntil.set(familyOf(notifier), Infinity);
+    else if (this.#offUntil.get(familyOf(notifier)) === Infinity)
+      this.#offUntil.set(familyOf(notifier), this.#truth.now);
+    return isOn;
+  }
+
+  /** Starts and stops the clock of everything that is owed. */
+  #follow(): void {
+    const truth = this.#truth;
+    const { open, now, cluster } = truth;
+    const isAcknowledged = (alert: Alert | undefined) =>
+      alert !== undefined && (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged);
+    const time = (owed: { clearSince?: number }, isClear: boolean) =>
+      (owed.clearSince = isClear ? (owed.clearSince ?? now) : undefined);
+
+    for (const alert of open.values()) {
+      const isHeld = alert.duties.size > 0 && (isAcknowledged(alert) || truth.isMuted(alert.change));
+      for (const duty of alert.duties.values()) {
+        const { notifier } = duty.target;
+        const isOn = this.#isOn(notifier);
+        if (
+          duty.gaveUp &&
+          duty.places.size === 1 &&
+          isOn &&
+          duty.gaveUp.timeout !== cluster.settings.notifier(notifier)?.timeout
+        )
+          duty.gaveUp = undefined;
+        duty.wasHeld ||= isHeld;
+        const isMet = [...duty.places].some((place) => truth.receiver(place).knows(alert));
+        const isTrue = alert.check.isSeenFailing && duty.change.status === alert.change.status;
+        time(duty, !isMet && !isHeld && !duty.gaveUp && isOn && isTrue);
+      }
+    }
+    truth.lateDuties = truth.lateDuties.filter((duty) => {
+      const { path } = duty.change.alert.check.subject;
+      const isMet = [...duty.places]
+        .map((place) => truth.receiver(place))
+        .some(
+          (one) =>
+            Math.max(one.told(path).order, one.groupNewsOrder) >= duty.order ||
+            [...one.threads.values()].some(({ isGroup }) => isGroup),
+        );
+      time(duty, this.#isOn(duty.target.notifier));
+      return !isMet && !duty.gaveUp && !isAcknowledged(open.get(path)) && !truth.isMuted(duty.change);
+    });
+    for (const { threads, isIncident } of truth.receivers.values()) {
+      for (const thread of threads.values()) {
+        const isOver = [...thread.members.values()].every(({ change }) => change.alert.isOver);
+        const mayHaveMembers =
+          thread.isGroup &&
+          [...open.values()].some(
+            (alert) =>
+              alert.allowed.has(thread.place) ||
+              alert.allowedAsFallback.has(thread.place) ||
+              thread.members.has(alert.check.subject.path),
+          );
+        // An incident is closed even when its notifier has been deleted.
+        const canSend =
+          this.#isOn(thread.notifier) || (isIncident && !cluster.settings.notifier(thread.notifier));
+        time(thread, isOver && !mayHaveMembers && canSend && !thread.gaveUp);
+      }
+    }
+  }
+
+  /** Rule 7: no wait is longer than its own length. */
+  #deadline(since: number, places: Iterable<string>, notifier: string): number {
+    const truth = this.#truth;
+    let from = Math.max(
+      since,
+      this.#runningSince,
+      (this.#offUntil.get(familyOf(notifier)) ?? -Infinity) + BACKOFF_MS,
+    );
+    for (const place of places) {
+      const { troubledAt, busyUntil } = truth.receiver(place);
+      from = Math.max(from, troubledAt + BACKOFF_MS, busyUntil);
+    }
+    return from + PROMPT_MS + (truth.mayGroup ? GROUP_MS : 0);
+  }
+
+  #demand(now: number): void {
+    const truth = this.#truth;
+    const isLate = ({ clearSince, places, target }: Duty) =>
+      clearSince !== undefined && now > this.#deadline(clearSince, places, target.notifier);
+    for (const duty of truth.duties()) {
+      const { rule, change, target } = duty;
+      if (isLate(duty))
+        throw new Breach(
+          rule,
+          `${target.place} was not told that ${change.alert.check.subject.path} is ${change.status}`,
+        );
+    }
+    for (const { threads } of truth.receivers.values()) {
+      for (const { clearSince, place, notifier, key } of threads.values()) {
+        if (clearSince !== undefined && now > this.#deadline(clearSince, [place], notifier))
+          throw new Breach('last word', `${key} was left open at ${place}`);
+      }
+    }
+    for (const [path, { reminding }] of truth.open) {
+      for (const { intervalMs, targets } of reminding?.profiles ?? []) {
+        for (const { place, notifier } of intervalMs > 0 && reminding ? targets : []) {
+          const since = Math.max(reminding?.since ?? 0, truth.receiver(place).told(path).triedAt);
+          if (now > this.#deadline(since, [place], notifier) + intervalMs * (truth.mayGroup ? 2 : 1))
+            throw new Breach('reminder', `${place} was not reminded of ${path}`);
+        }
+      }
+    }
+  }
+}

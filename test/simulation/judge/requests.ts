@@ -1,0 +1,202 @@
+/** Judges each request as it arrives: may this be said, here and now? */
+import type { Change } from './alert.js';
+import { Breach, type Item, type Receiver, type Request, type Thread } from './receivers.js';
+import type { Truth } from './truth.js';
+
+const isFailure = ({ kind }: Item) => kind === 'problem' || kind === 'reminder';
+const arrives = ({ fate }: Request) => fate === 'taken' || fate === 'lost';
+
+export function judgeRequest(truth: Truth, request: Request): void {
+  const receiver = truth.receiver(request.place);
+  truth.order++;
+  receiver.busyUntil = Math.max(receiver.busyUntil, truth.now + request.latencyMs);
+  if (request.fate !== 'taken') receiver.troubledAt = truth.now + request.latencyMs;
+  if (request.fate === 'lost') receiver.doubts++;
+  for (const { path } of request.members ?? request.items) receiver.told(path).triedAt = truth.now;
+
+  if (request.action !== 'send') {
+    const thread = receiver.threads.get(request.key ?? '');
+    if (thread && arrives(request)) thread.isAcknowledged = request.action === 'acknowledge';
+    if (thread?.isAcknowledged && request.action === 'acknowledge') judgeAcknowledgement(thread);
+  } else {
+    for (const item of request.items) {
+      // A digest of unknown fate is repeated whole, so only its last word on a check can be judged.
+      const told = receiver.told(item.path);
+      if (told.doubts > 0 && item !== request.items.findLast(({ path }) => path === item.path)) {
+        if (isFailure(item) && arrives(request)) told.order = truth.order;
+      } else if (!isFailure(item)) judgeClosing(truth, receiver, request, item);
+      else if (request.members) judgeGroupIncident(truth, receiver, request);
+      else judgeFailure(truth, receiver, request, item);
+    }
+  }
+  if (request.fate === 'lost')
+    for (const { path } of request.members ?? request.items) receiver.told(path).doubts++;
+}
+
+/** An acknowledged incident wakes nobody, so somebody must have acknowledged what it stands for. */
+function judgeAcknowledgement({ members, place, key }: Thread): void {
+  const alerts = [...members.values()].map(({ change }) => change.alert).filter(({ isOver }) => !isOver);
+  if (
+    alerts.length > 0 &&
+    !alerts.some((alert) => alert.acknowledgedAt !== undefined || alert.mayHaveBeenWoken)
+  )
+    throw new Breach('acknowledgement', `${key} was acknowledged at ${place}, though nobody holds it`);
+}
+
+function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: Item): void {
+  const { path, status, since, kind } = item;
+  const { place } = receiver;
+  const told = receiver.told(path);
+  const fitting = (truth.changes.get(path) ?? []).filter(
+    (one) => one.status === status && one.from <= since && since <= one.at,
+  );
+  const { order = 0 } = told.change ?? {};
+  const newer = fitting.find((one) => one.order > order);
+  const change = kind === 'reminder' ? fitting.at(-1) : (newer ?? fitting.at(-1));
+  if (!change)
+    throw new Breach('false page', `${place} was told that ${path} is ${status}, which never held`);
+  const { alert } = change;
+  const isReopening = receiver.reopening.get(request.key) === truth.now;
+  if (!isReopening && truth.isMuted(change))
+    throw new Breach('mute', `${place} was told of ${path}, which is muted`);
+
+  const hadTrouble = [...truth.receivers.values()].some(({ troubledAt }) => troubledAt >= alert.beganAt);
+  if (
+    (alert.allowed.get(place) ?? Infinity) > truth.now &&
+    !(hadTrouble && alert.allowedAsFallback.has(place))
+  ) {
+    if (!wasAllowedBefore(truth, change, place))
+      throw new Breach('routing', `${place} was told of ${path}, which is not its concern yet`);
+  }
+  const held = truth.open.get(path);
+  if (held?.acknowledgedAt !== undefined && place !== 'log' && !isReopening) {
+    const isNew = receiver.threadsOf(path).length === 0 && told.doubts === 0;
+    if (isNew || kind === 'reminder')
+      throw new Breach('acknowledgement', `${place} was woken for ${path}, which is acknowledged`);
+  }
+  if (
+    kind === 'reminder' &&
+    (alert.isOver || !alert.hasReminders || item.at > (alert.fadingSince ?? Infinity))
+  )
+    throw new Breach('reminder', `${place} was reminded of ${path} for no reason`);
+
+  if (request.fate !== 'taken') noteFailure(truth, request, change);
+  if (!arrives(request)) return;
+  receiver.hear(change, item);
+  believe(truth, receiver, receiver.open(request.key ?? path, request.notifier, false), change, request);
+}
+
+/** Whoever is handed an earlier failure of the check is then told how things stand. */
+function wasAllowedBefore(truth: Truth, { alert }: Change, place: string): boolean {
+  const earlier = truth.changes.get(alert.check.subject.path) ?? [];
+  const wasInvolved = [...truth.receivers.values()].some(({ troubledAt }) => troubledAt > -Infinity);
+  return (
+    wasInvolved &&
+    earlier.some(
+      (one) =>
+        one.alert !== alert && (one.alert.allowed.has(place) || one.alert.allowedAsFallback.has(place)),
+    )
+  );
+}
+
+function believe(truth: Truth, receiver: Receiver, thread: Thread, change: Change, { fate }: Request): void {
+  const { path } = change.alert.check.subject;
+  thread.members.set(path, { change, order: truth.order });
+  thread.isCertain ||= fate === 'taken';
+  Object.assign(receiver.told(path), { order: truth.order, believes: change });
+}
+
+function judgeGroupIncident(truth: Truth, receiver: Receiver, request: Request): void {
+  const { key = '', place, members = [] } = request;
+  const changes = members.map(({ path, status }) => {
+    const all = truth.changes.get(path) ?? [];
+    // A member that may have been told, with no answer, is listed with no status of its own.
+    const change =
+      all.findLast((one) => one.status === status) ?? (receiver.doubts > 0 ? all.at(-1) : undefined);
+    if (!change)
+      throw new Breach('false page', `${place} was told that ${path} is ${status}, which never held`);
+    return change;
+  });
+  const isQuiet = (change: Change) =>
+    truth.open.get(change.alert.check.subject.path)?.acknowledgedAt !== undefined || truth.isMuted(change);
+  if (
+    !receiver.threads.has(key) &&
+    receiver.doubts === 0 &&
+    receiver.reopening.get(key) !== truth.now &&
+    changes.every(isQuiet)
+  )
+    throw new Breach('acknowledgement', `${place} was woken for a group that is acknowledged or muted`);
+  if (!arrives(request)) {
+    for (const change of changes) noteFailure(truth, request, change);
+    if (request.fate === 'refused' || hasFewTries(truth, request))
+      truth.lateDuties = truth.lateDuties.filter(({ places }) => !places.has(place));
+    return;
+  }
+  const thread = receiver.open(key, request.notifier, true);
+  thread.members.clear();
+  receiver.groupNewsOrder = truth.order;
+  for (const change of changes) believe(truth, receiver, thread, change, request);
+}
+
+const hasFewTries = (truth: Truth, { notifier }: Request) =>
+  truth.cluster.settings.notifier(notifier)?.['max-retry'] !== undefined;
+
+/** Rule 5: what is refused goes to the fallbacks. Where retries may have run out, either will do. */
+function noteFailure(truth: Truth, request: Request, change: Change): void {
+  const isRefused = request.fate === 'refused';
+  if (!isRefused && !hasFewTries(truth, request)) return;
+  const { alert } = change;
+  const { path } = alert.check.subject;
+  const { timeout } = truth.cluster.settings.notifier(request.notifier) ?? {};
+  truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
+  const isProblem = request.items.some((item) => item.kind === 'problem');
+  for (const duty of [...truth.duties()]) {
+    if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
+    const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
+    if (!isThisOne && duty.change.order > change.order) continue;
+    duty.gaveUp = { timeout: truth.cluster.settings.notifier(duty.target.notifier)?.timeout };
+    if (!isThisOne || !isProblem || duty.wasHeld || truth.receiver(request.place).knows(alert)) continue;
+    for (const fallback of alert.fallbacksOf(request.place)) {
+      const there = truth.receiver(fallback.place);
+      if (there.told(path).triedAt >= change.at) continue;
+      const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
+      if (!isRefused || duty.places.size > 1) for (const place of duty.places) passedOn?.places.add(place);
+    }
+  }
+}
+
+function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path }: Item): void {
+  const { place } = receiver;
+  const thread = receiver.threads.get(request.key ?? path);
+  // A closing that only prepares a new incident uses up that incident's tries.
+  if (receiver.isIncident && request.fate !== 'taken' && request.fate !== 'refused')
+    for (const [other, { change }] of truth.open)
+      if (other === path || request.members) noteFailure(truth, request, change);
+  if (!thread) {
+    if (receiver.isIncident || receiver.doubts > 0 || !arrives(request)) return;
+    throw new Breach('once', `${place} was told of the end of ${path}, and knew of no failure`);
+  }
+  const failing = [...thread.members.values()].filter(
+    ({ change: { alert } }) => !alert.isOver && alert.wasAnnounced,
+  );
+  // An incident is closed while it fails only to be opened again, so that it pages.
+  const mayReopen =
+    receiver.isIncident &&
+    (thread.isAcknowledged ||
+      receiver.doubts > 0 ||
+      failing.some(
+        ({ change, order }) => change.alert.mayHaveBeenWoken || order < change.alert.wokenAtOrder,
+      ));
+  if (failing.length > 0 && !mayReopen)
+    throw new Breach('last word', `${thread.key} was closed at ${place} while it fails`);
+  receiver.reopening.set(thread.key, truth.now + request.latencyMs);
+  if (arrives(request)) {
+    receiver.threads.delete(thread.key);
+    if (thread.isGroup) receiver.groupNewsOrder = truth.order;
+    else if (failing.length === 0) receiver.told(path).isClosed = true;
+    return;
+  }
+  const isFormer = !truth.cluster.settings.places.has(place);
+  if (isFormer && (request.fate === 'refused' || !thread.isCertain)) thread.gaveUp = 'for good';
+  else if (request.fate === 'refused' || hasFewTries(truth, request)) thread.gaveUp ??= 'until retried';
+}

@@ -1,0 +1,288 @@
+/** Follows the inputs through time, and works out which alerts are open and who must hear of them. */
+import type { Status } from '../history.js';
+import { Alert, correctedPlaces, type Change, type Duty } from './alert.js';
+import { RANK, type TrackedCheck, type Verdict } from './check.js';
+import { Cluster, WEB_HEALTH } from './cluster.js';
+import { Receiver } from './receivers.js';
+import { OFFICE, type Profile, type Settings, type Target } from './settings.js';
+
+const MINUTE = 60_000;
+const DAY = 1440 * MINUTE;
+
+export class Truth {
+  readonly cluster = new Cluster();
+  readonly open = new Map<string, Alert>();
+  readonly changes = new Map<string, Change[]>();
+  readonly receivers = new Map<string, Receiver>();
+  /** Duties whose change has been overtaken. The failure must still be told. */
+  lateDuties: Duty[] = [];
+  wallAhead = 0;
+  /** Counts events, to tell the order of those that share a moment. */
+  order = 1;
+  /** Whether a `Group` or a low storm limit has been set at any time. */
+  mayGroup = false;
+  #mayStorm = false;
+  readonly #groupFields = new Map<string, Set<string>>();
+  readonly #alerts: Alert[] = [];
+
+  constructor(public now: number) {}
+
+  receiver(place: string): Receiver {
+    let receiver = this.receivers.get(place);
+    if (!receiver) this.receivers.set(place, (receiver = new Receiver(place)));
+    return receiver;
+  }
+
+  configure(settings: Settings): void {
+    this.cluster.settings = settings;
+    this.mayGroup ||= settings.mayGroup;
+    this.#mayStorm ||= 'delivery/storm' in settings.keys;
+    for (const { name, groupBy } of settings.profiles.values())
+      if (groupBy)
+        this.#groupFields.set(name, (this.#groupFields.get(name) ?? new Set<string>()).add(groupBy[0]));
+    for (const alert of this.#alerts) {
+      for (const name of alert.profiles) alert.allow(settings.named(name), this.#earliestStart(alert));
+      alert.allowCorrections(settings);
+    }
+    for (const duty of this.duties())
+      for (const place of correctedPlaces(duty.target, settings)) duty.places.add(place);
+  }
+
+  *duties(): Iterable<Duty> {
+    for (const alert of this.open.values()) yield* alert.duties.values();
+    yield* this.lateDuties;
+  }
+
+  /** The next moment at which time alone changes something. */
+  nextMoment(): number {
+    const { checks, settings, silences } = this.cluster;
+    let next = Infinity;
+    const consider = (time: number) => time > this.now && (next = Math.min(next, time));
+    for (const check of checks.values()) consider(check.next(settings.thresholdMs)?.at ?? Infinity);
+    for (const { endsAt } of silences) consider(endsAt);
+    for (const time of this.cluster.aliasRefreshes()) consider(time);
+    const midnight = this.now - ((this.now + this.wallAhead) % DAY);
+    for (const minute of [OFFICE.from, OFFICE.to]) consider(midnight + minute * MINUTE);
+    for (const alert of this.open.values()) {
+      consider(alert.acknowledgedUntil(settings));
+      for (const { steps } of alert.plans.values())
+        for (const { afterMs } of steps.values()) consider((alert.escalatesFrom ?? Infinity) + afterMs);
+    }
+    return next;
+  }
+
+  /** Confirms what has held. */
+  confirm(check: TrackedCheck): boolean {
+    let hasChanged = false;
+    check.noteTime(this.now);
+    for (
+      let verdict;
+      (verdict = check.next(this.cluster.settings.thresholdMs)) && verdict.at <= this.now;
+      hasChanged = true
+    )
+      this.#count(check, verdict);
+    return hasChanged;
+  }
+
+  settle(): void {
+    const { cluster } = this;
+    cluster.noteTime(this.now);
+    cluster.reviewVacancies();
+    for (let isRestless = true; isRestless;) {
+      isRestless = false;
+      for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
+      cluster.aggregate(this.now);
+      for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
+    }
+    for (const alert of this.open.values()) this.review(alert);
+  }
+
+  isMuted({ alert, status }: Change): boolean {
+    return this.cluster.isMuted(alert.check.subject, status);
+  }
+
+  acknowledge(alert: Alert): void {
+    for (const mate of this.#matesOf(alert))
+      if (mate.acknowledgedAt === undefined) mate.mayBeAcknowledged = mate.mayHaveBeenWoken = true;
+    if (!alert.mayBeAcknowledged) alert.acknowledgedAt ??= this.now;
+  }
+
+  unacknowledge(alert: Alert): void {
+    for (const mate of this.#matesOf(alert)) {
+      if (mate.acknowledgedAt === undefined) continue;
+      mate.mayBeAcknowledged = mate.mayHaveBeenWoken = true;
+      mate.acknowledgedAt = undefined;
+    }
+    this.#wake(alert);
+  }
+
+  owe(alert: Alert, rule: string, target: Target, change = alert.change): Duty | undefined {
+    const key = `${target.profile} ${target.place}`;
+    const isPresent = !alert.isOver && change === alert.change;
+    if (isPresent && alert.duties.has(key)) return undefined;
+    const places = new Set([target.place, ...correctedPlaces(target, this.cluster.settings)]);
+    const duty: Duty = { rule, change, target, places, order: this.order };
+    for (const place of places) {
+      const { refusal } = this.receiver(place).told(alert.check.subject.path);
+      const isSame = refusal?.change.alert === alert && refusal.change.status === change.status;
+      if (isSame && refusal.order > alert.announcedAtOrder) duty.gaveUp = refusal;
+    }
+    if (isPresent) alert.duties.set(key, duty);
+    else this.lateDuties.push(duty);
+    return duty;
+  }
+
+  /** Rules 1, 5 and 6: who must hear of the alert as things now are. */
+  review(alert: Alert): void {
+    const { cluster, now } = this;
+    const { check, change } = alert;
+    const minute = ((now + this.wallAhead) % DAY) / MINUTE;
+    const isOfficeOpen = minute >= OFFICE.from && minute < OFFICE.to;
+    const chosen = cluster
+      .owners(check.subject, change.status)
+      .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
+    for (const profile of chosen) alert.allow(profile, this.#earliestStart(alert));
+    alert.fadingSince = check.isSeenFailing ? undefined : (alert.fadingSince ?? now);
+    if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
+
+    const isMuted = this.isMuted(change);
+    if (check.subject.path === WEB_HEALTH) this.#noteHidden(alert, isMuted);
+    if (isMuted && !this.#hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
+    if (isMuted || !check.isSeenFailing) return void (alert.reminding = undefined);
+    for (const profile of chosen) alert.adopt(profile);
+    for (const name of alert.plans.keys()) alert.adopt(cluster.settings.named(name));
+    if (alert.acknowledgedUntil(cluster.settings) <= now) this.#wake(alert);
+
+    if (alert.announced !== change.status) {
+      this.#retire(alert);
+      alert.announced = change.status;
+      alert.wasAnnounced = true;
+      alert.announcedAtOrder = this.order;
+      for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
+    } else if (!this.#hasReachedPerson(alert)) {
+      for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
+    }
+    if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged)
+      return void (alert.reminding = undefined);
+
+    if (
+      chosen.some(({ escalates }) => escalates) ||
+      [...alert.plans.values()].some(({ steps }) => steps.size > 0)
+    )
+      alert.escalatesFrom ??= now;
+    for (const { steps } of alert.plans.values()) {
+      for (const step of steps.values())
+        if (alert.escalatesFrom + step.afterMs <= now) this.owe(alert, 'escalation', step);
+    }
+    const isAsBefore = (profiles: Profile[]) =>
+      profiles.length === chosen.length && profiles.every((one, at) => one === chosen[at]);
+    if (!alert.reminding || !isAsBefore(alert.reminding.profiles))
+      alert.reminding = { profiles: chosen, since: now };
+  }
+
+  /** A request that is still under way may have arrived, but Tocsin cannot know that yet. */
+  #hasReachedPerson(alert: Alert, certainly?: 'for certain'): boolean {
+    for (const receiver of this.receivers.values()) {
+      if (receiver.place === 'log') continue;
+      const { believes: change, order, doubts } = receiver.told(alert.check.subject.path);
+      if (certainly && (doubts > 0 || receiver.busyUntil >= this.now || this.mayGroup)) continue;
+      if (change?.alert === alert && change.status === alert.change.status && order > alert.wokenAtOrder)
+        return true;
+    }
+    return false;
+  }
+
+  /** A member takes over its group's escalation, which may have begun with any earlier alert. */
+  #earliestStart(alert: Alert): number {
+    return this.mayGroup ? this.#alerts[0].beganAt : alert.beganAt;
+  }
+
+  #matesOf(alert: Alert, among: Iterable<Alert> = this.open.values()): Alert[] {
+    const agree = (other: Alert, field: string) =>
+      other.check.subject[field as 'node'] === alert.check.subject[field as 'node'];
+    const sharesGroup = (other: Alert) =>
+      [...alert.profiles].some(
+        (name) =>
+          other.profiles.has(name) &&
+          [...(this.#groupFields.get(name) ?? [])].some((field) => agree(other, field)),
+      );
+    return [...among].filter((other) => other !== alert && (this.#mayStorm || sharesGroup(other)));
+  }
+
+  /** A new member of an acknowledged group wakes nobody, unless it is worse than the others. */
+  #joinAcknowledgedGroup(alert: Alert): void {
+    if (!this.mayGroup || alert.acknowledgedAt !== undefined) return;
+    // What happens at one and the same moment may be taken in either order.
+    const covers = ({
+      isOver,
+      acknowledgedAt,
+      mayBeAcknowledged,
+      change,
+      acknowledgementEnded: ended,
+    }: Alert) => {
+      const status =
+        ended?.at === this.now
+          ? ended.status
+          : !isOver && (acknowledgedAt !== undefined || mayBeAcknowledged) && change.status;
+      return status && RANK[status] >= RANK[alert.change.status];
+    };
+    if (this.#matesOf(alert, this.#alerts.filter(covers)).length > 0)
+      alert.mayBeAcknowledged = alert.mayHaveBeenWoken = true;
+  }
+
+  /** A service whose failing members changed behind a mute may be announced again when that lifts. */
+  #noteHidden(alert: Alert, isMuted: boolean): void {
+    const { causes } = this.cluster;
+    const { hidden } = alert;
+    if (hidden && causes.some((cause) => !hidden.includes(cause))) alert.change.wakings++;
+    alert.hidden = isMuted ? (hidden ?? causes) : undefined;
+  }
+
+  #wake(alert: Alert): void {
+    if (alert.acknowledgedAt !== undefined) {
+      alert.announced = undefined;
+      alert.wokenAtOrder = this.order++;
+      alert.change.wakings++;
+    }
+    this.#noteEndOfAcknowledgement(alert);
+    if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged) alert.escalatesFrom = undefined;
+    alert.acknowledgedAt = undefined;
+    alert.mayBeAcknowledged = false;
+  }
+
+  #noteEndOfAcknowledgement(alert: Alert): void {
+    if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged)
+      alert.acknowledgementEnded = { at: this.now, status: alert.change.status };
+  }
+
+  #retire(alert: Alert): void {
+    for (const duty of alert.duties.values()) {
+      const isMet = [...duty.places].some(
+        (place) => this.receiver(place).told(alert.check.subject.path).believes?.alert === alert,
+      );
+      if (!isMet && !duty.wasHeld && !duty.gaveUp) this.lateDuties.push(duty);
+    }
+    alert.duties = new Map();
+    alert.reminding = undefined;
+  }
+
+  #count(check: TrackedCheck, verdict: Verdict): void {
+    const { path } = check.subject;
+    const before: Status = check.confirmed;
+    check.count(verdict);
+    let alert = this.open.get(path);
+    if (verdict.status === 'passing') {
+      if (!alert) return;
+      this.#retire(alert);
+      this.#noteEndOfAcknowledgement(alert);
+      alert.isOver = true;
+      return void this.open.delete(path);
+    }
+    if (!alert) {
+      this.open.set(path, (alert = new Alert(check, this.now)));
+      this.#alerts.push(alert);
+    } else if (RANK[verdict.status] > RANK[before]) this.#wake(alert);
+    alert.change = { ...verdict, at: this.now, alert, order: this.order++, wakings: 0 };
+    this.changes.set(path, [...(this.changes.get(path) ?? []), alert.change]);
+  }
+}
