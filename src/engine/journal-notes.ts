@@ -19,14 +19,15 @@ export interface Glance {
   check: Check;
   origin: Origin;
   isOpen: boolean;
+  snapshots: CheckRecord['snapshots'];
   acknowledgement: Acknowledgement | undefined;
 }
 
 export function glanceAt(record: CheckRecord | undefined): Glance | undefined {
   if (!record) return undefined;
-  const { check, origin, episode } = record;
+  const { check, origin, episode, snapshots } = record;
   const { acknowledgement } = episode ?? {};
-  return { state: seenState(record), check, origin, isOpen: episode !== undefined, acknowledgement };
+  return { state: seenState(record), check, origin, isOpen: episode !== undefined, snapshots, acknowledgement };
 }
 
 function replacedTraits(before: Glance, { check, origin }: CheckRecord): FormerTraits | undefined {
@@ -55,6 +56,8 @@ function changeOf(before: Glance | undefined, record: CheckRecord, step: Step, a
     const was = traitsOf(before);
     return step === 'decision' && from === 'absent' ? ({ at, kind: 'left', was } as const) : change(was);
   }
+  if (from === 'critical' && to === 'absent' && before.snapshots && !record.vacancy)
+    return { at, kind: 'change', from, to, unlisted: true } as const;
   const was = replacedTraits(before, record);
   return was || from !== to ? change(was) : undefined;
 }

@@ -30,7 +30,8 @@ export type Traits = Omit<Check, (typeof VOLATILE)[number]> & { origin: Origin; 
 export type FormerTraits = Readonly<Record<string, unknown>>;
 
 export type JournalEntry = { at: number } & (
-  | { kind: 'change'; from: SeenState; to: SeenState; was?: FormerTraits }
+  /** `unlisted` marks an absence from a listing of failures, which is how a check recovers there. */
+  | { kind: 'change'; from: SeenState; to: SeenState; was?: FormerTraits; unlisted?: true }
   /** An absence has held, so the check is removed. Unlike a change to `none`, another threshold would move it. */
   | { kind: 'left'; was: FormerTraits }
   /** An alert. `since` is when its failure, or its recovery, began. */

@@ -44,7 +44,7 @@ export interface Input {
   at: number;
   turn: number;
   id: string;
-  does: 'report' | 'vanish' | 'forget' | 'acknowledge' | 'unacknowledge';
+  does: 'report' | 'vanish' | 'unlist' | 'forget' | 'acknowledge' | 'unacknowledge';
   origin: Origin;
   check: Check;
   /** For an acknowledgement: how long the alert had been open. */
@@ -125,7 +125,7 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
     const traits = along[index + 1] ?? along[index];
     const counts = at >= span.since && at <= span.until;
     if (entry.kind === 'change') {
-      add(at, DOES[entry.to] ?? 'report', traits, entry.to);
+      add(at, entry.unlisted ? 'unlist' : (DOES[entry.to] ?? 'report'), traits, entry.to);
       if (counts && isChangeOfStatus(entry) && traits?.origin !== 'derived') past.changes++;
     } else if (entry.kind === 'opened') openedAt = at;
     else if (entry.kind === 'acknowledged') add(at, 'acknowledge', traits, 'none', at - (openedAt ?? at));

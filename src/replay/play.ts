@@ -9,6 +9,7 @@ import type { JournalNote } from '../model/journal.js';
 import { isSeenFailing } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { Simulation } from '../simulation/index.js';
+import { observeUnlisted } from '../tracking/observe.js';
 import type { Input, Past } from './past.js';
 
 /** Between two looks at whether anybody still waits for the result. */
@@ -40,7 +41,8 @@ export interface Setting {
   until: number;
 }
 
-const ACTIONS: Record<'forget' | 'acknowledge' | 'unacknowledge', Edit['change']> = {
+const ACTIONS: Record<Exclude<Input['does'], 'report' | 'vanish'>, Edit['change']> = {
+  unlist: (record, context) => record && observeUnlisted(record, context),
   forget: (record, context) => record && forgetCheck(record, context),
   acknowledge: (record, context) => record && acknowledge(record, {}, context),
   unacknowledge: (record) => record?.episode && endAcknowledgement(record.episode),

@@ -16,7 +16,7 @@ export function lineOf(entry: JournalEntry): string {
   const at = short(entry.at);
   switch (entry.kind) {
     case 'change':
-      return `c${at} ${entry.from.charAt(0)}${entry.to.charAt(0)}${entry.was ? JSON.stringify(entry.was) : ''}\n`;
+      return `c${at} ${entry.from.charAt(0)}${entry.unlisted ? 'u' : entry.to.charAt(0)}${entry.was ? JSON.stringify(entry.was) : ''}\n`;
     case 'left':
       return `l${at} ${JSON.stringify(entry.was)}\n`;
     case 'opened':
@@ -48,6 +48,7 @@ function entryOf(letter: string, at: number, rest: string): JournalEntry | undef
   switch (letter) {
     case 'c': {
       const was = rest.length > 2 ? (JSON.parse(rest.slice(2)) as FormerTraits) : undefined;
+      if (rest.charAt(1) === 'u') return { at, kind: 'change', from: state, to: 'absent', unlisted: true };
       return { at, kind: 'change', from: state, to: STATES[rest.charAt(1)] ?? 'none', was };
     }
     case 'l':
