@@ -23,7 +23,7 @@ const EXPECTED = {
   ],
   read: [
     /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers|access)$/,
-    /^GET \/v1\/(alerts\/gathered|groups|probes)$/,
+    /^GET \/v1\/(alerts\/gathered|groups|probes|report|uptime|activity)$/,
     /^GET \/openapi\.json$/,
     /^POST \/v1\/(explain|checks\/match)$/,
   ],
@@ -33,7 +33,7 @@ const EXPECTED = {
     /^GET \/v1\/config(\/check|\/schema)?$/,
     /^POST \/v1\/config(\/uploads)?$/,
     /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/(run|try))$/,
-    /^(GET \/v1\/backup|POST \/v1\/(restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
+    /^(GET \/v1\/backup|POST \/v1\/(replay|restore|checks\/forget)|DELETE \/v1\/checks\/:id)$/,
   ],
   // These check a signature, which no token can stand in for.
   signed: [/^(GET|POST) \/ack\/:token$/, /^POST \/v1\/webhooks\/notifiers\/:name$/],

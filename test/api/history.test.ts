@@ -27,19 +27,22 @@ test('history records each kind of event in order, filters them, and survives a 
   await tocsin.call('POST', `/v1/alerts/${id}/ack`, { author: 'on-call' });
   const silence = await tocsin.call('POST', '/v1/silences', { match: { node: 'web-1' }, duration: '1h' });
   await tocsin.call('DELETE', `/v1/silences/${silence.id}`);
+  await tocsin.call('DELETE', `/v1/alerts/${id}/ack`);
   await tocsin.configure({ 'notif-profiles/default': only('hook') });
   await snapshot([]);
   await tocsin.advance('10s');
-  expect(tocsin.sent()).toHaveLength(4);
+  expect(tocsin.sent()).toHaveLength(6);
   await tocsin.restart('1h');
 
   const events = async (query: string) =>
     (await tocsin.call('GET', `/v1/history?${query}`)).items.toReversed();
   const types = async (query: string) => (await events(query)).map(({ type }) => type).join(' ');
-  expect(new Set((await types('')).split(' '))).toEqual(new Set(EVENT_TYPES));
+  // Only an incident provider can say that it has resolved an alert.
+  const expected = EVENT_TYPES.filter((type) => type !== 'resolved');
+  expect(new Set((await types('')).split(' '))).toEqual(new Set(expected));
   expect(await types(`alert=${id}`)).toBe(
     'pending confirmed failed dead retried delivered escalated delivered acknowledged muted unmuted ' +
-      'pending removed delivered delivered',
+      'unacknowledged delivered delivered pending removed delivered delivered',
   );
   expect(await events('type=dead')).toMatchObject([
     {
@@ -52,7 +55,7 @@ test('history records each kind of event in order, filters them, and survives a 
     },
   ]);
   expect(await types('type=SILENCED,unsilenced')).toBe('silenced unsilenced');
-  expect(await types('notifier=boss')).toBe('delivered delivered');
+  expect(await types('notifier=boss')).toBe('delivered delivered delivered');
   expect(await types(`node=${encodeURIComponent('web-10 "é"')}`)).toBe('pending cancelled');
   expect(await types('node=web-1')).toBe(await types(`alert=${id}`));
   expect(await types('q=on-call')).toBe('acknowledged');

@@ -82,6 +82,7 @@ test('/openapi.json describes every route, and replies are as it says', async ()
     '/v1/alerts/:id/ack': { author: 'on-call' },
     '/v1/silences': { match: { service: 's1' }, duration: 60 },
   };
+  const queries = { '/v1/alerts/gathered': '?by=service', '/v1/uptime': `?id=${id}` };
   const described = routes.filter(
     ({ method, path, access, response }) =>
       response && access !== 'status' && (method === 'GET' || (method === 'POST' && path in bodies)),
@@ -90,7 +91,7 @@ test('/openapi.json describes every route, and replies are as it says', async ()
   for (const { method, path, response } of described) {
     const reply = await tocsin.call(
       String(method),
-      path.replace(':id', id),
+      path.replace(':id', id) + (queries[path] ?? ''),
       method === 'GET' ? undefined : bodies[path],
     );
     // Parsing drops the fields that the schema leaves out.

@@ -280,10 +280,12 @@ describe.concurrent('a circle of mutes still pages', () => {
     await using tocsin = await start({ ...Object.fromEntries(rules), 'checks/enabled': false });
     await report(
       tocsin,
-      ...Array.from({ length: 280 }, (_, at) => ({ check: `c${at}`, service: ring[at % 4] })),
+      ...[70, 70, 5, 5].flatMap((length, group) =>
+        Array.from({ length }, (_, at) => ({ check: `c${at}`, service: ring[group] })),
+      ),
     );
     await tocsin.configure({ 'checks/enabled': true });
-    expect(tocsin.sent()).toHaveLength(280);
+    expect(tocsin.sent()).toHaveLength(150);
   });
 
   it('through the alert that speaks for the source', async () => {

@@ -71,6 +71,8 @@ export async function busyServer() {
      server.listen({ host: '127.0.0.1', backlog: 1, port: 0 }, () => {
        parentPort.postMessage(server.address().port);
        Atomics.wait(workerData, 0, 0);
+       // The clients' second tries come together, and a full queue would reset one of them.
+       server._handle.listen(128);
      });`,
     { eval: true, workerData: gate },
   );
