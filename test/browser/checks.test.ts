@@ -88,8 +88,8 @@ test('passing checks are listed after failing ones, and searched by field', asyn
 });
 
 test('the form keeps the secrets and the fields that it does not show, and completes a certificate', async () => {
-  const site = await forThisTest(startServer());
-  const shop = { HTTP: site.url, Interval: '1h', Header: { 'X-Key': ['hush'] }, expect: [{ regex: '.*' }] };
+  const site = await forThisTest(startServer({ handle: () => ({ status: 200, body: 'open' }) }));
+  const shop = { HTTP: site.url, Interval: '1h', Header: { 'X-Key': ['hush'] }, expect: [{ regex: 'op.n' }] };
   const { open, stored } = await startRig({ config: { 'probes/shop': shop } });
   const page = await open('checks/probes');
   const dialog = page.getByRole('dialog');
@@ -97,7 +97,7 @@ test('the form keeps the secrets and the fields that it does not show, and compl
   await button(page, 'Edit').click();
   await field(dialog, 'Check every').fill('2h');
   await button(dialog, 'Try it now').click();
-  await dialog.getByRole('status').waitFor();
+  await textOf(dialog.locator('.trial')).toContain('Passing');
   expect(site.requests.map(({ headers }) => headers['x-key'])).toEqual(['hush', 'hush']);
   await button(dialog, 'Save').click();
   await expect.poll(async () => JSON.parse(await stored('probes/shop'))).toEqual({ ...shop, Interval: '2h' });

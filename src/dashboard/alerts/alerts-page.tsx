@@ -69,7 +69,7 @@ export function AlertsPage({ status }: { status: StatusView }) {
         <div class="toolbar">
           <SearchField
             label="Search alerts"
-            example="disk or team=pay"
+            example="team=pay"
             value={query.q ?? ''}
             onChange={(q) => replaceQuery({ q })}
           />
@@ -89,7 +89,14 @@ export function AlertsPage({ status }: { status: StatusView }) {
           />
           {CHIP_FILTERS.filter((name) => query[name]).map((name) => (
             <a key={name} class="chip" href={linkWith({ [name]: undefined })} title="Remove this filter">
-              {name} <b>{query[name]}</b> <Icon name="close" />
+              {name === 'group' ? (
+                'only this group'
+              ) : (
+                <>
+                  {name} <b>{query[name]}</b>
+                </>
+              )}{' '}
+              <Icon name="close" />
             </a>
           ))}
         </div>

@@ -24,7 +24,7 @@ function Facts({ gathering: { nodes, services, datacenters, since } }: { gatheri
   return (
     <p class="where">
       {services > 1 && <span>{plural(services, 'service')}</span>}
-      {nodes > 1 && <span>{plural(nodes, 'node')}</span>}
+      <span>{plural(nodes, 'node')}</span>
       <span>{datacenters.join(', ')}</span>
       <span>
         for <Since time={since} />

@@ -105,7 +105,7 @@ export function ChecksPage({ status }: { status: StatusView }) {
         <div class="toolbar">
           <SearchField
             label="Search checks"
-            example="node=app-2 or team=pay"
+            example="node=app-2"
             value={q ?? ''}
             onChange={(text) => replaceQuery({ q: text })}
           />

@@ -79,7 +79,7 @@ function ProbeEditor({ settings, id: given }: { settings: Settings; id?: string 
             onChange={setName}
           />
         )}
-        {json === undefined && [SERVICE, ...kind.fields].map(field)}
+        {json === undefined && [...kind.fields, SERVICE].map(field)}
       </div>
       {json !== undefined && <TextField label="JSON" rows={10} value={json} onChange={setJson} />}
       {json === undefined && kind.options.length > 0 && (

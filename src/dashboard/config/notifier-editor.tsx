@@ -8,7 +8,8 @@ import { namesUnder, type Edits, type Settings } from './settings.js';
 
 type Setting = Catalog['notifiers'][number]['settings'][number];
 
-const ADVANCED = /^(timeout|max-retry|retry-base-interval|rate-limit|api-url|hello)$|template|^oauth-/;
+const ADVANCED =
+  /^(timeout|max-retry|retry-base-interval|rate-limit|api-url|hello|cluster-name|time-zone)$|template|^oauth-/;
 
 interface SettingProps {
   setting: Setting;

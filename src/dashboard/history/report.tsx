@@ -15,8 +15,8 @@ export function Totals({ report }: { report: ReportView }) {
   const totals = [
     ['Alerts', count(alerts), `from ${plural(changes, 'change')}`],
     ['Pages', count(pages), destinations.join(', ') || 'none sent'],
-    ['At night', count(nightPages), 'pages from 22:00 to 07:00'],
-    ['Cleared by itself', count(selfCleared), 'pages, within 5 minutes'],
+    ['Pages at night', count(nightPages), '22:00 to 07:00'],
+    ['Self-cleared pages', count(selfCleared), 'within 5 minutes'],
     [
       'Time to acknowledge',
       medianMs === null ? '–' : span(medianMs),
@@ -71,7 +71,7 @@ export function Noisiest({ report: { noisiest } }: { report: ReportView }) {
               <p class="where">
                 <span>{plural(pages, 'page')}</span>
                 {nightPages > 0 && <span>{count(nightPages)} at night</span>}
-                {selfCleared > 0 && <span>{count(selfCleared)} cleared by itself</span>}
+                {selfCleared > 0 && <span>{count(selfCleared)} self-cleared</span>}
                 <span>{plural(alerts, 'alert')}</span>
                 <span>{plural(changes, 'change')}</span>
               </p>
