@@ -4,6 +4,7 @@ import * as fleet from './scenarios/fleet.mjs';
 import * as overhead from './scenarios/overhead.mjs';
 import * as replay from './scenarios/replay.mjs';
 import * as storms from './scenarios/storms.mjs';
+import * as watch from './scenarios/watch.mjs';
 import * as writes from './scenarios/writes.mjs';
 
 // Node reads this file at every start, which would flatter the comparisons with bare Node.
@@ -16,6 +17,7 @@ const SCENARIOS = {
   grouped,
   single,
   ...fleet,
+  ...watch,
   ...overhead,
   rules,
   slow,

@@ -93,7 +93,7 @@ describe.concurrent('/metrics', () => {
     await using tocsin = await startTocsin({ options: watching(consul), realTime: true });
     const read = async (name: string) => (await scrape(tocsin))[`tocsin_source_${name}{source="consul:dc1"}`];
     await until(async () => expect(await read('up')).toBe(1));
-    consul.killServers('dc1');
+    consul.killServers('dc1', { status: 500, body: 'No path to datacenter' });
     await until(async () => expect(await read('up')).toBe(0));
     const age = await read('age_seconds');
     await until(async () => expect(await read('age_seconds')).toBeGreaterThan(age + 0.2));
@@ -168,7 +168,7 @@ describe.concurrent('the heartbeat', () => {
     await using consul = disposable(await startConsulStandIn());
     await using rig = await startBeating({ config: { 'checks/enabled': false } });
     await rig.tocsin.addInstance({ ...watching(consul), role: 'ingest' });
-    consul.killServers('dc1');
+    consul.killServers('dc1', { status: 500, body: 'No path to datacenter' });
     await until(async () =>
       expect((await rig.tocsin.call('GET', '/v1/status')).sources[0].error).toMatch(/./),
     );

@@ -32,7 +32,7 @@ export const it = test.extend({
       context: (options = {}) => ({
         store,
         log: rig.log,
-        clock: { now: () => rig.now },
+        clock: { now: () => rig.now, at: () => () => undefined },
         settings: { current: { values }, onChange: () => () => undefined },
         checks: { datacenters: () => [], onNode: () => [], all: () => [], find: () => undefined },
         options: { consulAddr: consul.address, nodeWatch: 'global', serviceWatch: 'global', ...options },

@@ -76,6 +76,14 @@ describe('--watch-checks', () => {
     await until(() => expect(rig.tocsin.sent()).toEqual(['hook: recovery passing server-1/db/service:db']));
   });
 
+  test("knows a restore by a check's own index, where a write has already lifted the list's", async () => {
+    await using rig = await start();
+    await rig.show([service('web', 'critical', { ModifyIndex: 90 })]);
+    expect(await rig.show([service('web', 'passing', { ModifyIndex: 70 })])).toEqual([]);
+    await rig.tocsin.advance('3m');
+    await until(() => expect(rig.tocsin.sent()).toEqual([`hook: recovery passing ${WEB}`]));
+  });
+
   test('is not held up by a long tag or an odd status', async () => {
     await using rig = await start();
     const tagged = service('web', 'critical', { ServiceTags: ['x'.repeat(1400)] });

@@ -10,7 +10,7 @@ import { isRecord } from '../../lib/json.js';
 import { ConsulError, listOf, type ConsulReply, type ConsulRequest } from './client.js';
 import { withServers } from './facts.js';
 import type { ConsulContext } from './follow.js';
-import { isName, parseListing, sparing, type Listing } from './listing.js';
+import { isName, parseListing, sparing, type Listing, type ModifyIndexes } from './listing.js';
 import { isLongList, LongListReader } from './long-list.js';
 import { endedMaintenance } from './maintenance.js';
 import { identityKey } from './names.js';
@@ -36,7 +36,8 @@ export class Catalog {
   readonly hold: RecoveryHold;
   /** What reads of a part have said since. No `check` means that it is gone. */
   readonly #newer = new Map<string, { index: number; check?: Check }>();
-  readonly #longLists = new LongListReader();
+  readonly #indexes: ModifyIndexes = new WeakMap();
+  readonly #longLists = new LongListReader(this.#indexes);
   readonly #turns = new Slots(1);
   #servers: readonly string[] = [];
   #taken: { servers: string; wasHeld: boolean } | undefined;
@@ -71,7 +72,7 @@ export class Catalog {
   }
 
   parse(reply: ConsulReply): Listing {
-    return parseListing(listOf(reply), () => this.target().datacenter);
+    return parseListing(listOf(reply), () => this.target().datacenter, this.#indexes);
   }
 
   /** Keeps the last answer if there is none: it only helps to tell a dead server from one that was retired. */
@@ -108,7 +109,7 @@ export class Catalog {
         this.#taken = undefined;
         await this.hold.save();
         await this.#reportWhole(reply, index);
-        this.#taken = { servers, wasHeld };
+        this.#taken = { servers, wasHeld: wasHeld || this.hold.isOn };
       }
       [this.index, this.bytes] = [index, reply.bytes.length];
     });
@@ -180,8 +181,9 @@ export class Catalog {
     return snapshot === undefined ? { datacenter } : { datacenter, snapshot };
   }
 
-  #submit(report: Report, index: number): Promise<void> {
-    return submitRead(this.context, {
+  async #submit(report: Report, index: number): Promise<void> {
+    if (this.hold.noteEntries(report, this.#indexes)) await this.hold.save();
+    await submitRead(this.context, {
       ...this.hold.applyTo({ ...report, checks: withServers(report.checks, this.#servers) }),
       fence: this.term.fence,
       order: index ? { watch: watchName(this.#scope()), index, authoritative: true } : undefined,

@@ -65,6 +65,8 @@ export interface Query {
 
 /** An unchanged reply is taken again this often, in case Redis lost a write in a failover. */
 const RETAKE_AFTER_MS = 5 * MINUTE;
+/** An answer within this share of the wait did not come because the wait was over. */
+const EARLY = 0.9;
 const LONGEST_YIELD_AFTER_MS = 5 * MINUTE;
 
 export function backoffMs({ gapMs, longestBackoffMs }: Pace, failures: number): number {
@@ -100,6 +102,7 @@ export async function keepAsking(
   let taken = { digest: '', at: 0 };
   let failures = 0;
   let failingSince = 0;
+  let isDoubleCheck = false;
 
   const noteFault = (error: unknown) => {
     // The store reports its own outages.
@@ -122,9 +125,13 @@ export async function keepAsking(
     failures = 0;
 
     const next = nextIndex(index, reply.headers['x-consul-index'], query.indexIsHash);
-    const didNotBlock = !changed && next === index && performance.now() - askedAt < pace.waitMs / 2;
-    index = next;
-    return Math.max(didNotBlock ? pace.pollMs : 0, query.restMs?.(reply) ?? pace.gapMs);
+    const isSame = !changed && (next === index || isDoubleCheck);
+    const restMs = query.restMs?.(reply) ?? pace.gapMs;
+    // A restore wakes a query with its old answer. Only a plain read shows the lower index before a write raises it.
+    isDoubleCheck = isSame && index !== undefined && performance.now() - askedAt < pace.waitMs * EARLY;
+    const doesNotBlock = isSame && index === undefined;
+    index = isDoubleCheck ? undefined : next;
+    return Math.max(doesNotBlock ? pace.pollMs : 0, restMs);
   }
 
   async function afterFailure(error: unknown): Promise<number> {

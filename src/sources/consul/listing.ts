@@ -58,7 +58,10 @@ export function isName(value: unknown): value is string {
   return typeof value === 'string' && !exceedsBytes(value, LIMITS.nameBytes);
 }
 
-export function parseListing(body: unknown, datacenterOf: DatacenterNamer): Listing {
+/** Takes each check's `ModifyIndex`, which is no part of the check. */
+export type ModifyIndexes = WeakMap<Check, number>;
+
+export function parseListing(body: unknown, datacenterOf: DatacenterNamer, indexes?: ModifyIndexes): Listing {
   const listing: Listing = {
     shape: 'checks',
     checks: [],
@@ -88,8 +91,11 @@ export function parseListing(body: unknown, datacenterOf: DatacenterNamer): List
     } else {
       const check = readCheck(entry, datacenter);
       if (typeof check === 'string') reject(listing, index, check);
-      else if (!('identity' in check)) listing.checks.push(check);
-      else {
+      else if (!('identity' in check)) {
+        listing.checks.push(check);
+        if (indexes && isRecord(entry) && typeof entry.ModifyIndex === 'number')
+          indexes.set(check, entry.ModifyIndex);
+      } else {
         listing.unread.push({ ...check.identity, index, isRejected: check.error !== undefined });
         if (check.error) reject(listing, index, check.error);
       }

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Check } from '../../model/check.js';
 import { parseJson } from '../../lib/json.js';
-import { parseListing, type Listing } from './listing.js';
+import { parseListing, type Listing, type ModifyIndexes } from './listing.js';
 
 /** How Consul begins a list of checks, and how it joins two. */
 const OPENING = '[{"Node":"';
@@ -32,11 +32,12 @@ function readSlice(
   isLast: boolean,
   datacenter: string,
   heapBytes: number,
+  indexes?: ModifyIndexes,
 ): Check[] | undefined {
   if (!isUtf8(slice)) return undefined;
   try {
     const entries = parseJson(`[${slice.toString()}${isLast ? '' : ']'}`, 'a slice', heapBytes);
-    const { shape, checks, rejectedCount, unread } = parseListing(entries, () => datacenter);
+    const { shape, checks, rejectedCount, unread } = parseListing(entries, () => datacenter, indexes);
     return shape === 'checks' && rejectedCount + unread.length === 0 ? checks : undefined;
   } catch {
     return undefined;
@@ -50,6 +51,8 @@ function readSlice(
 export class LongListReader {
   readonly #lastSlices = new Map<string, Map<string, Check[]>>();
 
+  constructor(readonly indexes?: ModifyIndexes) {}
+
   /** Gives nothing unless all is well. Parsing the list whole then names the fault. */
   read(bytes: Buffer, datacenter: string, heapBytes = Infinity): Listing | undefined {
     const known = this.#lastSlices.get(datacenter);
@@ -60,7 +63,8 @@ export class LongListReader {
       const [slice, isLast] = [bytes.subarray(start, end), end === bytes.length];
       const digest = `${hash('sha256', slice, 'base64')}${isLast}`;
       const some =
-        known?.get(digest) ?? readSlice(slice, isLast, datacenter, (heapBytes * slice.length) / bytes.length);
+        known?.get(digest) ??
+        readSlice(slice, isLast, datacenter, (heapBytes * slice.length) / bytes.length, this.indexes);
       if (!some) return undefined;
       slices.set(digest, some);
       for (const check of some) checks.push(check);

@@ -3,6 +3,8 @@ import { formatDuration, MINUTE } from '../../lib/duration.js';
 import { isMaintenance, severity, type CheckIdentity } from '../../model/check.js';
 import type { Report } from '../../model/report.js';
 import type { SourceContext } from '../source.js';
+import type { ModifyIndexes } from './listing.js';
+import { identityKey } from './names.js';
 
 const HOLD_MS = 3 * MINUTE;
 const KEY = 'consul:indexes';
@@ -12,6 +14,8 @@ export class RecoveryHold {
   /** Of the replies since the last restore. */
   highestIndex = 0;
   until = 0;
+  /** The `ModifyIndex` of each failing check. */
+  #failedAt = new Map<string, number>();
   readonly #context: SourceContext;
   readonly #source: string;
 
@@ -35,13 +39,37 @@ export class RecoveryHold {
     if (!index) return false;
     const wentBack = index < floor;
     this.highestIndex = wentBack ? index : Math.max(index, this.highestIndex);
-    if (!wentBack) return false;
-    if (!this.isOn) {
-      const message = `Consul's index went backwards, as after a restore, so recoveries wait for ${formatDuration(HOLD_MS)}`;
-      this.#context.log.warn({ watch: this.#source, from: floor, to: index }, message);
+    if (wentBack) this.#begin();
+    return wentBack;
+  }
+
+  /**
+   * A write just after a restore lifts the list's index above the old one. But a failing check that the restore put
+   * back has a lower index of its own. Says whether there is one.
+   */
+  noteEntries({ checks, gone = [], complete }: Report, indexes: ModifyIndexes): boolean {
+    const before = this.#failedAt;
+    if (complete) this.#failedAt = new Map();
+    for (const check of gone) this.#failedAt.delete(identityKey(check));
+    let wentBack = false;
+    for (const check of checks) {
+      const isFailing = check.status !== 'passing';
+      const index = isFailing || before.size > 0 ? indexes.get(check) : undefined;
+      if (!index) continue;
+      const key = identityKey(check);
+      wentBack ||= index < (before.get(key) ?? 0);
+      if (isFailing) this.#failedAt.set(key, index);
+      else this.#failedAt.delete(key);
     }
-    this.until = this.#context.clock.now() + HOLD_MS;
-    return true;
+    if (wentBack) this.#begin();
+    return wentBack;
+  }
+
+  #begin(): void {
+    const { clock, log } = this.#context;
+    const message = `Consul's index went backwards, as after a restore, so recoveries wait for ${formatDuration(HOLD_MS)}`;
+    if (!this.isOn) log.warn({ watch: this.#source }, message);
+    this.until = clock.now() + HOLD_MS;
   }
 
   async save(): Promise<void> {
