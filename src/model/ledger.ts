@@ -79,7 +79,12 @@ export interface Lane extends Recipient {
   /** The provider holds the incident as acknowledged, or may, and so would wake nobody for it. */
   acknowledged?: true;
   /** What the provider knows the incident by, and the datacenter that keys left out when it opened. */
-  opened?: { key: string; home: string };
+  opened?: {
+    key: string;
+    home: string;
+    /** Tells a group's incidents apart, since they share their key. */
+    at?: number;
+  };
   memo?: string;
   /** When the lane's failure began to count towards a storm. */
   begunAt?: number;

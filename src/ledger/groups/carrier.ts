@@ -96,5 +96,5 @@ function plan(record: CheckRecord, before: Carrying, lane: Lane, context: Decisi
     { id: context.newId(), kind: kindOf(digest), status: digest.status, since: carries.since, at: now },
   ];
   // The key follows from the group alone, so an install restored from an older backup closes the same incident.
-  if (lane.incident) lane.opened ??= { key: `group:${carries.group.id}`, home };
+  if (lane.incident) lane.opened ??= { key: `group:${carries.group.id}`, home, at: now };
 }

@@ -33,7 +33,8 @@ export function recordPart(
     if (lane.owed[0]?.id !== notice.id) break;
     if (!sent || !notices.includes(notice)) dropFirst(lane);
     else {
-      const groupPage = sent.carrier.opened?.key ?? sent.result.runId;
+      const { opened } = sent.carrier;
+      const groupPage = opened ? `${opened.key} ${opened.at}` : sent.result.runId;
       recordResult(record, lane, { groupPage, ...sent.result }, context);
       if (!sent.result.outcome.ok) break;
     }
