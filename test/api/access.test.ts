@@ -14,7 +14,7 @@ vi.mock('../../src/http/server.js', { spy: true });
 /** Written by what each route is for, and never from the routes' own declarations. */
 const EXPECTED = {
   status: [
-    /^GET \/(v1\/info|v1\/health|v1\/health\/wildcard|about|health|ready|metrics)$/,
+    /^GET \/(v1\/info|v1\/status\/leader|v1\/health|v1\/health\/wildcard|about|health|ready|metrics)$/,
     /^GET \/verify\/(checks|(checks|service)\/(id|name)\/\*)$/,
   ],
   ingest: [

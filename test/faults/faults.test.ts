@@ -67,7 +67,10 @@ async function drained(fleet: Fleet, quietFrom: number, { butForStorms = false }
     expect(Date.now()).toBeGreaterThan(quietFrom);
     for (const path of ['alerts?state=pending', 'deliveries?state=waiting', 'deliveries?state=retrying']) {
       const { items } = await fleet.send('GET', `/v1/${path}&limit=${butForStorms ? 250 : 1}`);
-      expect(items.find(({ notifier }) => !butForStorms || notifier !== 'storms')).toBeUndefined();
+      // An escalation that an acknowledgement overtook is held until the alert recovers.
+      const mayWait = ({ notifier, error }) =>
+        notifier === 'storms' || (notifier === 'boss' && error === 'the alert is acknowledged');
+      expect(items.find((item) => !butForStorms || !mayWait(item))).toBeUndefined();
     }
   }, SETTLE_MS);
 }
