@@ -13,6 +13,8 @@ export interface Destination {
   notifier: string;
   /** Under the settings' own names. May hold secrets. */
   overrides?: Readonly<Record<string, unknown>>;
+  /** With overrides: the notifier's own address. */
+  base?: string;
   channel: Channel;
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Edit } from '../engine/edit.js';
 import type { Engine } from '../engine/engine.js';
 import { RETRY_FOR } from '../ledger/dead-letters.js';
-import { destinationOf, keptSettingsKey, whyUnfit } from '../ledger/recipients.js';
+import { destinationOf, keptSettingsKey, notifierOf, whyUnfit } from '../ledger/recipients.js';
 import { formatDuration, MINUTE } from '../lib/duration.js';
 import { RedisUnavailableError } from '../lib/errors.js';
 import { uniqueId } from '../lib/ids.js';
@@ -135,7 +135,7 @@ export class JobRun {
     const [today, key] = [destinationOf(lane, config), keptSettingsKey(lane)];
     if (today || key === undefined) return today?.channel;
     const kept = await this.#persist(() => this.#context.replica.keptSettings(key));
-    return kept && config.openChannel(lane.notifier, kept);
+    return kept && config.openChannel(notifierOf(lane, config), kept);
   }
 
   readonly #mayContinue = () => this.#run.lock.held() && !this.#context.isStopping();

@@ -5,6 +5,7 @@ import { addEvent } from '../model/history.js';
 import type { Episode, Escalation, Recipient } from '../model/ledger.js';
 import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
 import { findTimedMute } from '../routing/mutes.js';
+import { isRoutedByNeighbours } from '../routing/node-relations.js';
 import { asApplied, chooseProfiles } from '../routing/profiles.js';
 import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
@@ -19,6 +20,8 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const { episode, confirmed } = record;
   if (!episode || !confirmed) return undefined;
   const { policy, now } = context;
+  // Its neighbours may be new in this very commit, so it gets its look once they are all stored.
+  if (isRoutedByNeighbours(record.check) && !policy.checks.get(record.id)) return undefined;
   const subject = subjectOf(record, confirmed.status);
 
   const { type: muted, reason, until } = findTimedMute(subject, policy, now) ?? {};

@@ -10,7 +10,7 @@ import { fateOf } from './fate.js';
 import { join, leave, waitForCarrier } from './groups/membership.js';
 import { redirect } from './hand-over.js';
 import { believesInFailure, dropFirst, isFailure, isOpen, pointAt } from './lanes.js';
-import { destinationOf, likelyChannel, whyBlocked } from './recipients.js';
+import { followNotifier, likelyChannel, whyBlocked } from './recipients.js';
 
 const isInUse = (lane: Lane) => lane.owed.length > 0 || believesInFailure(lane) || lane.dead !== undefined;
 
@@ -22,6 +22,7 @@ export function dispatch(record: CheckRecord, context: DecisionContext): number 
   do {
     next = undefined;
     for (const lane of record.lanes) {
+      followNotifier(lane, context.config);
       next = earliest(next, reviewDeadLetter(record, lane, context));
       if (!lane.job) next = earliest(next, dispatchLane(record, lane, context));
     }
@@ -78,8 +79,7 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
 
 function assignJob(record: CheckRecord, lane: Lane, notice: Notice, context: DecisionContext): void {
   const { config, now, defaultDatacenter: home } = context;
-  // A message goes wherever its notifier points today, and that is the address to follow through a renaming.
-  if (!lane.incident) lane.address = destinationOf(lane, config)?.channel.address ?? lane.address;
+  followNotifier(lane, config);
   if (lane.group) return void (lane.job = waitForCarrier(lane.group, now));
   if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
   const batched = !lane.incident && likelyChannel(lane, config)?.grouping !== 'alert';

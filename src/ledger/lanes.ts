@@ -54,6 +54,7 @@ export function pointAt(lane: Lane, recipient: Recipient): void {
   lane.notifier = recipient.notifier;
   lane.profile = recipient.profile;
   lane.address = recipient.address;
+  lane.base = recipient.base;
   lane.incident = recipient.incident;
   lane.passive = recipient.passive;
 }

@@ -35,12 +35,16 @@ function directoryOf(config: Config): Directory {
 /** An incident stays at the address where it was opened. Any other recipient follows its notifier's settings. */
 const fixedAddress = ({ incident, address }: Recipient) => (incident ? address : undefined);
 
-export function recipientOf({ id, notifier, channel }: Destination, profile: string | undefined): Recipient {
+export function recipientOf(
+  { id, notifier, base, channel }: Destination,
+  profile: string | undefined,
+): Recipient {
   return {
     destination: id,
     notifier,
     profile: profile || undefined,
     address: channel.address,
+    base,
     incident: channel.incident || undefined,
     passive: channel.passive || undefined,
   };
@@ -56,6 +60,18 @@ export function destinationOf(recipient: Recipient, config: Config): Destination
   return (recipient.address === undefined ? undefined : byAddress.get(recipient.address)) ?? own;
 }
 
+/** What the recipient's notifier is called today. */
+export function notifierOf({ notifier, base }: Recipient, config: Config): string {
+  if (base === undefined || config.notifiers.has(notifier)) return notifier;
+  return directoryOf(config).byAddress.get(base)?.notifier ?? notifier;
+}
+
+/** A message goes wherever its notifier points today, and that is the address to follow through a renaming. */
+export function followNotifier(lane: Lane, config: Config): void {
+  if (!lane.incident) lane.address = destinationOf(lane, config)?.channel.address ?? lane.address;
+  if (lane.base) lane.base = config.notifiers.get(notifierOf(lane, config))?.channel.address ?? lane.base;
+}
+
 export function isSameRecipient(a: Recipient, b: Recipient, config: Config): boolean {
   if (a.incident || b.incident) {
     if (fixedAddress(a) !== fixedAddress(b)) return false;
@@ -68,7 +84,7 @@ export function isSameRecipient(a: Recipient, b: Recipient, config: Config): boo
 
 /** Good for asking what kind of notifier the recipient has, and not for sending. */
 export function likelyChannel(recipient: Recipient, config: Config): Channel | undefined {
-  return (destinationOf(recipient, config) ?? config.notifiers.get(recipient.notifier))?.channel;
+  return (destinationOf(recipient, config) ?? config.notifiers.get(notifierOf(recipient, config)))?.channel;
 }
 
 export function whyUnfit({ name, enabled, notReady }: Channel): string | undefined {
@@ -81,7 +97,7 @@ export function whyBlocked(lane: Lane, notice: Notice, config: Config): string |
   if (destination) return whyUnfit(destination.channel);
   // An incident is closed even when its notifier has been deleted, but none is opened.
   const closesIncident = fixedAddress(lane) !== undefined && notice.status === 'passing';
-  return closesIncident || config.notifiers.has(lane.notifier)
+  return closesIncident || config.notifiers.has(notifierOf(lane, config))
     ? undefined
     : `no notifier is named ${lane.notifier}`;
 }

@@ -59,6 +59,8 @@ export interface Recipient {
   profile?: string;
   /** The channel's `address`. Unset while the notifier lacked a setting. */
   address?: string;
+  /** With overrides: the notifier's own address, by which it is known after a renaming. */
+  base?: string;
   incident?: true;
   passive?: true;
 }
@@ -185,6 +187,7 @@ export function draftOfLane(lane: Lane): Spelled<Lane> {
     notifier: lane.notifier,
     profile: lane.profile,
     address: lane.address,
+    base: lane.base,
     incident: lane.incident,
     passive: lane.passive,
     given: lane.given,

@@ -11,6 +11,11 @@ export function isSidecar(check: Check): boolean {
   return parentServiceId(check) !== undefined;
 }
 
+/** Whether its profiles depend on the services of its node. */
+export function isRoutedByNeighbours(check: Check): boolean {
+  return check.checkId === NODE_HEALTH_CHECK || isSidecar(check);
+}
+
 /** The worse of what is seen and what is confirmed. */
 function gravity(known: KnownCheck | undefined): number {
   return known ? Math.max(severity(memberStatus(known)), severity(known.confirmed?.status ?? 'passing')) : 0;
@@ -44,6 +49,7 @@ export class NodeRelations {
     const others = this.vacancies.update(before, after);
     const neighbours = this.#updateNode(known, before, after);
     if (!after || !before || before.absent) others.push(...this.#withAggregates(this.#routedBy(known)));
+    if (!before && isRoutedByNeighbours(known.check)) others.push(known.id);
     if (aliases.length + others.length === 0) return neighbours;
     const copies = this.#withAggregates(aliases.flatMap((id) => this.#checks.get(id) ?? []));
     return [...neighbours, ...copies, ...others];

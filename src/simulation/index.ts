@@ -137,7 +137,10 @@ export class Simulation {
   }
 
   #settle(): void {
-    for (let rounds = 0; this.#engine.work() || this.#delivery.work(); rounds++) {
+    const { time } = this.#world;
+    // A send takes a trip to Redis, so overdue timers come before it.
+    const work = () => this.#engine.work() || time.fireNext(-Infinity) || this.#delivery.work();
+    for (let rounds = 0; work(); rounds++) {
       if (rounds === MOST_ROUNDS) throw new Error('the simulated decisions do not come to rest');
     }
   }

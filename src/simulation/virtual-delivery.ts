@@ -2,7 +2,7 @@ import { JobLedger } from '../delivery/job-ledger.js';
 import { messageOf, sendableOf, shareMessages, type Call, type Message } from '../delivery/messages.js';
 import type { Sendable } from '../delivery/notification.js';
 import { Outbox, type OwedJob } from '../delivery/outbox.js';
-import { destinationOf, keptSettingsKey, whyUnfit } from '../ledger/recipients.js';
+import { destinationOf, keptSettingsKey, notifierOf, whyUnfit } from '../ledger/recipients.js';
 import { MINUTE, SECOND } from '../lib/duration.js';
 import type { Channel, Outcome } from '../model/channel.js';
 import type { Lane } from '../model/ledger.js';
@@ -117,7 +117,7 @@ export class VirtualDelivery {
     const [today, key] = [destinationOf(lane, config), keptSettingsKey(lane)];
     if (today || key === undefined) return today?.channel;
     const kept = keptSettings.get(key);
-    return kept && options.openChannel?.(config, lane.notifier, kept);
+    return kept && options.openChannel?.(config, notifierOf(lane, config), kept);
   }
 
   #deliver(

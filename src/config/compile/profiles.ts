@@ -152,7 +152,8 @@ class ProfileCompiler {
     const overrides = this.#overrides.get(notifier);
     const channel = await this.#notifiers.open(notifier, overrides);
     if (!overrides) return channel && { id: notifier, notifier, channel };
-    return channel && { id: destinationId(notifier, overrides), notifier, overrides, channel };
+    const base = (await this.#notifiers.open(notifier))?.address;
+    return channel && { id: destinationId(notifier, overrides), notifier, overrides, base, channel };
   }
 }
 

@@ -24,6 +24,7 @@ export class TrackedCheck {
   confirmed: Status = 'passing';
   isLooping = false;
   heldSince = 0;
+  countedAt = 0;
   /** When Consul removed it because it failed. It counts as still failing. */
   reapedAt: number | undefined;
   /** It has not run yet, and counts for nothing before this. */

@@ -72,7 +72,9 @@ export class Judge {
       for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
         const check = cluster.check(path);
         // What has held for its threshold counts, however late the next input lets it be noticed.
-        if (truth.confirm(check) && truth.open.has(path)) truth.review(truth.open.get(path) as Alert);
+        const hasChanged = truth.confirm(check);
+        const open = truth.open.get(path);
+        if (open && (hasChanged || open.acknowledgedUntil(cluster.settings) <= truth.now)) truth.review(open);
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
@@ -175,9 +177,21 @@ export class Judge {
         // An incident is closed even when its notifier has been deleted.
         const canSend =
           this.#isOn(thread.notifier) || (isIncident && !cluster.settings.notifier(thread.notifier));
-        time(thread, isOver && !mayHaveMembers && canSend && !thread.gaveUp);
+        time(
+          thread,
+          isOver && !mayHaveMembers && !this.#mayHaveCollapsed(thread) && canSend && !thread.gaveUp,
+        );
       }
     }
+  }
+
+  /** A long backlog collapses, and may lose the recovery between two failures. The last word is still true. */
+  #mayHaveCollapsed({ members }: Thread): boolean {
+    const { open, changes } = this.#truth;
+    return [...members].some(
+      ([path, { change }]) =>
+        open.has(path) && (changes.get(path) ?? []).filter(({ order }) => order > change.order).length > 1,
+    );
   }
 
   /** Rule 7: no wait is longer than its own length. */

@@ -142,6 +142,10 @@ export class Truth {
       .owners(check.subject, change.status)
       .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
     for (const profile of chosen) alert.allow(profile, this.#earliestStart(alert));
+    for (const former of cluster.justDeparted(check.subject)) {
+      for (const profile of cluster.settings.choose(former, change.status, isOfficeOpen))
+        alert.allow(profile, this.#earliestStart(alert));
+    }
     alert.fadingSince = check.isSeenFailing ? undefined : (alert.fadingSince ?? now);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
@@ -270,6 +274,7 @@ export class Truth {
     const { path } = check.subject;
     const before: Status = check.confirmed;
     check.count(verdict);
+    check.countedAt = this.now;
     let alert = this.open.get(path);
     if (verdict.status === 'passing') {
       if (!alert) return;
