@@ -5,6 +5,7 @@ import { startDelivery } from './delivery/start.js';
 import { Admission } from './engine/admission.js';
 import { Expiry } from './engine/expiry.js';
 import { submit } from './engine/intake.js';
+import { renameDatacenter } from './engine/rename.js';
 import { startEngine } from './engine/start.js';
 import { allRoutes } from './http/routes/index.js';
 import { LiveStream } from './http/routes/stream.js';
@@ -26,7 +27,7 @@ import { SelfCheck } from './monitor/self-check.js';
 import { startListeners } from './responding/listeners.js';
 import { Presses } from './responding/presses.js';
 import { blacklistEntry } from './routing/mutes.js';
-import { findHomeDatacenter } from './sources/consul/home.js';
+import { readHome, settleHome, underRealName } from './sources/consul/home.js';
 import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { latestChange } from './tracking/observe.js';
@@ -93,7 +94,7 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
         config,
         silences,
         clock,
-        defaultDatacenter: defaultDatacenter(flags),
+        defaultDatacenter: (await readHome(store)).home ?? defaultDatacenter(flags),
         log,
         isWorker,
         onEvents,
@@ -101,15 +102,18 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     );
     const { engine } = tracking;
     timekeeper?.notBefore(latestChange(engine.table.records.values()));
-    const homeDatacenter = await findHomeDatacenter({ store, checks: engine.table, options: flags, log });
-    const options = { ...flags, homeDatacenter };
+    const home = await settleHome({ store, checks: engine.table, options: flags, log }, (from, to) => renameDatacenter(engine, from, to));
+    engine.defaultDatacenter = home.name;
+    const options = { ...flags, homeDatacenter: home.name };
     const health = new DestinationHealth(store, clock);
     const delivery = running.add(startDelivery({ engine, replica, store, health, options, log }));
 
     const admission = new Admission(engine.table, room, options.maxChecks, log);
     const expiry = running.add(new Expiry(engine, store, log));
     const context: SourceContext = {
-      async submit(report) {
+      datacenterAlias: home.alias,
+      async submit(given) {
+        const report = underRealName(given, home);
         const stored = await submit(engine, store, report, admission);
         expiry.note(report);
         return stored;

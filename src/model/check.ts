@@ -27,6 +27,8 @@ export interface Check extends CheckIdentity {
   tellingLabels?: readonly string[];
   sender?: SenderFacts;
   consul?: ConsulFacts;
+  /** The name that its datacenter used to be tracked under, which matchers still accept. */
+  datacenterAlias?: string;
   /** It was removed because its sender fell silent, as its output says. */
   expired?: true;
   /** Of a failing service-level or node-level check: all that a mute must cover to hide it. */

@@ -78,7 +78,8 @@ function fieldTest(field: string, condition: Condition): (check: Check) => boole
   const test = valueTest(field, condition);
   const inverted = isInverted(condition);
   return (check) => {
-    const value = read(check);
+    const alias = field === 'datacenter' ? check.datacenterAlias : undefined;
+    const value = alias === undefined ? read(check) : [check.datacenter, alias];
     return (typeof value === 'string' ? test(value) : value.some(test)) !== inverted;
   };
 }

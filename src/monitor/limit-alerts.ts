@@ -6,7 +6,7 @@ import { describeSize, LIMITS } from '../lib/limits.js';
 import { repeat } from '../lib/repeat.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { alertId, type Check, type Status } from '../model/check.js';
-import { defaultDatacenter } from '../model/options.js';
+import { homeDatacenter } from '../model/options.js';
 import type { SourceContext } from '../sources/source.js';
 import type { SilenceStore } from '../state/silences.js';
 
@@ -108,7 +108,7 @@ export function watchLimits(context: SourceContext, parts: Parts): Stoppable {
 
   return repeat('watching the limits', SECOND, context.log, async () => {
     for (const gauge of gauges(parts)) {
-      const mine = checkOf(gauge, await share(gauge), defaultDatacenter(options));
+      const mine = checkOf(gauge, await share(gauge), homeDatacenter(options));
       const known = checks.get(alertId(mine))?.check.status ?? 'passing';
       if (known === mine.status || (await worstOf(gauge.name)) !== mine.status) continue;
       await context.submit({ origin: 'self', checks: [mine] });

@@ -4,7 +4,7 @@ import type { Engine } from '../engine/engine.js';
 import { alertId, type Check } from '../model/check.js';
 import { SECOND } from '../lib/duration.js';
 import { clipBytes, LIMITS } from '../lib/limits.js';
-import { defaultDatacenter } from '../model/options.js';
+import { homeDatacenter } from '../model/options.js';
 import type { Lane } from '../model/ledger.js';
 import { repeat } from '../lib/repeat.js';
 import type { Stoppable } from '../lib/stoppable.js';
@@ -64,7 +64,7 @@ function isConfigured({ destination }: Health, config: Config): boolean {
 
 /** Makes a destination that keeps failing an alert like any other. */
 export function watchNotifiers(context: SourceContext, engine: Engine, health: DestinationHealth): Stoppable {
-  const datacenter = defaultDatacenter(context.options);
+  const datacenter = homeDatacenter(context.options);
   return repeat('watching the notifiers', SECOND, context.log, async () => {
     const now = context.clock.now();
     const checks: Check[] = [];

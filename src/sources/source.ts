@@ -1,6 +1,6 @@
 import type { Aggregation } from '../model/aggregation.js';
 import type { Clock } from '../lib/clock.js';
-import type { Options } from '../model/options.js';
+import { homeDatacenter, type Options } from '../model/options.js';
 import type { CheckView, Report } from '../model/report.js';
 import type { Logger } from '../lib/logger.js';
 import type { Store } from '../redis/store.js';
@@ -29,6 +29,16 @@ export interface SourceContext {
   settings: SourceSettings;
   store: Store;
   options: Options;
+  /** A name that the home datacenter used to be tracked under, and still answers to. */
+  datacenterAlias?: string;
   clock: Clock;
   log: Logger;
+}
+
+/** The datacenter that a request or a probe means by this name. */
+export function datacenterNamed(
+  name: string | undefined,
+  { options, datacenterAlias }: Pick<SourceContext, 'options' | 'datacenterAlias'>,
+): string {
+  return !name || name === datacenterAlias ? homeDatacenter(options) : name;
 }

@@ -22,6 +22,7 @@ export function sameObservation(a: Check, b: Check): boolean {
     a.check === b.check &&
     a.service === b.service &&
     a.notes === b.notes &&
+    a.datacenterAlias === b.datacenterAlias &&
     sameData(a.tags, b.tags) &&
     sameData(a.labels, b.labels) &&
     sameData(a.annotations, b.annotations) &&

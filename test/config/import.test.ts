@@ -157,9 +157,9 @@ describe('consul-alerting', () => {
       'service-watch': 'global',
       'consul-addr': 'localhost:8500',
       'consul-acl-token': 'test-acl-token',
-      'consul-dc': 'prod-1',
       'log-level': 'info',
     });
+    expect(entries.get('cluster-name')).toBe('prod-1');
     expect(entries.get('notifiers/pagerduty.page_ops/max-retry')).toBe('10');
     expect(entries.get('notifiers/stdout.log/log-level')).toBe('warn');
     expect(warnings).toEqual([

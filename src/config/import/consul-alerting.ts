@@ -155,7 +155,6 @@ export function readConsulAlerting(document: Block): ConfigSource {
     'service-watch': file.service_watch,
     'consul-addr': file.consul_address,
     'consul-acl-token': file.consul_token,
-    'consul-dc': file.datacenter,
     'log-level': file.log_level && logLevel(file.log_level),
   };
   for (const [name, value] of Object.entries(flags)) if (value) source.flags[name] = value;
@@ -163,6 +162,8 @@ export function readConsulAlerting(document: Block): ConfigSource {
   const handlers = addHandlers(source, file.handler);
   const defaults = file.default_handlers.length > 0 ? file.default_handlers : handlers;
   entries.set('notif-profiles/default', profile(defaults, handlers, 'default_handlers'));
+  // consul-alerting only labels its messages with this, and always reads the agent's own datacenter.
+  if (file.datacenter) entries.set('cluster-name', file.datacenter);
   if (file.change_threshold) entries.set('checks/change-threshold', file.change_threshold);
   entries.set('checks/aggregate-nodes', 'true');
   entries.set('services/*', JSON.stringify({ aggregate: true }));

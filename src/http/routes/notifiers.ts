@@ -3,7 +3,7 @@ import type { Config, Destination } from '../../config/config.js';
 import { profileDestinations } from '../../config/config.js';
 import { sendTest } from '../../delivery/test-send.js';
 import { UserError } from '../../lib/errors.js';
-import { defaultDatacenter } from '../../model/options.js';
+import { homeDatacenter } from '../../model/options.js';
 import { flag } from '../../lib/values.js';
 import { notifierSchema, readStatus, type StatusParts } from '../../views/status.js';
 import { pageSchema } from '../paging.js';
@@ -52,7 +52,7 @@ export function notifierRoutes(parts: StatusParts): Route[] {
         const { config } = engine.policy;
         const { id, channel } = findDestination(config, name, profile);
         if (channel.notReady) throw new UserError(`${name} cannot send: ${channel.notReady}`, 409);
-        const site = { defaultDatacenter: defaultDatacenter(options), externalUrl: config.externalUrl };
+        const site = { defaultDatacenter: homeDatacenter(options), externalUrl: config.externalUrl };
         const outcome = await sendTest(channel, site, engine.clock.now(), dryRun);
         if (!outcome.ok) throw new UserError(`${name} failed: ${outcome.error}`, 502);
         if (!dryRun) health.note({ destination: id, notifier: name }, outcome);

@@ -1,12 +1,17 @@
 /**
  * A checks watch does not say which datacenter it is from, while a service watch and the agent do. With
  * no name in `--consul-dc`, this keeps one identity for their checks: the first input settles the name that
- * the home datacenter is tracked under, and the first to name it settles which of Consul's it is.
+ * the home datacenter is tracked under, and the first to name it settles which of Consul's it is. Where the two
+ * differ, the next start gives it its real name.
  */
 import { NODE_HEALTH_CHECK } from '../../model/check.js';
-import { defaultDatacenter, type Options } from '../../model/options.js';
+import { homeDatacenter, type Options } from '../../model/options.js';
 import type { SourceContext } from '../source.js';
 import type { DatacenterNamer } from './listing.js';
+
+export const HOME_KEY = 'consul:home';
+
+type Context = Pick<SourceContext, 'store' | 'checks' | 'options' | 'log' | 'datacenterAlias'>;
 
 const SETTLE = `
 if ARGV[1] ~= '' then redis.call('HSETNX', KEYS[1], 'trackedAs', ARGV[1]) end
@@ -28,16 +33,19 @@ export class DatacenterNames {
   #consulName: string | undefined;
   readonly #fallback: string;
   readonly #namedByFlag: boolean;
-  readonly #context: Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>;
+  readonly #context: Context;
 
-  constructor(context: Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>) {
+  constructor(context: Context) {
     this.#context = context;
-    this.#fallback = defaultDatacenter(context.options);
+    this.#fallback = homeDatacenter(context.options);
     this.#namedByFlag = listedDatacenters(context.options).length > 0;
   }
 
-  readonly nameOf: DatacenterNamer = (named) =>
-    named === undefined || named === this.#consulName ? (this.#trackedAs ?? this.#fallback) : named;
+  readonly nameOf: DatacenterNamer = (named) => {
+    const { datacenterAlias, options } = this.#context;
+    if (named === undefined || named === this.#consulName) return this.#trackedAs ?? this.#fallback;
+    return named === datacenterAlias && !watchesAllDatacenters(options) ? this.#fallback : named;
+  };
 
   /** Catches up with what other instances have settled. */
   async refresh(): Promise<void> {
@@ -68,11 +76,11 @@ export class DatacenterNames {
   async #settle(trackAs: string, consulName: string): Promise<void> {
     if (this.#namedByFlag || this.#consulName !== undefined) return;
     const { store, log } = this.#context;
-    const reply = await store.script(SETTLE, [store.key('consul:home')], [trackAs, consulName]);
+    const reply = await store.script(SETTLE, [store.key(HOME_KEY)], [trackAs, consulName]);
     [this.#trackedAs, this.#consulName] = (reply as (string | null)[]).map((name) => name ?? undefined);
     if (this.#consulName !== undefined && this.#consulName !== this.#trackedAs) {
       const message = `Consul's datacenter ${this.#consulName} is tracked as ${this.#trackedAs}`;
-      log.info({}, `${message}, because --consul-dc does not name it`);
+      log.info({}, `${message}, until the next start`);
     }
   }
 

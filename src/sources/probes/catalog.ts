@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto';
 import { alertId, PROBES_NODE, type Check, type CheckIdentity } from '../../model/check.js';
 import { messageOf } from '../../lib/errors.js';
-import { homeDatacenter, type Options } from '../../model/options.js';
 import { PROBE_PREFIX } from './records.js';
-import type { SourceContext } from '../source.js';
+import { datacenterNamed, type SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
 import type { Result } from './result.js';
 import { targetLabel } from './wording.js';
@@ -39,11 +38,11 @@ export function checkOf(probe: Entry, { status, output }: Result): Check {
 }
 
 /** Throws a UserError that gives the reason. */
-export function entryOf(id: string, text: string, options: Options): Entry {
+export function entryOf(id: string, text: string, context: SourceContext): Entry {
   const probe = parseProbe(id, text);
-  const { datacenter = homeDatacenter(options), node = PROBES_NODE, ...fields } = probe.fields;
+  const { datacenter, node = PROBES_NODE, ...fields } = probe.fields;
   const identity = {
-    datacenter,
+    datacenter: datacenterNamed(datacenter, context),
     node,
     serviceId: fields.service_id ?? fields.service_name ?? '',
     checkId: fields.reports_as ?? id,
@@ -52,14 +51,15 @@ export function entryOf(id: string, text: string, options: Options): Entry {
 }
 
 /** Gives today's probes by id. An unchanged definition is the same object as before. */
-export function catalogReader({ settings, options, log }: SourceContext): () => Catalog {
+export function catalogReader(context: SourceContext): () => Catalog {
+  const { settings, log } = context;
   let source: unknown;
   let catalog = new Map<string, Entry>();
   let parsed = new Map<string, { text: string; entry?: Entry }>();
 
   function readEntry(id: string, text: string): Entry | undefined {
     try {
-      return entryOf(id, text, options);
+      return entryOf(id, text, context);
     } catch (error) {
       log.warn({ probe: id, cause: messageOf(error) }, 'ignoring a malformed probe');
       return undefined;

@@ -73,7 +73,7 @@ export class Probes implements Stoppable {
         403,
       );
     }
-    return this.#runOnce(entryOf(id, text, this.#context.options));
+    return this.#runOnce(entryOf(id, text, this.#context));
   }
 
   checks(): ProbeCheck[] {

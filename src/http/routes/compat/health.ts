@@ -5,7 +5,7 @@ import { UserError } from '../../../lib/errors.js';
 import { homeDatacenter } from '../../../model/options.js';
 import { parseBoolean } from '../../../lib/values.js';
 import { VERSION } from '../../../lib/version.js';
-import type { SourceContext } from '../../../sources/source.js';
+import { datacenterNamed, type SourceContext } from '../../../sources/source.js';
 import { route, type Route } from '../../route.js';
 
 const word = z.string().optional();
@@ -50,13 +50,14 @@ function wantedStatuses(list: string | undefined): readonly Status[] {
     });
 }
 
-export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: (check: Check) => boolean) {
+export function healthRoutes(context: SourceContext, isBlacklisted: (check: Check) => boolean) {
+  const { checks, options } = context;
   const fallback = homeDatacenter(options);
 
   /** An agent's own datacenter need not be the default one, and old clients name none. */
   function find(dc: string | undefined, node: string, serviceId: string, checkId: string) {
     const lookUp = (datacenter: string) => checks.find({ datacenter, node, serviceId, checkId });
-    const known = lookUp(dc || fallback);
+    const known = lookUp(datacenterNamed(dc, context));
     if (known || dc) return known;
     const elsewhere = [...checks.datacenters()].flatMap(
       (other) => (other !== fallback && lookUp(other)) || [],
@@ -90,7 +91,7 @@ export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: 
       method: 'GET',
       path: '/v1/health/wildcard',
       access: 'status',
-      summary: 'List checks by name, with their latest status: 503 if one of them fails',
+      summary: 'List checks by name or ID, with their latest status: 503 if one of them fails',
       query: z.object({
         node: word,
         service: word,
@@ -105,10 +106,10 @@ export function healthRoutes({ checks, options }: SourceContext, isBlacklisted: 
         const statuses = wantedStatuses(query.status);
         const keepBlacklisted = isOn(query.ignoreBlacklist);
         const matches = (check: Check) =>
-          (!query.dc || query.dc === check.datacenter) &&
+          (!query.dc || datacenterNamed(query.dc, context) === check.datacenter) &&
           (!query.node || query.node === check.node) &&
-          (!query.service || query.service === check.service) &&
-          (!query.check || query.check === check.check) &&
+          (!query.service || query.service === check.service || query.service === check.serviceId) &&
+          (!query.check || query.check === check.check || query.check === check.checkId) &&
           statuses.includes(check.status) &&
           (keepBlacklisted || !isBlacklisted(check));
 
