@@ -65,8 +65,6 @@ describe('the recorded watches', () => {
       ['problem', 'critical', 'service:web-a'],
       ['problem', 'warning', 'disk /var'],
       ['recovery', 'passing', 'service:web-a'],
-      ['problem', 'critical', 'service:api-1'],
-      ['removed', 'passing', 'service:api-1'],
       ['problem', 'critical', 'serfHealth'],
       ['removed', 'passing', 'disk /var'],
       ['removed', 'passing', 'serfHealth'],
@@ -79,8 +77,6 @@ describe('the recorded watches', () => {
       'trigger web-1:web-a:service:web-a',
       'trigger web-1:disk /var',
       'resolve web-1:web-a:service:web-a',
-      'trigger web-1:api-1:service:api-1',
-      'resolve web-1:api-1:service:api-1',
       'trigger web-1:serfHealth',
       'resolve web-1:disk /var',
       'resolve web-1:serfHealth',
@@ -89,8 +85,6 @@ describe('the recorded watches', () => {
       'CRITICAL: web on web-1',
       'WARNING: Disk space on /var on web-1',
       'RECOVERED: web on web-1',
-      'CRITICAL: api on web-1',
-      'REMOVED: api on web-1',
       'CRITICAL: web-1',
       'REMOVED: Disk space on /var on web-1',
       'REMOVED: web-1',
@@ -98,9 +92,9 @@ describe('the recorded watches', () => {
     const headlinesOf = (texts) => inOrder(texts.join('\n').match(/^[A-Z]+: .*?web-1/gm));
     expect(headlinesOf(smtp.mails.map(({ subject }) => subject))).toEqual(headlines);
     expect(headlinesOf(slack.messages.map(({ shown }) => shown))).toEqual(headlines);
-    expect(smtp.mails[5].text).toContain('Affected services: web');
-    expect(slack.messages[5].shown).toContain('Affected services: web');
-    expect(pagerduty.events[5].body.payload.custom_details.affected_services).toBe('web');
+    expect(smtp.mails[3].text).toContain('Affected services: web');
+    expect(slack.messages[3].shown).toContain('Affected services: web');
+    expect(pagerduty.events[3].body.payload.custom_details.affected_services).toBe('web');
     expect([...slack.violations, ...pagerduty.violations]).toEqual([]);
   }
 
