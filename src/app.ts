@@ -102,7 +102,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
     );
     const { engine } = tracking;
     timekeeper?.notBefore(latestChange(engine.table.records.values()));
-    const home = await settleHome({ store, checks: engine.table, options: flags, log }, (from, to) => renameDatacenter(engine, from, to));
+    const home = await settleHome({ store, checks: engine.table, options: flags, log }, (from, to) =>
+      renameDatacenter(engine, from, to),
+    );
     engine.defaultDatacenter = home.name;
     const options = { ...flags, homeDatacenter: home.name };
     const health = new DestinationHealth(store, clock);

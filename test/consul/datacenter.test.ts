@@ -4,14 +4,22 @@ import { consulCheck, startConsulStandIn } from '../support/consul.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { startTocsin } from '../support/tocsin.js';
 
-it('gives a datacenter that was tracked as dc1 its real name, and keeps its incidents', async ({ onTestFinished }) => {
+it('gives a datacenter that was tracked as dc1 its real name, and keeps its incidents', async ({
+  onTestFinished,
+}) => {
   const [consul, pager] = await Promise.all([startConsulStandIn({ datacenter: 'eu' }), startPagerDuty()]);
   onTestFinished(async () => void (await Promise.all([consul.stop(), pager.stop()])));
   const listing = (status: string) => [consulCheck('n1', 'serfHealth'), consulCheck('n1', 'disk', status)];
-  await using tocsin = await startTocsin({ hooks: [], config: { ...pagerDutySettings(pager), 'checks/change-threshold': 0 } });
+  await using tocsin = await startTocsin({
+    hooks: [],
+    config: { ...pagerDutySettings(pager), 'checks/change-threshold': 0 },
+  });
   await tocsin.push(listing('critical'), { index: 1 });
   await tocsin.report('backup', 'critical');
-  await tocsin.call('POST', '/v1/silences', { match: { datacenter: 'dc1', checkId: 'noisy' }, duration: '1h' });
+  await tocsin.call('POST', '/v1/silences', {
+    match: { datacenter: 'dc1', checkId: 'noisy' },
+    duration: '1h',
+  });
   expect(pager.openKeys()).toEqual(['n1:disk', 'web-1:backup']);
 
   consul.setChecks(listing('critical'), { dc: 'eu' });
@@ -27,6 +35,13 @@ it('gives a datacenter that was tracked as dc1 its real name, and keeps its inci
   consul.setChecks(listing('passing'), { dc: 'eu' });
   await tocsin.report('backup', 'passing');
   await vi.waitUntil(() => !pager.openKeys().includes('n1:disk'), { timeout: 20_000 });
-  const ours = pager.events.filter(({ key }) => !key.includes('tocsin')).map(({ action, key }) => `${action} ${key}`);
-  expect(ours.sort()).toEqual(['resolve n1:disk', 'resolve web-1:backup', 'trigger n1:disk', 'trigger web-1:backup']);
+  const ours = pager.events
+    .filter(({ key }) => !key.includes('tocsin'))
+    .map(({ action, key }) => `${action} ${key}`);
+  expect(ours.sort()).toEqual([
+    'resolve n1:disk',
+    'resolve web-1:backup',
+    'trigger n1:disk',
+    'trigger web-1:backup',
+  ]);
 });

@@ -99,7 +99,10 @@ describe.concurrent("Consul's rules", () => {
 
   it('keeps a service-level alert open when its failing member is muted, and tells of the next', async () => {
     await using tocsin = await start({ config: { 'services/web': { aggregate: true } } });
-    const fleet = (second: string) => [service('web-1', 'critical'), service('web-2', second, { Node: 'n2' })];
+    const fleet = (second: string) => [
+      service('web-1', 'critical'),
+      service('web-2', second, { Node: 'n2' }),
+    ];
     const problem = ['hook: problem critical all-nodes/web/service-health'];
     expect(await tocsin.list(fleet('passing'), '2m')).toEqual(problem);
     expect(await tocsin.list([MAINTENANCE, ...fleet('passing')], '5m')).toEqual([]);

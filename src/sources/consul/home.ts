@@ -31,7 +31,8 @@ export function readHome(store: Store): Promise<Stored> {
 async function askConsul({ options }: Context): Promise<{ own: string; all: string[] } | undefined> {
   const { watchChecks, watchEvents, consulKv, consulRegister, consulAddr } = options;
   const watchesAll = watchesAllDatacenters(options);
-  if (!(watchChecks || watchEvents || consulKv || consulRegister || consulAddr || watchesAll)) return undefined;
+  if (!(watchChecks || watchEvents || consulKv || consulRegister || consulAddr || watchesAll))
+    return undefined;
   const consul = new ConsulClient(resolveEndpoint(options, process.env), PATIENCE_MS);
   const signal = AbortSignal.timeout(PATIENCE_MS);
   try {
@@ -78,7 +79,10 @@ export async function settleHome(
 
   const watched = watchesAllDatacenters(options) ? answer?.all : listed;
   if (alias === undefined || name !== real || (watched?.includes(alias) ?? true)) return { name };
-  log.warn({}, `the datacenter ${name} was tracked as ${alias}. That name still matches, but write ${name} in rules and URLs`);
+  log.warn(
+    {},
+    `the datacenter ${name} was tracked as ${alias}. That name still matches, but write ${name} in rules and URLs`,
+  );
   return { name, alias };
 }
 
@@ -91,7 +95,9 @@ export function underRealName(report: Report, { name, alias }: Home): Report {
     mayUseAlias && some.datacenter === alias ? { ...some, datacenter: name } : some;
   return {
     ...report,
-    checks: report.checks.map(placed).map((check) => (check.datacenter === name ? { ...check, datacenterAlias: alias } : check)),
+    checks: report.checks
+      .map(placed)
+      .map((check) => (check.datacenter === name ? { ...check, datacenterAlias: alias } : check)),
     gone: report.gone?.map(placed),
     complete: report.complete && placed(report.complete),
   };
