@@ -1,5 +1,7 @@
 // Usage: npm run bench [-- scenario...]. Needs Linux, redis-server and prometheus-alertmanager.
 import { cpus, totalmem } from 'node:os';
+import { SCALE } from './lib/measure.mjs';
+import { extent } from './scenarios/extent.mjs';
 import * as fleet from './scenarios/fleet.mjs';
 import * as overhead from './scenarios/overhead.mjs';
 import * as replay from './scenarios/replay.mjs';
@@ -10,12 +12,14 @@ import * as writes from './scenarios/writes.mjs';
 // Node reads this file at every start, which would flatter the comparisons with bare Node.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
-const { storm10k, storm100k, grouped, single, rules, slow } = storms;
+const { storm10k, cold, storm100k, grouped, single, rules, slow } = storms;
 const SCENARIOS = {
   storm10k,
+  cold,
   storm100k,
   grouped,
   single,
+  extent,
   ...fleet,
   ...watch,
   ...overhead,
@@ -37,7 +41,7 @@ function line({ work, ours, theirs, unit, rival, most, least }) {
     `${figure(ours)} ${unit}`,
     compared ? `${figure(theirs)} (${rival})` : '',
     compared ? score.toFixed(2) : '',
-    (most ?? least) ? `${limit}: ${verdict}` : '',
+    (most ?? least) && SCALE === 1 ? `${limit}: ${verdict}` : '',
   ];
   return `| ${cells.join(' | ')} |`;
 }
@@ -51,5 +55,6 @@ if (unknown) {
 console.log(
   `${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}\n`,
 );
+if (SCALE !== 1) console.log(`Sizes are ${SCALE} of what the rows say, so no target applies.\n`);
 console.log('| work | Tocsin | against | ratio | target |\n| --- | --- | --- | --- | --- |');
 for (const name of names) for (const row of await SCENARIOS[name]()) console.log(line(row));

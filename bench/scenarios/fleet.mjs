@@ -2,15 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { consulCheck, consulChecks } from '../lib/checks.mjs';
-import { inTurn, median, quantile, timed } from '../lib/measure.mjs';
+import { inTurn, median, quantile, scaled, timed } from '../lib/measure.mjs';
 import { cpuSeconds, megabytes, withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { startDaemon, startSharedRedis, startTocsin } from '../lib/routers.mjs';
 
-const MANY = 100_000;
+const MANY = scaled(100_000);
 const COMPLETE = { complete: true };
-const SETTLE_MS = 30_000;
-const IDLE_SPAN_MS = 10_000;
+const SETTLE_MS = scaled(30_000);
+const IDLE_SPAN_MS = scaled(10_000);
 const IDLE_SPANS = 9;
 const THRESHOLD_MS = 2000;
 
@@ -59,7 +59,7 @@ function oneChange(count) {
 }
 
 export async function listing() {
-  const [small, large] = [await oneChange(10_000), await oneChange(MANY)];
+  const [small, large] = [await oneChange(scaled(10_000)), await oneChange(MANY)];
   const writes = { ours: large.writes, theirs: small.writes, unit: 'writes', most: 1, rival: 'with 10,000' };
   return [small, large, { work: 'Redis writes for that', ...writes }];
 }
@@ -71,7 +71,7 @@ export function lateness() {
       config: { 'checks/change-threshold': `${THRESHOLD_MS}ms` },
     });
     await tocsin.track(consulChecks(MANY, 'passing'));
-    const failing = consulChecks(1000, 'critical');
+    const failing = consulChecks(scaled(1000), 'critical');
     const arrival = receiver.arrivalOf(failing);
     for (const check of failing) await Promise.all([tocsin.post(tocsin.encode([check])), sleep(20)]);
     const ours = quantile(

@@ -4,13 +4,13 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { consulChecks } from '../lib/checks.mjs';
-import { inTurn, timed } from '../lib/measure.mjs';
+import { inTurn, scaled, timed } from '../lib/measure.mjs';
 import { withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { CLI, startTocsin } from '../lib/routers.mjs';
 
 const CONNECTIONS = 32;
-const LOAD_MS = 3000;
+const LOAD_MS = scaled(3000);
 const BARE_SERVER = `
 const server = require('node:http').createServer((_, response) => response.end('status: passing\\n'));
 server.listen(0, '127.0.0.1', () => console.log('port ' + server.address().port + '.'));`;
@@ -38,7 +38,7 @@ async function requestRate(port, paths) {
 export function health() {
   return withScope(async (scope) => {
     const tocsin = await startTocsin(scope, await startReceiver(scope));
-    const checks = consulChecks(100_000, 'passing');
+    const checks = consulChecks(scaled(100_000), 'passing');
     await tocsin.track(checks);
     const paths = checks.map(
       (one) => `/v1/health?node=${one.Node}&service=${one.ServiceID}&check=${one.CheckID}`,

@@ -1,4 +1,4 @@
-/** The journal's cost, and a replay beside live alerts. BENCH_SCALE=0.1 makes the journal a tenth of its size. */
+/** The journal's cost, and a replay beside live alerts. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { alertId } from '../../dist/src/model/check.js';
 import { connectRedis } from '../../dist/src/redis/connect.js';
@@ -6,13 +6,13 @@ import { Journal } from '../../dist/src/state/journal/journal.js';
 import { packNotes } from '../../dist/src/state/journal/lines.js';
 import { JOURNAL_KEYS } from '../../dist/src/state/journal/scripts.js';
 import { consulCheck, consulChecks } from '../lib/checks.mjs';
-import { inTurn, median, now } from '../lib/measure.mjs';
+import { inTurn, median, now, scaled } from '../lib/measure.mjs';
 import { withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { call, startSharedRedis, startTocsin } from '../lib/routers.mjs';
 import { storm, timeDelivery } from './storms.mjs';
 
-const CHECKS = 10_000 * Number(process.env.BENCH_SCALE ?? 1);
+const CHECKS = scaled(10_000);
 const FAILURES_EACH = 50;
 const [MINUTE, WEEK] = [60_000, 7 * 86_400_000];
 const QUIET = { debug() {}, info() {}, warn() {}, error() {} };

@@ -1,12 +1,12 @@
 /** From the first byte of input to the last delivery. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { consulCheck, consulChecks } from '../lib/checks.mjs';
-import { inTurn, median, now, quantile } from '../lib/measure.mjs';
+import { inTurn, median, now, quantile, scaled } from '../lib/measure.mjs';
 import { megabytes, withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { call, startAlertmanager, startDaemon, startSharedRedis, startTocsin } from '../lib/routers.mjs';
 
-const SINGLE_FAILURES = 200;
+const SINGLE_FAILURES = scaled(200);
 const COMPLETE = { complete: true };
 
 export async function timeDelivery(router, receiver, failing, shape, unchanged = []) {
@@ -23,15 +23,15 @@ export async function timeDelivery(router, receiver, failing, shape, unchanged =
 }
 
 /** Each run has new processes. `prepare` may add to the router first. */
-export function storm(startRouter, count, { prepare, delayMs, ...setup } = {}) {
+export function storm(startRouter, count, { prepare, delayMs, cold, ...setup } = {}) {
   return withScope(async (scope) => {
     const receiver = await startReceiver(scope, { delayMs });
     const router = await startRouter(scope, receiver, setup);
     await prepare?.(router);
     // An earlier alert would open Alertmanager's one group, and spare the storm its wait.
-    const earlier = setup.grouped ? [] : [consulCheck(count, 'critical')];
-    if (!setup.grouped) await timeDelivery(router, receiver, earlier);
-    await router.track([...earlier, ...consulChecks(count, 'passing')]);
+    const earlier = setup.grouped || cold ? [] : [consulCheck(count, 'critical')];
+    if (earlier.length > 0) await timeDelivery(router, receiver, earlier);
+    if (!cold) await router.track([...earlier, ...consulChecks(count, 'passing')]);
     const ms = await timeDelivery(router, receiver, consulChecks(count, 'critical'), COMPLETE, earlier);
     return { ms, peak: megabytes(router.child, 'VmHWM') };
   });
@@ -53,20 +53,25 @@ const against = (work, ours, theirs, unit, most) => ({
 });
 
 export async function storm10k() {
-  const [ours, theirs] = await both(5, (start) => storm(start, 10_000));
+  const [ours, theirs] = await both(5, (start) => storm(start, scaled(10_000)));
   return [against('10,000 fail, a webhook each', ours.ms, theirs.ms, 'ms', 0.75)];
 }
 
+export async function cold() {
+  const [ours, theirs] = await both(5, (start) => storm(start, scaled(10_000), { cold: true }));
+  return [against('the same, new checks and a first send', ours.ms, theirs.ms, 'ms', 1)];
+}
+
 export async function storm100k() {
-  const [ours, theirs] = await both(3, (start) => storm(start, 100_000));
+  const [ours, theirs] = await both(3, (start) => storm(start, scaled(100_000)));
   return [
     against('100,000 fail, a webhook each', ours.ms, theirs.ms, 'ms', 0.6),
-    against('peak memory in that, Redis included', ours.peak, theirs.peak, 'MB', 0.4),
+    against('peak memory in that, Redis included', ours.peak, theirs.peak, 'MB', 0.35),
   ];
 }
 
 export async function grouped() {
-  const [ours, theirs] = await both(5, (start) => storm(start, 10_000, { grouped: true }));
+  const [ours, theirs] = await both(5, (start) => storm(start, scaled(10_000), { grouped: true }));
   return [against('10,000 fail, grouped in a 1 s window', ours.ms, theirs.ms, 'ms', 1)];
 }
 
@@ -82,7 +87,7 @@ export async function single() {
       return { ms: median(times) };
     }),
   );
-  return [against('one failure', ours.ms, theirs.ms, 'ms', 3)];
+  return [against('one failure', ours.ms, theirs.ms, 'ms', 2)];
 }
 
 /** None of the rules matches, so each check must be ruled out by all of them. */
@@ -112,7 +117,7 @@ export async function rules() {
   for (const [kind, setup] of Object.entries(kinds)) {
     const [many, few] = await inTurn(
       3,
-      ...[1000, 10].map((count) => () => storm(startTocsin, 10_000, setup(count))),
+      ...[1000, 10].map((count) => () => storm(startTocsin, scaled(10_000), setup(scaled(count)))),
     );
     rows.push({
       work: `10,000 fail, with 1,000 ${kind}`,
@@ -133,7 +138,7 @@ export async function slow() {
   };
   const [two, one] = await inTurn(
     3,
-    ...[2, 1].map((count) => () => storm(withWorkers(count), 5000, { delayMs: 200 })),
+    ...[2, 1].map((count) => () => storm(withWorkers(count), scaled(5000), { delayMs: 200 })),
   );
   const work = '5,000 fail, a receiver that takes 200 ms, two workers';
   return [{ work, ours: two.ms, theirs: one.ms, unit: 'ms', rival: 'one worker' }];

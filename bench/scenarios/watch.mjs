@@ -4,12 +4,12 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { consulCheck } from '../lib/checks.mjs';
-import { median, now, timed } from '../lib/measure.mjs';
+import { median, now, scaled, timed } from '../lib/measure.mjs';
 import { cpuSeconds, withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { call, startTocsin } from '../lib/routers.mjs';
 
-const CHECKS = 50_000;
+const CHECKS = scaled(50_000);
 const WHOLE_READS = 9;
 const FAIL_EVERY_MS = 2030;
 /** What a follower of the whole list waits between reads. */

@@ -1,6 +1,6 @@
 /** What one write, and one page of a list, cost with little and with much stored. */
 import { consulChecks } from '../lib/checks.mjs';
-import { inTurn, timed } from '../lib/measure.mjs';
+import { inTurn, scaled, timed } from '../lib/measure.mjs';
 import { withScope } from '../lib/processes.mjs';
 import { startReceiver } from '../lib/receiver.mjs';
 import { call, startTocsin } from '../lib/routers.mjs';
@@ -62,7 +62,11 @@ async function filled(scope, count) {
 export function writes() {
   return withScope((small) =>
     withScope(async (large) => {
-      const [few, many] = await inTurn(ROUNDS, await filled(small, 1000), await filled(large, 10_000));
+      const [few, many] = await inTurn(
+        ROUNDS,
+        await filled(small, scaled(1000)),
+        await filled(large, scaled(10_000)),
+      );
       const works = { key: 'one key written', silence: 'one silence added', page: 'one page of alerts' };
       return Object.entries(works).map(([figure, work]) => ({
         work: `${work}, with 10,000 keys, silences and alerts`,
@@ -81,7 +85,7 @@ export function keysOneByOne() {
     const config = { 'notif-profiles/default': {} };
     const tocsin = await startTocsin(scope, await startReceiver(scope), { config });
     const ms = await timed(async () => {
-      for (let n = 0; n < 2000; n++) await writeKey(tocsin, n);
+      for (let n = 0; n < scaled(2000); n++) await writeKey(tocsin, n);
     });
     return [{ work: '2,000 keys written one by one', ours: ms / 1000, unit: 's' }];
   });

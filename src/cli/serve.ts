@@ -9,6 +9,7 @@ import { messageOf } from '../lib/errors.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
 import { within } from '../lib/within.js';
+import { loadAgent } from '../net/index.js';
 import { startEmbeddedRedis } from '../redis/embedded/server.js';
 import { daemonUrl } from './client.js';
 import { createLog } from './logging.js';
@@ -93,6 +94,8 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
   if (options.urlFile) await writeUrlFile(options.urlFile, daemon.url, log);
   // At every log level, because whoever starts the daemon needs its address.
   greet(createLog('info'), daemon.url, options, daemon.config.current);
+
+  loadAgent();
 
   log.info({ signal: await stopping }, 'stopping');
   const drained = await within(

@@ -5,7 +5,7 @@
  */
 export { decodeBody, decompress, readBytes } from './body.js';
 export { addressOf, dial, formatAddress, isLoopback, openSocket, type Address } from './dial.js';
-export { dispatchPooled, socketAgent, type Controller } from './pool.js';
+export { dispatchPooled, loadAgent, socketAgent, type Controller } from './pool.js';
 export { proxyFor } from './proxy.js';
 export { openRequest, type WebRequest } from './request.js';
 export { basicAuth } from './route.js';

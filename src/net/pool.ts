@@ -110,9 +110,13 @@ async function dispatchLeniently(origin: Origin, request: PooledRequest, handler
   }
 }
 
+/** Most commands never need it, so the daemon asks for it at its start. The rest of undici is twice as large. */
+export function loadAgent(): typeof Undici.Agent {
+  return createRequire(import.meta.url)('undici/lib/dispatcher/agent.js') as typeof Undici.Agent;
+}
+
 function agentWith(onSocket?: (socket: Socket) => void): Undici.Agent {
-  // Loaded when it is first needed, which in most commands is never.
-  const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
+  const Agent = loadAgent();
   return new Agent({
     headersTimeout: 0,
     bodyTimeout: 0,
