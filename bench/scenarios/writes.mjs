@@ -42,7 +42,8 @@ async function filled(scope, count) {
   }
   await tocsin.track(consulChecks(count, 'critical'));
   const isSending = async () =>
-    JSON.parse(await call('GET', `${tocsin.url}/v1/deliveries?limit=1`)).items.length > 0;
+    JSON.parse(await call('GET', `${tocsin.url}/v1/deliveries?state=waiting,retrying&limit=1`)).items.length >
+    0;
   while (await isSending());
   let written = count;
   const meanOf = async (write) => {
