@@ -36,7 +36,7 @@ async function followWhole({ address, tell }) {
   return { ms: median(times), bytesPerMs: (after.bytes - before.bytes) / (after.at - before.at) };
 }
 
-export function watch() {
+export function consulWatch() {
   return withScope(async (scope) => {
     const [consul, receiver] = [await startConsul(scope), await startReceiver(scope)];
     const whole = await followWhole(consul);
