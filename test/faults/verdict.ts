@@ -23,12 +23,11 @@ type Heard = Arrival & { phase: number };
 
 const phaseAt = (phases: Phase[], time: number) => phases.findLastIndex(({ sentAt }) => sentAt <= time);
 
-/** A starved instance can take many seconds to store a result, so any end of it before the repeat counts too. */
-function wasInFlight({ sender, at }: Arrival, repeatedAt: number, outages: Outage[]): boolean {
+function wasInFlight({ sender, at }: Arrival, outages: Outage[]): boolean {
   return outages.some(
     (outage) =>
       (outage.sender ?? sender) === sender &&
-      (at > outage.from - IN_FLIGHT_MS || (outage.sender !== undefined && outage.from < repeatedAt)) &&
+      at > outage.from - IN_FLIGHT_MS &&
       at < outage.to + IN_FLIGHT_MS,
   );
 }
@@ -48,7 +47,7 @@ function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, 
     const isSameAgain = copy && copy.at === previous.at && copy.key === previous.key;
     if (previous?.phase > phase && !isSameAgain) yield `phase ${phase} came after phase ${previous.phase}`;
     if (!copy) continue;
-    if (!wasInFlight(copy, at, outages))
+    if (!wasInFlight(copy, outages))
       yield `phase ${phase} was repeated with no outage, ${at - copy.at} ms after ${copy.sender} sent it`;
     if (to === 'pager' && key !== copy.key) yield `phase ${phase} was repeated under another key`;
   }
