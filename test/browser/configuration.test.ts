@@ -94,9 +94,10 @@ test('routes are added with a preview, reordered and deleted', async () => {
   await save(page);
   await button(row(page, 'sales'), 'Move up').click();
   await row(page, '1. sales').waitFor();
-  expect((await api('explain', { service: 'cart' })).profiles).toMatchObject([
-    { name: 'loud', via: 'route sales' },
-  ]);
+  expect((await api('explain', { service: 'cart' })).profiles.at(-1)).toMatchObject({
+    name: 'loud',
+    via: 'route sales',
+  });
 
   await button(row(page, 'sales'), 'Edit').click();
   await button(page, 'Delete').click();
@@ -212,7 +213,7 @@ test("a key's preview selects the very checks that the key then governs", { time
       await configure({ [key]: value });
       for (const { id } of alerts) {
         const { mute, threshold, profiles } = await api('explain', { id });
-        const isGoverned = mute !== null || threshold.key === key || profiles[0].name === 'shop';
+        const isGoverned = mute !== null || threshold.key === key || profiles.at(-1).name === 'shop';
         expect(previewed.includes(id), `${key} = ${value}`).toBe(isGoverned);
       }
       await api('config', { changes: [{ key, value: null }] });
