@@ -42,7 +42,9 @@ function stateOf(record: CheckRecord, lane: Lane): RecipientView['state'] {
   if (isUpToDate(record, lane))
     return record.episode?.announced === record.confirmed?.status ? 'told' : 'told earlier';
   const owed = lane.owed.findLast(isFailure);
-  if (owed) return owed.held ? 'held' : lane.retry ? 'retrying' : 'waiting';
+  if (owed?.held) return 'held';
+  // A notice is marked as held only when its turn comes, which in a group can take minutes.
+  if (owed) return lane.retry ? 'retrying' : record.episode?.muted ? 'held' : 'waiting';
   if (lane.dead && lane.dead.notice.change === record.episode?.change) return 'dead';
   return believesInFailure(lane) ? 'told earlier' : undefined;
 }

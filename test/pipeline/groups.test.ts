@@ -133,6 +133,12 @@ describe("a profile's Group", () => {
     expect([tally().open, tocsin.app.tracking.engine.table.active.size]).toEqual([0, 0]);
   });
 
+  it('names what its members lack', async () => {
+    await using rig = await startGrouped();
+    await rig.report(0, 2, 'critical', { service: '' });
+    expect(await rig.groups()).toMatchObject([{ name: 'no service', failing: 2 }]);
+  });
+
   it('shows in the API and in explain, and is silenced as one', async () => {
     await using rig = await startGrouped({ NotifList: ['hook'] });
     const { tocsin, report, hooked, groups } = rig;
@@ -145,6 +151,9 @@ describe("a profile's Group", () => {
     expect(explained.summary).toContain('It goes to hook with its group service=db in 10s.');
 
     await tocsin.call('POST', '/v1/silences', { match: { group: id }, duration: '1h' });
+    const silenced = await tocsin.call('POST', '/v1/explain', { id: items[0].id });
+    expect(silenced.summary).toContain('Nobody is told');
+    expect(silenced.summary).not.toContain('It goes to');
     await tocsin.advance('59m');
     expect(hooked()).toEqual(['problem n5']);
     await tocsin.advance('2m');

@@ -165,6 +165,13 @@ test('an instance that was blacklisted, or known only by its maintenance, is not
   expect(await tocsin.list(stays)).toEqual([]);
 });
 
+test('explain does not call a failing check passing because its service is', async () => {
+  await using tocsin = await start({ 'services/web': { minHealthy: 1 } });
+  await tocsin.list(instance('n1', 'critical'), instance('n2'));
+  const { summary } = await tocsin.call('POST', '/v1/explain', { q: 'n1/web-a/HTTP' });
+  expect(summary).toContain(`${WEB} speaks for it, and what follows is about that alert. It is passing`);
+});
+
 test('explaining or acknowledging a check leads to the alert that speaks for it', async () => {
   await using tocsin = await start({ 'services/web': {} });
   expect(await tocsin.list(instance('n1', 'critical'))).toEqual([`hook: problem critical ${WEB}`]);

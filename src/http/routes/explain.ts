@@ -162,10 +162,12 @@ export function explainRoutes(
         const status = aggregate.check.status === 'passing' ? check.status : aggregate.check.status;
         const asked = { ...aggregate, check: withStatus(aggregate.check, status) };
         const { summary, lastSent } = await explainWithHistory(asked, engine.table.get(aggregate.id));
+        // "It is passing" would otherwise seem to be said of the check that fails.
+        const turn = aggregate.check.status === status ? '' : ', and what follows is about that alert';
         return {
           ...own,
           lastSent,
-          summary: `The alert ${checkPath(aggregate.check)} speaks for it. ${summary}`,
+          summary: `The alert ${checkPath(aggregate.check)} speaks for it${turn}. ${summary}`,
         };
       },
     }),

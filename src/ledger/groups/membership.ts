@@ -22,7 +22,9 @@ function membership(key: readonly unknown[], name: string, lane: Lane): Membersh
 function groupByRule(record: CheckRecord, lane: Lane, { by, ...pace }: GroupRule): Membership {
   const check = withStatus(record.check, record.confirmed?.status ?? record.check.status);
   const pairs = by.map((field) => `${field}=${[fieldReader(field)(check)].flat().sort().join(',')}`);
-  return { ...membership([lane.profile, pairs], pairs.join(' ') || `profile=${lane.profile}`, lane), pace };
+  const name =
+    pairs.map((pair) => pair.replace(/^([^=]+)=$/, 'no $1')).join(' ') || `profile=${lane.profile}`;
+  return { ...membership([lane.profile, pairs], name, lane), pace };
 }
 
 /** Whether the storm guard takes a lane that has sent nothing yet. Asked again just before a send. */
