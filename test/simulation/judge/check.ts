@@ -24,7 +24,8 @@ export class TrackedCheck {
   confirmed: Status = 'passing';
   isLooping = false;
   heldSince = 0;
-  countedAt = 0;
+  /** What it was routed as before the present moment's changes, which may be taken in either order. */
+  formerOwners: Subject[] = [];
   /** When Consul removed it because it failed. It counts as still failing. */
   reapedAt: number | undefined;
   /** It has not run yet, and counts for nothing before this. */

@@ -85,15 +85,6 @@ export class Cluster {
     return [subject, ...services.map((check) => check.subject).filter(speaks)];
   }
 
-  /** What a sidecar was routed as until this very moment, when its parent was removed. */
-  justDeparted(subject: Subject): Subject[] {
-    const service = parentOf(subject);
-    if (!service) return [];
-    const hasLeft = (check: TrackedCheck) =>
-      check.countedAt === this.#now && check.subject.service === service;
-    return [...this.checks.values()].some(hasLeft) ? [{ ...subject, service }] : [];
-  }
-
   /** Of the service-level alert. */
   get causes(): string[] {
     return this.#causes.length === 0

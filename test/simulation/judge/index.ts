@@ -22,6 +22,7 @@ export class Judge {
   readonly #offUntil = new Map<string, number>();
   /** Nothing could be sent before this. */
   #runningSince = 0;
+  #configuredAt = 0;
   #nextMoment = Infinity;
 
   constructor(start: number) {
@@ -45,6 +46,7 @@ export class Judge {
   }
 
   configure(settings: Settings): void {
+    this.#configuredAt = this.#truth.now;
     this.#truth.configure(settings);
     this.#settle();
   }
@@ -179,19 +181,24 @@ export class Judge {
           this.#isOn(thread.notifier) || (isIncident && !cluster.settings.notifier(thread.notifier));
         time(
           thread,
-          isOver && !mayHaveMembers && !this.#mayHaveCollapsed(thread) && canSend && !thread.gaveUp,
+          isOver && !mayHaveMembers && !this.#mayAwaitNextEnd(thread) && canSend && !thread.gaveUp,
         );
       }
     }
   }
 
-  /** A long backlog collapses, and may lose the recovery between two failures. The last word is still true. */
-  #mayHaveCollapsed({ members }: Thread): boolean {
+  /**
+   * A backlog that collapses, or moves to a corrected address, may lose the recovery between two failures.
+   * The last word is true while the check fails again, and the end is owed after that.
+   */
+  #mayAwaitNextEnd({ members, place }: Thread): boolean {
     const { open, changes } = this.#truth;
-    return [...members].some(
-      ([path, { change }]) =>
-        open.has(path) && (changes.get(path) ?? []).filter(({ order }) => order > change.order).length > 1,
-    );
+    return [...members].some(([path, { change }]) => {
+      if (!open.has(path)) return false;
+      const wasBehind = this.#truth.receiver(place).troubledAt >= change.at;
+      const mayHaveMoved = wasBehind && this.#configuredAt >= change.at;
+      return mayHaveMoved || (changes.get(path) ?? []).filter(({ order }) => order > change.order).length > 1;
+    });
   }
 
   /** Rule 7: no wait is longer than its own length. */

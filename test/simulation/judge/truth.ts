@@ -95,6 +95,9 @@ export class Truth {
       for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
     }
     for (const alert of this.open.values()) this.review(alert);
+    for (const check of cluster.checks.values()) {
+      if (/serfHealth|-sidecar-/.test(check.subject.path)) check.formerOwners = cluster.owners(check.subject, 'critical');
+    }
   }
 
   isMuted({ alert, status }: Change): boolean {
@@ -142,7 +145,7 @@ export class Truth {
       .owners(check.subject, change.status)
       .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
     for (const profile of chosen) alert.allow(profile, this.#earliestStart(alert));
-    for (const former of cluster.justDeparted(check.subject)) {
+    for (const former of check.formerOwners) {
       for (const profile of cluster.settings.choose(former, change.status, isOfficeOpen))
         alert.allow(profile, this.#earliestStart(alert));
     }
@@ -274,7 +277,6 @@ export class Truth {
     const { path } = check.subject;
     const before: Status = check.confirmed;
     check.count(verdict);
-    check.countedAt = this.now;
     let alert = this.open.get(path);
     if (verdict.status === 'passing') {
       if (!alert) return;
