@@ -49,7 +49,9 @@ export class NodeRelations {
     const others = this.vacancies.update(before, after);
     const neighbours = this.#updateNode(known, before, after);
     if (!after || !before || before.absent) others.push(...this.#withAggregates(this.#routedBy(known)));
-    if (!before && isRoutedByNeighbours(known.check)) others.push(known.id);
+    // A neighbour that arrived in the same commit was not yet stored when this check was routed.
+    const isNews = !before || before.confirmed?.status !== after?.confirmed?.status;
+    if (isNews && isRoutedByNeighbours(known.check)) others.push(known.id);
     if (aliases.length + others.length === 0) return neighbours;
     const copies = this.#withAggregates(aliases.flatMap((id) => this.#checks.get(id) ?? []));
     return [...neighbours, ...copies, ...others];

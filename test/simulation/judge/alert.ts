@@ -36,6 +36,8 @@ interface Plan {
 export class Alert {
   change!: Change;
   isOver = false;
+  /** It was over when an operator retried the dead letters. */
+  wasRetried = false;
   /** The status that people are to be told of. A mute keeps a new one from becoming that. */
   announced: Status | undefined;
   wasAnnounced = false;

@@ -100,7 +100,8 @@ export class Judge {
   }
 
   #revive(): void {
-    const { open, receivers, now } = this.#truth;
+    const { open, receivers, changes, now } = this.#truth;
+    for (const { alert } of [...changes.values()].flat()) alert.wasRetried = alert.isOver;
     // A reminder that an operator retries is not Tocsin's own idea.
     for (const alert of open.values()) alert.fadingSince &&= now;
     for (const alert of open.values())

@@ -18,6 +18,7 @@ export function judgeRequest(truth: Truth, request: Request): void {
     const thread = receiver.threads.get(request.key ?? '');
     if (thread && arrives(request)) thread.isAcknowledged = request.action === 'acknowledge';
     if (thread?.isAcknowledged && request.action === 'acknowledge') judgeAcknowledgement(thread);
+    if (request.action === 'unacknowledge') noteReopening(truth, request);
   } else {
     for (const item of request.items) {
       // A digest of unknown fate is repeated whole, so only its last word on a check can be judged.
@@ -51,7 +52,9 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
     (one) => one.status === status && one.from <= since && since <= one.at,
   );
   const { order = 0 } = told.change ?? {};
-  const newer = fitting.find((one) => one.order > order);
+  const newer = fitting.find(
+    (one) => one.order > order && !(told.isClosed && one.alert === told.change?.alert),
+  );
   const change = kind === 'reminder' ? fitting.at(-1) : (newer ?? fitting.at(-1));
   if (!change)
     throw new Breach('false page', `${place} was told that ${path} is ${status}, which never held`);
@@ -82,6 +85,8 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
 
   if (request.fate !== 'taken') noteFailure(truth, request, change);
   if (!arrives(request)) return;
+  // An operator who retries a dead letter asks for old news, and it may have a corrected address to go to.
+  if (alert.isOver && alert.wasRetried && change.order < order) told.change = undefined;
   receiver.hear(change, item);
   believe(truth, receiver, receiver.open(request.key ?? path, request.notifier, false), change, request);
 }
@@ -165,13 +170,17 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
   }
 }
 
+/** A request that only prepares an incident to page again uses up that page's tries. */
+function noteReopening(truth: Truth, request: Request): void {
+  if (request.fate === 'taken' || request.fate === 'refused') return;
+  for (const [path, { change }] of truth.open)
+    if (path === request.items[0].path || request.members) noteFailure(truth, request, change);
+}
+
 function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path }: Item): void {
   const { place } = receiver;
   const thread = receiver.threads.get(request.key ?? path);
-  // A closing that only prepares a new incident uses up that incident's tries.
-  if (receiver.isIncident && request.fate !== 'taken' && request.fate !== 'refused')
-    for (const [other, { change }] of truth.open)
-      if (other === path || request.members) noteFailure(truth, request, change);
+  if (receiver.isIncident) noteReopening(truth, request);
   if (!thread) {
     if (receiver.isIncident || receiver.doubts > 0 || !arrives(request)) return;
     throw new Breach('once', `${place} was told of the end of ${path}, and knew of no failure`);

@@ -96,7 +96,8 @@ export class Truth {
     }
     for (const alert of this.open.values()) this.review(alert);
     for (const check of cluster.checks.values()) {
-      if (/serfHealth|-sidecar-/.test(check.subject.path)) check.formerOwners = cluster.owners(check.subject, 'critical');
+      if (/serfHealth|-sidecar-/.test(check.subject.path))
+        check.formerOwners = cluster.owners(check.subject, 'critical');
     }
   }
 
@@ -241,7 +242,11 @@ export class Truth {
   #noteHidden(alert: Alert, isMuted: boolean): void {
     const { causes } = this.cluster;
     const { hidden } = alert;
-    if (hidden && causes.some((cause) => !hidden.includes(cause))) alert.change.wakings++;
+    if (hidden && causes.some((cause) => !hidden.includes(cause))) {
+      alert.change.wakings++;
+      // Like any new change, it goes where today's profiles say.
+      for (const [key, { wasHeld }] of alert.duties) if (wasHeld) alert.duties.delete(key);
+    }
     alert.hidden = isMuted ? (hidden ?? causes) : undefined;
   }
 
