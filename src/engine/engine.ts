@@ -109,7 +109,7 @@ export class Engine {
         const stored = await this.#commit(
           batch.flatMap(({ edits }) => edits),
           batch[0]?.fences ?? [],
-          isFresh,
+          isFresh && this.#waiting.length === 0,
         );
         for (const request of batch) request.resolve(stored);
       } catch (error) {
@@ -140,7 +140,7 @@ export class Engine {
     this.#lateArrivalsUpgraded = loader.lateArrivals;
   }
 
-  /** `isFresh`: the silences and the configuration have just been read, as they must be before a send. */
+  /** `isFresh`: Redis has just been read and no other change waits, so a send that starts now misses nothing. */
   async #commit(edits: readonly Edit[], fences: readonly Fence[], isFresh = false): Promise<boolean> {
     if (edits.length === 0) return true;
     const planned: PlannedJob[] = [];

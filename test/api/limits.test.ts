@@ -60,7 +60,13 @@ const OVER: [what: string, line: string, body: () => unknown, status: number, re
     '512 KiB',
   ],
   ['1 KiB of key', `${KV}/${'k'.repeat(KIB + 1)}`, () => '1', 400, '1 KiB'],
-  ['1 KiB of check ID', 'POST /v1/process/checks', () => [consulCheck(long)], 400, '1 KiB'],
+  [
+    '1 KiB of check ID',
+    'POST /v1/webhooks/check',
+    () => ({ checkId: long, status: 'critical' }),
+    400,
+    '1 KiB',
+  ],
   [
     '1 KiB of node',
     'POST /v1/webhooks/check',
