@@ -1,17 +1,16 @@
+import { execFile } from 'node:child_process';
 import { describe, expect, it } from 'vitest';
 import { generate } from './generate.js';
 import { play } from './play.js';
-import { describeBreach } from './shrink.js';
-
-const SEEDS_PER_TEST = 500;
 
 describe('random histories', () => {
-  it.each([0, 500, 1000, 1500])('from seed %i break no rule', async (first) => {
-    for (let seed = first; seed < first + SEEDS_PER_TEST; seed++) {
-      const history = generate(seed);
-      const breach = await play(history);
-      expect(breach && (await describeBreach(history, breach)), `seed ${seed}`).toBeUndefined();
-    }
+  // The build runs them much faster than the test runner's own modules do.
+  it('break no rule, 2,000 times over', { timeout: 180_000 }, async () => {
+    const args = ['scripts/simulate.mjs', '--histories', '2000', '--workers', '1'];
+    const output = await new Promise((resolve) =>
+      execFile(process.execPath, args, (_, stdout, stderr) => resolve(stdout + stderr)),
+    );
+    expect(output).toContain('2000 histories, 0 with a breach');
   });
 
   it('send the same each time that they are played', async () => {
