@@ -29,10 +29,11 @@ export function unreadableSecrets(config: Config): Problem[] {
       ...overrides,
     };
   };
-  const messages = allDestinations(config).flatMap((destination) => {
+  const problems = allDestinations(config).flatMap((destination): Problem[] => {
+    const { notifier } = destination;
     const { enabled, passive } = destination.channel;
     const fault = enabled && !passive ? faultOf(settingsOf(destination)) : undefined;
-    return fault ? [`${destination.notifier} cannot send: ${fault}`] : [];
+    return fault ? [{ kind: 'notifier', notifier, message: `${notifier} cannot send: ${fault}` }] : [];
   });
-  return [...new Set(messages)].map((message) => ({ kind: 'notifier', message }));
+  return [...new Map(problems.map((problem) => [problem.message, problem])).values()];
 }

@@ -13,6 +13,7 @@ export const NOBODY_IS_PAGED = 'nobody will be paged: no notifier that reaches a
 export const problemSchema = z.object({
   kind: z.enum(['redis', 'timers', 'senders', 'source', 'notifier', 'unreached']),
   message: z.string(),
+  notifier: z.string().describe('The one whose secret cannot be read').optional(),
 });
 export type Problem = z.output<typeof problemSchema>;
 

@@ -142,7 +142,10 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
   for (const { check } of table.all()) checks[check.status]++;
   const alerts = { firing: 0, pending: 0, acknowledged: 0, muted: 0 };
   for (const { state } of standings(table.active.values(), policy, clock.now())) alerts[state]++;
-  const notifiers = notifierViews(engine, healths);
+  const notifiers = notifierViews(engine, healths).map((view): NotifierView => {
+    const lacksSecret = view.state === 'ok' && problems.some(({ notifier }) => notifier === view.name);
+    return lacksSecret ? { ...view, state: 'incomplete' } : view;
+  });
   const total = (state: keyof StatusView['deliveries']) =>
     notifiers.reduce((sum, one) => sum + one[state], 0);
   return {

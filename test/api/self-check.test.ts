@@ -156,6 +156,9 @@ describe.concurrent('green means that a page could go out', () => {
     const file = scratchFile('url', undefined, onTestFinished);
     await using tocsin = await start({ config: { 'notifiers/hook/url': `\${file:${file}}` } });
     expect(troubles(await status(tocsin))).toEqual([expect.stringMatching(/^hook cannot send: url: /)]);
+    expect((await status(tocsin)).notifiers).toContainEqual(
+      expect.objectContaining({ name: 'hook', state: 'incomplete' }),
+    );
     writeFileSync(file, tocsin.receiver.url);
     expect(await kinds(tocsin)).toEqual([]);
 
