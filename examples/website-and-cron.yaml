@@ -16,6 +16,7 @@ probes:
   shop-certificate:
     http: https://shop.example.com
     interval: 1h
+    failing_interval: 30s
     cert_days_warning: 21
     cert_days_critical: 7
 
@@ -23,6 +24,12 @@ probes:
   nightly-export:
     name: Nightly export
     ttl: 25h
+
+inhibit:
+  # While the site is down, the certificate's probe fails too, and has nothing to add.
+  site-down:
+    source: { checkId: shop, status: critical }
+    target: { checkId: shop-certificate }
 
 checks:
   check:
