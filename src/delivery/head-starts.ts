@@ -24,7 +24,8 @@ interface Parts {
 }
 
 export class HeadStarts implements JobStarter {
-  readonly #running = new Map<string, number>();
+  /** The destination of each job that this instance is running. */
+  readonly #running = new Map<string, string>();
   readonly #parts: Parts;
 
   constructor(parts: Parts) {
@@ -33,7 +34,9 @@ export class HeadStarts implements JobStarter {
 
   claim(planned: readonly PlannedJob[]): ReturnType<JobStarter['claim']> {
     const claimedAt = performance.now();
-    const counts = new Map(this.#running);
+    const counts = new Map<string, number>();
+    for (const destination of this.#running.values())
+      counts.set(destination, (counts.get(destination) ?? 0) + 1);
     const claimed = planned.filter(({ destination }) => {
       const count = counts.get(destination) ?? 0;
       counts.set(destination, count + 1);
@@ -46,34 +49,28 @@ export class HeadStarts implements JobStarter {
     };
   }
 
-  /** Resolves once no instance is running the job by a head start. */
+  /** Resolves once no instance is running the job by a head start. Our own run may outlive its lease in an outage of Redis. */
   async outwait(jobId: string, isWorthWaiting: () => boolean): Promise<void> {
     const isLeased = () => this.#parts.store.run((redis) => redis.exists(this.#keyOf(jobId)));
-    while (isWorthWaiting() && (await isLeased())) await sleep(LOOK_MS);
+    while (isWorthWaiting() && (this.#running.has(jobId) || (await isLeased()))) await sleep(LOOK_MS);
   }
 
   #keyOf(jobId: string): string {
     return this.#parts.store.key(`running:${jobId}`);
   }
 
-  #count(destination: string, change: number): void {
-    const count = (this.#running.get(destination) ?? 0) + change;
-    if (count > 0) this.#running.set(destination, count);
-    else this.#running.delete(destination);
-  }
-
   async #run({ job: { id }, destination }: PlannedJob, claimedAt: number): Promise<void> {
     const { store, log } = this.#parts;
     const key = this.#keyOf(id);
     const lock = new JobLock(claimedAt, () => store.run((redis) => redis.pexpire(key, LOCK_MS)));
-    this.#count(destination, 1);
+    this.#running.set(id, destination);
     try {
       await this.#parts.process({ jobId: id, destination, resumed: false, isHeadStart: true, lock });
     } catch (error) {
       log.error({ destination }, `a delivery job failed: ${messageOf(error)}`);
     }
     lock.release();
-    this.#count(destination, -1);
+    this.#running.delete(id);
     // The lease would lapse by itself, so this only hands on what is left sooner.
     if (this.#parts.isOwed(id)) await store.run((redis) => redis.del(key)).catch(() => undefined);
   }

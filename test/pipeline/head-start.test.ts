@@ -1,5 +1,6 @@
 /** The instance that commits a job runs it at once, and the queue takes over only if that instance is gone. */
 import { expect, it } from 'vitest';
+import { openTestStore } from '../support/redis.js';
 import { startTocsin } from '../support/tocsin.js';
 
 const failure = (checkId: string) => ({ node: 'web-1', checkId, status: 'critical' });
@@ -36,4 +37,21 @@ it('leaves the job to the queue when the instance never runs it', async () => {
     'hook: problem critical web-1/dropped',
     'hook: problem critical web-1/first',
   ]);
+});
+
+it('is not overtaken by its own queue when an outage of Redis has let the lease lapse', async () => {
+  const config = { 'checks/change-threshold': 0, 'notifiers/hook/timeout': '3s' };
+  await using tocsin = await startTocsin({ config });
+  await tocsin.report('first', 'critical');
+  tocsin.receiver.failNext('hang');
+  await tocsin.request('POST', '/v1/webhooks/check', failure('slow'));
+  const [job] = tocsin.app.delivery.dueJobs();
+  const store = await openTestStore(tocsin.options.namespace);
+  expect(await store.run((redis) => redis.del(store.key(`running:${job.id}`)))).toBe(1);
+  await store.close();
+
+  await tocsin.settle();
+  expect(tocsin.receiver.requests).toHaveLength(2);
+  await tocsin.advance('2s');
+  expect(tocsin.sent()).toHaveLength(2);
 });
