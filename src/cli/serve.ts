@@ -76,10 +76,14 @@ export async function serve(options: Options, file?: ConfigSource): Promise<void
   setFlagsFromString('--heap-growing-percent=25');
   const log = createLog(options.logLevel);
   // Node's own report would print the error's properties, where client libraries keep requests and commands.
+  const report = (what: string, error: unknown) =>
+    log.error({ stack: error instanceof Error ? error.stack : undefined }, `${what}: ${messageOf(error)}`);
   process.on('uncaughtException', (error: unknown) => {
-    log.error({ stack: error instanceof Error ? error.stack : undefined }, `crashed: ${messageOf(error)}`);
+    report('crashed', error);
     process.exit(1);
   });
+  // Notifiers' libraries drop promises. Should one of ours be dropped, the self-check sees what then stands still.
+  process.on('unhandledRejection', (error: unknown) => report('a failure went unhandled', error));
   logWarnings(log);
   for (const warning of file?.warnings ?? []) log.warn({ file: options.configFile }, warning);
   const reloads = reloadsOnHangup(options);

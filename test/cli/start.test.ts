@@ -83,3 +83,13 @@ describe.concurrent('tocsin', () => {
     expect({ code, left: readdirSync(TMPDIR) }).toEqual({ code: 0, left: [] });
   });
 });
+
+test('a promise that a library drops is logged, and the daemon lives', async () => {
+  const library = join(temporaryFolder(), 'library.cjs');
+  writeFileSync(library, "process.on('SIGUSR2', () => void Promise.reject(new Error('dropped')));");
+  const daemon = await startDaemon([], { env: { NODE_OPTIONS: `--require ${library}` } });
+  daemon.child.kill('SIGUSR2');
+  await daemon.printed(/a failure went unhandled: dropped/);
+  expect((await fetch(`${daemon.url}/ready`)).status).toBe(200);
+  expect((await daemon.stop()).code).toBe(0);
+});
