@@ -29,7 +29,8 @@ const urlList = z
   );
 
 const settings = {
-  urls: { schema: urlList, secret: true, description: 'The Apprise URLs to send to.' },
+  // Some services' URLs name a local file, such as a template, which Apprise then reads and sends.
+  urls: { schema: urlList, secret: true, privileged: true, description: 'The Apprise URLs to send to.' },
   'api-url': {
     schema: httpUrl,
     description: "An Apprise API server's address. Unset, the apprise command runs.",
