@@ -107,3 +107,16 @@ test('an instance of format 1 that still runs can neither read nor write a recor
   await expect(store.redis.hmget(store.key('checks'), 'id')).rejects.toThrow('WRONGTYPE');
   expect(await store.redis.get(store.key('format'))).toBe('2');
 });
+
+test('the storm guard is off, and is suggested, until its key is set', async () => {
+  await using tocsin = await upgrade();
+  const advice = async () => (await tocsin.app.config.check()).filter(({ key }) => key === 'delivery/storm');
+  await tocsin.restart();
+  expect(tocsin.app.config.current.storm).toBeUndefined();
+  expect(await advice()).toMatchObject([{ level: 'warning', message: expect.stringContaining('20/1m') }]);
+
+  await tocsin.configure({ 'delivery/storm': 'off' });
+  expect(await advice()).toEqual([]);
+  await tocsin.configure({ 'delivery/storm': '20/1m' });
+  expect(tocsin.app.config.current.storm).toEqual({ sends: 20, perMs: 60_000 });
+});
