@@ -104,6 +104,7 @@ export interface Config {
   externalUrl?: string;
   /** `actions/links` */
   links: boolean;
+  clusterName?: string;
   /** `heartbeat/url` (a secret, and maybe a reference to one) and `heartbeat/interval`. */
   heartbeat?: { url: string; intervalMs: number };
   /** `delivery/failing-after`: how long a notifier may fail before that is an alert. */

@@ -50,6 +50,8 @@ function incidentItem(
     policy,
   );
   alert.id = carries.group.id;
+  // A user's own title template sees only this item, and should still tell the extent.
+  if (failing.length > 1) alert.check += ` (${failing.length} alerts)`;
   alert.service = sharedService(failing.length > 0 ? failing : members.items.map((item) => item.alert));
   alert.output = `${failing.length || 'None'} of the alerts in this group ${failing.length === 1 ? 'fails' : 'fail'}.`;
   return {

@@ -2,6 +2,7 @@ import type { Edit } from '../engine/edit.js';
 import type { DecisionContext } from '../ledger/decision.js';
 import { digestFor, isWaiting, type Digest } from '../ledger/groups/digest.js';
 import { endCarrierJob, markMemberUnsure, recordDigest, recordPart } from '../ledger/groups/results.js';
+import { noteReopened } from '../ledger/provider-news.js';
 import { laterJob, markUnsure, recordResult, type SendResult } from '../ledger/results.js';
 import type { JobRef, Lane } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
@@ -65,7 +66,9 @@ export class JobLedger {
     const carriers = this.#carriers(ids);
     return carriers.length === 0
       ? edits
-      : carriers.flatMap((id) => this.#memberResults(id, result, digest)).concat(edits);
+      : carriers
+          .flatMap((id) => this.#reopened(id, result, digest).concat(this.#memberResults(id, result, digest)))
+          .concat(edits);
   }
 
   /** Hands lanes back to the ledger, which drops, holds, redirects or groups their first notice. */
@@ -108,6 +111,15 @@ export class JobLedger {
         );
       else if (idle.has(record.id)) lane.job = undefined;
     });
+  }
+
+  /** An incident that was resolved at its provider opens again for every member, also those with no news. */
+  #reopened(id: string, { outcome }: SendResult, digest: Digest | undefined): Edit[] {
+    if (!outcome.ok || digest?.action !== 'send' || !this.#table.groups.stateOf(id).resolved) return [];
+    return digest.failing.map(({ record, lane }) => ({
+      id: record.id,
+      change: (draft) => draft && noteReopened(draft, lane.notifier),
+    }));
   }
 
   /** Settles what a group has no need to send. */

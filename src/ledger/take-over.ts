@@ -1,6 +1,6 @@
 /** Opens an alert that another tool has announced, so that its end is told and its beginning is not told again. */
 import { incidentKeyOf } from '../model/incident-key.js';
-import { draftOfEpisode } from '../model/ledger.js';
+import { draftOfEpisode, FIRST_CHANGE } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { blacklistEntry } from '../routing/mutes.js';
 import { chooseProfiles } from '../routing/profiles.js';
@@ -8,8 +8,6 @@ import { confirm } from '../tracking/confirm.js';
 import { audienceOf } from './announce.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { laneTo } from './lanes.js';
-
-const FIRST_CHANGE = 1;
 
 /** `record` is new, and failing. */
 export function takeOver(record: CheckRecord, context: DecisionContext): void {

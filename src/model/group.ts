@@ -41,6 +41,8 @@ export interface Carrying {
   acknowledged?: true;
   /** When the acknowledgement was made that the recipient was last told of. */
   toldOfAcknowledgement?: number;
+  /** When the acknowledgement was made that has ended at the provider, which then paged again by itself. */
+  takenBack?: number;
 }
 
 export interface Member {
@@ -57,6 +59,8 @@ export interface GroupState {
   told?: Status;
   /** The latest one, if every open alert has one. */
   acknowledgement?: Acknowledgement;
+  /** Somebody resolved its incident at a provider, so nobody is at work on it. */
+  resolved?: true;
   /** The earliest start of an escalation that is running. */
   startedAt?: number;
 }

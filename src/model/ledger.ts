@@ -4,6 +4,8 @@ import type { AlertKind } from './alert.js';
 import type { Status } from './check.js';
 import type { Membership } from './group.js';
 
+export const FIRST_CHANGE = 1;
+
 /** One open alert, from its confirmed failure to its recovery. */
 export interface Episode {
   /** When the failure began. */

@@ -16,6 +16,8 @@ import { ticketFor } from './tickets.js';
 
 const SHORTEST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 30 * SECOND;
+/** Outlasts a pause and the attempt after it, which stores the fault again. */
+const FAULT_SHOWN_MS = 2 * MINUTE;
 
 interface Parts {
   engine: Engine;
@@ -27,6 +29,17 @@ interface Parts {
 
 function listeningIn(config: Config): Destination[] {
   return allDestinations(config).filter(({ channel }) => channel.enabled && channel.listener);
+}
+
+const faultKey = (store: Store, account = '') => store.key(`listener-fault:${account}`);
+
+/** Says which notifiers' answers cannot get through, whichever instance listens for them. */
+export async function listenerFaults(store: Store, config: Config): Promise<string[]> {
+  const lines = listeningIn(config).map(async ({ notifier, channel }) => {
+    const fault = await store.run((redis) => redis.get(faultKey(store, channel.listener?.account)));
+    return fault === null ? [] : [`answers from ${notifier} cannot get through: ${fault}`];
+  });
+  return [...new Set((await Promise.all(lines)).flat())];
 }
 
 function awaitedAt(account: string, { table, policy }: Engine): Awaited[] {
@@ -48,10 +61,21 @@ function awaitedAt(account: string, { table, policy }: Engine): Awaited[] {
 }
 
 async function keepListening(notifier: string, listener: Listener, signal: AbortSignal, parts: Parts) {
-  const { engine, presses, log } = parts;
+  const { engine, presses, store, log } = parts;
   const sharing = () =>
     listeningIn(engine.policy.config).filter(({ channel }) => channel.listener?.account === listener.account);
   let fault: string | undefined;
+  let isCleared = false;
+  const key = faultKey(store, listener.account);
+  function share(text: string | undefined): void {
+    isCleared = text === undefined;
+    // While Redis is away nobody can read the status, and what was stored expires.
+    store
+      .run<unknown>((redis) =>
+        text === undefined ? redis.del(key) : redis.set(key, text, 'PX', FAULT_SHOWN_MS),
+      )
+      .catch(() => undefined);
+  }
   const host: ListenerHost = {
     signal,
     answer: (press) => presses.answer(press, sharing),
@@ -59,13 +83,16 @@ async function keepListening(notifier: string, listener: Listener, signal: Abort
     connected() {
       if (fault !== undefined) log.info({ notifier }, 'answers get through again');
       fault = undefined;
+      if (!isCleared) share(undefined);
     },
     warn: (text) => log.warn({ notifier }, text),
   };
   for (let pauseMs = SHORTEST_PAUSE_MS; !signal.aborted; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
     const startedAt = performance.now();
     await listener.listen(host).catch((error: unknown) => {
-      if (signal.aborted || fault === messageOf(error)) return;
+      if (signal.aborted) return;
+      share(messageOf(error));
+      if (fault === messageOf(error)) return;
       fault = messageOf(error);
       log.warn({ notifier }, `answers cannot get through: ${fault}`);
     });

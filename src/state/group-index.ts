@@ -121,7 +121,8 @@ function sumUp(members: ReadonlyMap<string, Member>): GroupState {
     if (!episode || !confirmed) continue;
     state.failing++;
     if (confirmed.status !== state.worst) state.worst = worstStatus([confirmed.status, state.worst]);
-    const { acknowledgement } = episode;
+    const { acknowledgement, resolved } = episode;
+    if (resolved) state.resolved = true;
     if (!acknowledgement) {
       isAcknowledged = false;
       state.startedAt = earliest(state.startedAt, episode.startedAt);

@@ -8,7 +8,7 @@ import { hasReachedPerson, isUpToDate } from '../ledger/reach.js';
 import { likelyChannel, whyBlocked } from '../ledger/recipients.js';
 import { isoTime } from '../lib/clock.js';
 import { formatDuration, SECOND } from '../lib/duration.js';
-import { groupsOf } from '../model/group.js';
+import { groupsOf, type Membership } from '../model/group.js';
 import type { Episode, Lane } from '../model/ledger.js';
 import { isSeenFailing, type CheckRecord } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
@@ -95,6 +95,12 @@ function troubleOf(record: CheckRecord, lane: Lane, { config, checks }: Policy, 
   return [`It goes to ${lane.notifier} with its group ${lane.group.name}${when}.`];
 }
 
+/** Each destination has a storm of its own, and only the notifiers tell those apart. */
+function describeMembership({ lanes = [] }: CheckRecord, { id, name }: Membership): string {
+  const notifiers = namesOf(lanes.filter(({ group }) => group?.id === id));
+  return `It is in the group ${name} (${id}) at ${notifiers.join(', ')}.`;
+}
+
 /** In whole sentences. `mute` is the reason for which the alert is muted, if it is. */
 export function describeCourse(
   record: CheckRecord,
@@ -115,7 +121,7 @@ export function describeCourse(
   const endsAt = acknowledgementEnd(episode, policy.config);
   const sentences = [
     told && `It went to ${told}.`,
-    ...groupsOf(record).map(({ id, name }) => `It is in the group ${name} (${id}).`),
+    ...groupsOf(record).map((group) => describeMembership(record, group)),
     earlier && `An earlier status went to ${earlier}.`,
     mute && `Nobody ${told || earlier ? 'else ' : ''}is told, because it is muted: ${mute}.`,
     ...troubles,

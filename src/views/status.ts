@@ -7,6 +7,7 @@ import { VERSION } from '../lib/version.js';
 import { recentTruncation } from '../sources/alertmanager/push.js';
 import { readAllSources } from '../sources/consul/freshness.js';
 import type { Store } from '../redis/store.js';
+import { listenerFaults } from '../responding/listeners.js';
 import { isoIfSet, standings, timeSchema } from './alerts.js';
 import { openDeliveries } from './deliveries.js';
 import {
@@ -110,8 +111,10 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
     const backlog = backlogs.get(lane.notifier) ?? newBacklog();
     backlogs.set(lane.notifier, backlog);
     backlog[state]++;
-    const waitsOnPurpose = notice.held || (lane.job?.group && !lane.retry);
-    if (state !== 'dead' && !waitsOnPurpose) backlog.oldest = Math.min(backlog.oldest, notice.at);
+    // A member of a group waits on purpose until its carrier has something to send.
+    const due = lane.job?.group && !lane.retry ? table.records.get(lane.job.id)?.lanes?.[0]?.owed[0] : notice;
+    if (state !== 'dead' && !notice.held && due)
+      backlog.oldest = Math.min(backlog.oldest, Math.max(notice.at, due.at));
   }
   return [...backlogs].map(([name, { oldest, ...counts }]) => {
     const channel = policy.config.notifiers.get(name)?.channel;
@@ -136,7 +139,10 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
   const { engine, store, health, selfCheck, options } = parts;
   const [sources, healths] = await Promise.all([sourceViews(store), health.read(), engine.sync()]);
   const { problems, unreached, senders, loss } = await selfCheck.findings();
-  const truncation = await recentTruncation(store);
+  const [truncation, deaf] = await Promise.all([
+    recentTruncation(store),
+    listenerFaults(store, engine.policy.config),
+  ]);
   const { table, policy, clock } = engine;
   const checks = { passing: 0, warning: 0, critical: 0 };
   for (const { check } of table.all()) checks[check.status]++;
@@ -167,6 +173,11 @@ export async function readStatus(parts: StatusParts): Promise<StatusView> {
       ...problems,
       ...unreachedProblems(unreached, policy.config),
     ],
-    hints: [...(truncation ? [truncation] : []), ...(loss ? [loss] : []), ...setupHints(policy.config)],
+    hints: [
+      ...deaf,
+      ...(truncation ? [truncation] : []),
+      ...(loss ? [loss] : []),
+      ...setupHints(policy.config),
+    ],
   };
 }

@@ -136,9 +136,15 @@ test('Slack: presses go on after a dropped connection and a refresh, and a revok
   await until(() => expect(logged()).toEqual([expect.stringMatching(/app-token.*token_revoked/)]));
   await tocsin.report('disk', 'critical');
   expect(slack.texts()).toHaveLength(1);
+  const status = () => tocsin.call('GET', '/v1/status');
+  expect(await status()).toMatchObject({
+    problems: [],
+    hints: expect.arrayContaining([expect.stringMatching(/^answers from slack .*token_revoked/)]),
+  });
 
   slack.state.revoked = false;
   await greetings(4);
+  await until(async () => expect((await status()).hints.join()).not.toContain('answers'));
   await tocsin.addInstance();
   await slack.button(0, ACKNOWLEDGE)('primary', 1);
   await tocsin.advance('1h');

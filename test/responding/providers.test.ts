@@ -184,3 +184,78 @@ test('ending an acknowledgement through the API pages again, at the provider too
   await tocsin.advance('10m');
   expect(tocsin.sent()).toEqual(ESCALATED);
 });
+
+test("a provider's clock that is behind ours loses no acknowledgement, and lets no old one in", async () => {
+  await using rig = await start('pagerduty');
+  const { tocsin, tell, act } = rig;
+  const theirTime = () => tocsin.clock.now() - 120_000;
+  await tocsin.report('disk', 'critical');
+  const first = theirTime();
+  await act('acknowledged', { at: first });
+  expect(await statesOf(tocsin)).toEqual(['acknowledged']);
+
+  await tocsin.report('disk', 'passing');
+  await tocsin.advance('1h');
+  await tocsin.report('disk', 'critical');
+  await tell('acknowledged', { at: first + 1 });
+  expect(await statesOf(tocsin)).toEqual(['firing']);
+  await act('acknowledged', { at: theirTime() });
+  expect(await statesOf(tocsin)).toEqual(['acknowledged']);
+});
+
+describe('a group that was acknowledged at the provider, and has gained a member since', () => {
+  async function startAcknowledged(profile = {}) {
+    const rig = await start('pagerduty', { Group: {}, Escalate: [], ...profile });
+    await reportNodes(rig.tocsin, ['a'], 'critical');
+    await rig.tocsin.advance('10s');
+    const [key] = rig.provider.openKeys();
+    await rig.act('acknowledged', { key });
+    await reportNodes(rig.tocsin, ['b'], 'critical');
+    await rig.tocsin.advance('1m');
+    return { ...rig, key };
+  }
+
+  test('fires whole when that is taken back there, and is not made to page a second time', async () => {
+    await using rig = await startAcknowledged();
+    const { tocsin, provider, tell, states, key } = rig;
+    provider.incidents[0].state = 'triggered';
+    await tell('unacknowledged', { key });
+    await tocsin.advance('10m');
+    expect([await statesOf(tocsin), states()]).toEqual([['firing', 'firing'], ['triggered']]);
+  });
+
+  test('pages for its next member once the incident was resolved there', async () => {
+    await using rig = await startAcknowledged();
+    const { tocsin, act, states, key } = rig;
+    await act('resolved', { key });
+    await reportNodes(tocsin, ['c'], 'critical');
+    await tocsin.advance('1s');
+    expect(states()).toEqual(['resolved', 'triggered']);
+
+    await act('acknowledged', { key });
+    await reportNodes(tocsin, ['d'], 'critical');
+    await tocsin.advance('10m');
+    expect(states()).toEqual(['resolved', 'acknowledged']);
+  });
+
+  test('pages at the reminder after a resolve, though only the new member still fails', async () => {
+    await using rig = await startAcknowledged({ Interval: 5 });
+    const { tocsin, act, states, key } = rig;
+    await act('resolved', { key });
+    await reportNodes(tocsin, ['a'], 'passing');
+    await tocsin.advance('6m');
+    expect(states()).toEqual(['resolved', 'triggered']);
+  });
+
+  test("takes no acknowledgement of its last incident for today's", async () => {
+    await using rig = await startAcknowledged();
+    const { tocsin, tell, key } = rig;
+    const at = tocsin.clock.now();
+    await reportNodes(tocsin, ['a', 'b'], 'passing');
+    await tocsin.advance('1m');
+    await reportNodes(tocsin, ['c'], 'critical');
+    await tocsin.advance('10s');
+    await tell('acknowledged', { key, at });
+    expect(await statesOf(tocsin)).toEqual(['firing']);
+  });
+});

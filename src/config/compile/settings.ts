@@ -75,6 +75,7 @@ export function settingsOf(reading: Reading, previous?: { reading: Reading; conf
     batchWindowMs: reading.value(KEYS.batchWindow),
     externalUrl: reading.optional(KEYS.externalUrl)?.replace(/\/+$/, ''),
     links: reading.value(KEYS.links),
+    clusterName: reading.optional(KEYS.clusterName),
     heartbeat: heartbeatUrl
       ? { url: heartbeatUrl, intervalMs: reading.value(KEYS.heartbeatInterval) }
       : undefined,

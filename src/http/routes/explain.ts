@@ -10,12 +10,14 @@ import {
 } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { LIMITS } from '../../lib/limits.js';
+import { isGroupId } from '../../model/group.js';
 import { isSeenFailing, type CheckRecord, withStatus } from '../../model/record.js';
 import { readWith } from '../../lib/values.js';
 import { aggregatesOver } from '../../routing/aggregates.js';
 import type { Subject } from '../../routing/policy.js';
 import type { ProbeCheck } from '../../sources/probes/index.js';
 import type { ProbeService } from '../../sources/probes/loader.js';
+import { alertsInGroup } from '../../state/group-members.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../redis/store.js';
 import { awaitingSummary, explain, explanationSchema } from '../../views/explain.js';
@@ -74,6 +76,8 @@ function findByName({ table }: Engine, awaited: ProbeCheck[], question: Question
   const isOneNode = candidates.every(({ check: real }) => real.node === deadNode[0]?.check.node);
   const [best, another] = isOneNode ? deadNode : candidates;
   if (!best && question.q) {
+    // A group's members take one course, so any of them explains it.
+    if (isGroupId(question.q)) return alertsInGroup(table, question.q)[0];
     throw new UserError(
       `Tocsin knows no check that fits "${question.q}": it was never reported, or it was removed`,
       404,

@@ -3,7 +3,7 @@ import { fromWall, toWall } from '../../lib/clock.js';
 import { SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
-import { ALERT_ID } from '../../model/check.js';
+import { isGroupId } from '../../model/group.js';
 import { compileMatcher, matcherSchema, type Matcher } from '../../model/matcher.js';
 import type { CheckTable } from '../../state/check-table.js';
 import { alertsInGroup } from '../../state/group-members.js';
@@ -21,17 +21,25 @@ const time = z
   .union([z.string(), z.number()])
   .describe('A time with its zone, such as 2030-01-31T22:00:00Z, or epoch seconds');
 
-function groupAsId(match: unknown): unknown {
+function groupAsId(match: unknown, context: z.RefinementCtx): unknown {
   if (!isRecord(match) || match.group === undefined || match.id !== undefined) return match;
   const { group, ...others } = match;
+  if (![group].flat().every((id) => typeof id === 'string' && isGroupId(id)))
+    context.addIssue({
+      code: 'custom',
+      message: 'group takes an id from "tocsin groups", or a list of them',
+    });
   return { ...others, id: group };
 }
 
 /** A group is silenced as the alerts that it has, since a matcher sees only checks. */
 function withMembers(match: Matcher, table: CheckTable): Matcher {
-  const { id } = match.spec;
-  if (typeof id !== 'string' || ALERT_ID.test(id)) return match;
-  return compileMatcher({ ...match.spec, id: alertsInGroup(table, id).map((record) => record.id) });
+  const ids = [match.spec.id].flat().filter((id) => typeof id === 'string');
+  if (!ids.some(isGroupId)) return match;
+  const members = ids.flatMap((id) =>
+    isGroupId(id) ? alertsInGroup(table, id).map((record) => record.id) : id,
+  );
+  return compileMatcher({ ...match.spec, id: [...new Set(members)] });
 }
 
 const newSilenceSchema = z.strictObject({

@@ -7,9 +7,10 @@ import type { Carrying, Member } from '../../model/group.js';
 import { draftOfLane, type Lane, type Notice } from '../../model/ledger.js';
 import { draftOf, type CheckRecord } from '../../model/record.js';
 import type { DecisionContext } from '../decision.js';
-import { isProblem, pointAt } from '../lanes.js';
+import { believesInFailure, isProblem, pointAt } from '../lanes.js';
 import { likelyChannel } from '../recipients.js';
 import { digestFor, type Digest } from './digest.js';
+import { digestOf } from './membership.js';
 import { dueAt } from './timing.js';
 
 function firstFailure(members: Iterable<Member>, now: number): number {
@@ -74,7 +75,7 @@ export function advanceCarrier(
 }
 
 function plan(record: CheckRecord, before: Carrying, lane: Lane, context: DecisionContext): void {
-  const { policy, config, now, defaultDatacenter: home } = context;
+  const { policy, config, now } = context;
   const members = policy.checks.groups.membersOf(record.id);
   if (members.size === 0) return void (record.lanes = undefined);
   const { acknowledgement, told } = policy.checks.groups.stateOf(record.id);
@@ -82,7 +83,8 @@ function plan(record: CheckRecord, before: Carrying, lane: Lane, context: Decisi
   carries.since = firstFailure(members.values(), before.since);
   if (acknowledgement && told) {
     carries.acknowledged = true;
-    if (likelyChannel(lane, config)?.acknowledge) lane.acknowledged = lane.incident;
+    if (likelyChannel(lane, config)?.acknowledge && acknowledgement.at !== carries.takenBack)
+      lane.acknowledged = lane.incident;
   }
 
   // The first look leaves out the mutes, which are too dear to ask about at each change of a member.
@@ -95,6 +97,28 @@ function plan(record: CheckRecord, before: Carrying, lane: Lane, context: Decisi
   lane.owed = [
     { id: context.newId(), kind: kindOf(digest), status: digest.status, since: carries.since, at: now },
   ];
-  // The key follows from the group alone, so an install restored from an older backup closes the same incident.
-  if (lane.incident) lane.opened ??= { key: `group:${carries.group.id}`, home, at: now };
+  if (lane.incident) lane.opened ??= incidentOf(carries, members, context);
+}
+
+/**
+ * The key has nothing random in it, so an install restored from an older backup closes the same incident. It
+ * differs between installs and between addresses, since several of either may lead to one service.
+ */
+function incidentOf(
+  { group }: Carrying,
+  members: ReadonlyMap<string, Member>,
+  { config, now, defaultDatacenter: home }: DecisionContext,
+): Lane['opened'] {
+  for (const { lane } of members.values()) if (lane.opened && believesInFailure(lane)) return lane.opened;
+  const sender = digestOf([group.carrier, home, config.clusterName]).slice(0, 8);
+  return { key: `group:${group.id}:${sender}`, home, at: now };
+}
+
+/** The provider has ended its incident's acknowledgement, so it need not be made to page again. */
+export function noteTakenBack(record: CheckRecord, { policy }: DecisionContext): void {
+  const [lane] = record.lanes ?? [];
+  if (!lane || !record.carries) return;
+  lane.acknowledged = undefined;
+  const { acknowledgement } = policy.checks.groups.stateOf(record.id);
+  record.carries = { ...record.carries, takenBack: acknowledgement?.at };
 }

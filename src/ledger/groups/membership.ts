@@ -11,7 +11,8 @@ import type { DecisionContext } from '../decision.js';
 import { believesInFailure, isFailure } from '../lanes.js';
 import { likelyChannel } from '../recipients.js';
 
-const digestOf = (parts: readonly unknown[]) => hash('sha256', JSON.stringify(parts), 'hex').slice(0, 20);
+export const digestOf = (parts: readonly unknown[]) =>
+  hash('sha256', JSON.stringify(parts), 'hex').slice(0, 20);
 
 /** Every instance works out the same ids, and no alert's id starts with a `g`. */
 function membership(key: readonly unknown[], name: string, lane: Lane): Membership {
@@ -112,12 +113,12 @@ export function joinAsNewAlert(record: CheckRecord, episode: Episode, context: D
   for (const lane of record.lanes ?? []) {
     if (!lane.job && lane.owed[0] && isFailure(lane.owed[0])) join(record, lane, context);
     if (!lane.group) continue;
-    const { failing, worst, startedAt, acknowledgement } = groups.stateOf(lane.group.carrier);
+    const { failing, worst, startedAt, acknowledgement, resolved } = groups.stateOf(lane.group.carrier);
     // The stored group may still hold this check's last alert, which is no reason to keep the new one quiet.
     if (failing === Number(groups.membersOf(lane.group.carrier).get(record.id)?.record.episode !== undefined))
       continue;
     episode.startedAt = earliest(episode.startedAt, startedAt);
-    if (!acknowledgement || severity(status) > severity(worst)) continue;
+    if (!acknowledgement || resolved || severity(status) > severity(worst)) continue;
     const { through = [] } = episode.acknowledgement ?? {};
     if (through.length === 0)
       addEvent(context, record, 'acknowledged', { status, detail: `with its group ${lane.group.name}` });

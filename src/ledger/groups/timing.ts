@@ -30,13 +30,14 @@ export function dueAt(
   waiting: Iterable<Member & { notices?: readonly Notice[] }>,
   { config, checks }: Policy,
 ): number {
-  const { told, failing } = checks.groups.stateOf(group.carrier);
+  const { told, failing, resolved } = checks.groups.stateOf(group.carrier);
   const cannotWait = ({ record, lane }: Member, notice: Notice) => {
     if (notice.kind === 'acknowledgement' || (notice.afterMs ?? -1) > escalatedMs) return true;
     if (isProblem(notice) && acknowledged && !record.episode?.acknowledgement) return true;
     if (told === undefined) return false;
     if (isClosing(notice)) return lane.incident === true && failing === 0;
-    return isProblem(notice) && severity(notice.status) > severity(told);
+    if (!isProblem(notice)) return false;
+    return severity(notice.status) > severity(told) || (lane.incident === true && resolved === true);
   };
 
   let [due, lastJoinedAt] = [Infinity, -Infinity];
