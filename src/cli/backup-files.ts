@@ -35,11 +35,12 @@ export async function backUp(command: Command, file: string): Promise<void> {
 
 /** Undoes gzip, and the UTF-16 in which PowerShell saves a command's output. */
 async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
-  const chunks = input[Symbol.asyncIterator]();
+  const chunks: AsyncIterator<Buffer, unknown> = input[Symbol.asyncIterator]();
   const first = await chunks.next();
   if (first.done) return;
   async function* all() {
-    for (let next = first as IteratorResult<Buffer>; !next.done; next = await chunks.next()) yield next.value;
+    for (let next: IteratorResult<Buffer, unknown> = first; !next.done; next = await chunks.next())
+      yield next.value;
   }
   const magic = first.value.toString('hex', 0, 2);
   // An error reaches whoever reads the last stream.

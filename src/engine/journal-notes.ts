@@ -27,7 +27,14 @@ export function glanceAt(record: CheckRecord | undefined): Glance | undefined {
   if (!record) return undefined;
   const { check, origin, episode, snapshots } = record;
   const { acknowledgement } = episode ?? {};
-  return { state: seenState(record), check, origin, isOpen: episode !== undefined, snapshots, acknowledgement };
+  return {
+    state: seenState(record),
+    check,
+    origin,
+    isOpen: episode !== undefined,
+    snapshots,
+    acknowledgement,
+  };
 }
 
 function replacedTraits(before: Glance, { check, origin }: CheckRecord): FormerTraits | undefined {

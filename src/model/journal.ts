@@ -29,23 +29,24 @@ export type Traits = Omit<Check, (typeof VOLATILE)[number]> & { origin: Origin; 
 /** `null` stands for a trait that was unset. */
 export type FormerTraits = Readonly<Record<string, unknown>>;
 
-export type JournalEntry = { at: number } & (
+export type JournalEntry = { at: number } &
   /** `unlisted` marks an absence from a listing of failures, which is how a check recovers there. */
-  | { kind: 'change'; from: SeenState; to: SeenState; was?: FormerTraits; unlisted?: true }
-  /** An absence has held, so the check is removed. Unlike a change to `none`, another threshold would move it. */
-  | { kind: 'left'; was: FormerTraits }
-  /** An alert. `since` is when its failure, or its recovery, began. */
-  | { kind: 'opened'; status: Status; since: number }
-  | { kind: 'closed'; since: number }
-  /** The first word of a failure to a person's destination. The members of a group's page agree in `shared`. */
-  | { kind: 'paged'; status: Status; destination: string; shared?: string }
-  | { kind: 'acknowledged'; author?: string }
-  | { kind: 'unacknowledged' }
-  /** Changes before this were dropped, because the check had too many. */
-  | { kind: 'cut' }
-  /** A silence as it was stored until it was ended or edited. */
-  | { kind: 'silence'; json: string }
-);
+  (
+    | { kind: 'change'; from: SeenState; to: SeenState; was?: FormerTraits; unlisted?: true }
+    /** An absence has held, so the check is removed. Unlike a change to `none`, another threshold would move it. */
+    | { kind: 'left'; was: FormerTraits }
+    /** An alert. `since` is when its failure, or its recovery, began. */
+    | { kind: 'opened'; status: Status; since: number }
+    | { kind: 'closed'; since: number }
+    /** The first word of a failure to a person's destination. The members of a group's page agree in `shared`. */
+    | { kind: 'paged'; status: Status; destination: string; shared?: string }
+    | { kind: 'acknowledged'; author?: string }
+    | { kind: 'unacknowledged' }
+    /** Changes before this were dropped, because the check had too many. */
+    | { kind: 'cut' }
+    /** A silence as it was stored until it was ended or edited. */
+    | { kind: 'silence'; json: string }
+  );
 
 /** An entry for the track of this alert id. */
 export interface JournalNote {

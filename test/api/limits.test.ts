@@ -41,7 +41,6 @@ const spaces = Buffer.alloc(128 * MIB + 1, ' ');
 const long = 'é'.repeat(KIB / 2 + 1);
 const nested = (levels: number) => '['.repeat(levels) + ']'.repeat(levels);
 const emptyObjects = (count: number) => `[${'{},'.repeat(count)}{}]`;
-const consulCheck = (CheckID: string) => ({ Node: 'web-1', CheckID, Status: 'passing' });
 const regexes = (count: number, regex: string) =>
   Object.fromEntries(Array.from({ length: count }, (_, at) => [`label.${at}`, { regex }]));
 

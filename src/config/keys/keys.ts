@@ -1,14 +1,21 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
-import { formatDuration, SECOND } from '../../lib/duration.js';
 import { matcherAdvice } from '../../model/matcher-advice.js';
-import { regexAdvice } from '../../lib/pattern.js';
-import { hasReference } from '../../lib/secrets.js';
-import { cleanText, duration, flag, httpUrl, json, text, textList } from '../../lib/values.js';
+import { httpUrl, json, text, textList } from '../../lib/values.js';
 import { zoneName } from '../../lib/zone-name.js';
 import { windowSchema } from '../../model/window.js';
+import {
+  BOOLEAN,
+  DURATION,
+  INTERVAL,
+  MARKER,
+  PROFILE_NAME,
+  REGEX_LIST,
+  REGEX_MAP,
+  SECRET_URL,
+  type Format,
+} from './formats.js';
 import { didYouMean, nearest } from './names.js';
-import { regexListSchema, regexMapSchema } from './regex-schemas.js';
 import {
   flapSchema,
   httpCodeSchema,
@@ -22,18 +29,6 @@ import {
 } from './schemas.js';
 import { VERIFY_CODES } from './verify-codes.js';
 import { DEFAULT_EVENT_TIMEOUT_MS } from '../../sources/consul/events/queue.js';
-
-export interface Format<T> {
-  /** For people and for editors: `boolean`, `duration`, `regex list`, ... */
-  format: string;
-  schema: z.ZodType<T>;
-  /** Warnings about a value that is well formed. */
-  advise?(value: T): string[];
-  /** Why a value may not mean what its writer thinks. A new one is refused, and a stored one earns a warning. */
-  ambiguity?(value: T): string | undefined;
-  /** The key counts whatever its value, even an empty one. */
-  marker?: true;
-}
 
 export interface Key<T = unknown> extends Format<T> {
   /** Parts in angle brackets stand for names, which may hold slashes. */
@@ -67,29 +62,6 @@ function keyOr<T>(
 ): KeyWithDefault<T> {
   return Object.assign(key(pattern, format, description), { default: fallback });
 }
-
-const BOOLEAN = { format: 'boolean', schema: flag };
-const DURATION = { format: 'duration', schema: duration(SECOND) };
-const INTERVAL = { ...DURATION, schema: DURATION.schema.refine((ms) => ms > 0, 'expected more than zero') };
-const PROFILE_NAME = { format: 'profile name', schema: text };
-const MARKER: Format<string> = { format: 'any', schema: z.string(), marker: true };
-const REGEX_LIST: Format<z.output<typeof regexListSchema>> = {
-  format: 'regex list',
-  schema: regexListSchema,
-  advise: (patterns) => patterns.flatMap(({ source }) => regexAdvice(source)),
-};
-const REGEX_MAP: Format<z.output<typeof regexMapSchema>> = {
-  format: 'regex map',
-  schema: regexMapSchema,
-  advise: (rules) => rules.flatMap(({ pattern }) => regexAdvice(pattern.source)),
-};
-const SECRET_URL = {
-  format: 'url',
-  schema: text.refine(
-    (value) => hasReference(value) || httpUrl.safeParse(value).success,
-    'expected an http or https URL',
-  ),
-};
 
 const CHECK_PATH = '<node>/<serviceId>/<checkId>';
 
