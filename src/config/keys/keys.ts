@@ -1,7 +1,8 @@
 /** Every key of the namespace but the notifiers' settings, which each notifier declares by itself. */
 import { z } from 'zod';
+import { formatDuration } from '../../lib/duration.js';
 import { matcherAdvice } from '../../model/matcher-advice.js';
-import { httpUrl, json, text, textList } from '../../lib/values.js';
+import { cleanText, httpUrl, json, text, textList } from '../../lib/values.js';
 import { zoneName } from '../../lib/zone-name.js';
 import { windowSchema } from '../../model/window.js';
 import {
