@@ -1,5 +1,5 @@
 /** Turns a group's digest into what a notifier is given. */
-import { kindOf } from '../ledger/groups/carrier.js';
+import { firstFailure, kindOf } from '../ledger/groups/carrier.js';
 import type { Digest } from '../ledger/groups/digest.js';
 import { hasMissedClosing, isFailure } from '../ledger/lanes.js';
 import { toWall } from '../lib/clock.js';
@@ -9,7 +9,9 @@ import type { Lane } from '../model/ledger.js';
 import type { Policy } from '../routing/policy.js';
 import { alertOfNotice, notificationOf, type Sendable } from './notification.js';
 
-function newsOf({ group, since }: Carrying, { failing }: Digest, policy: Policy): GroupNews {
+function newsOf(carries: Carrying, { failing }: Digest, policy: Policy): GroupNews {
+  const { group } = carries;
+  const since = firstFailure(carries, failing);
   const beganAt = ({ record }: Digest['failing'][number]) => record.episode?.failingSince ?? since;
   return {
     id: group.id,

@@ -34,6 +34,8 @@ export interface Carrying {
   group: Membership;
   /** When the first member's failure began. */
   since: number;
+  /** No member fails, so the next to do so begins anew, even if the recipient has yet to hear of the end. */
+  over?: true;
   sentAt?: number;
   /** The wait of the furthest escalation step that was sent. */
   escalatedMs?: number;

@@ -20,12 +20,10 @@ export function alertsInGroup(table: CheckTable, id: string): CheckRecord[] {
 
 /** When the group's present run of failures began. Its first members may have recovered since. */
 export function beginningOf(table: CheckTable, id: string, members: readonly Member[]): number {
-  const carried = [...table.groups.carriersOf(id)].map(
-    (carrier) => table.records.get(carrier)?.carries?.since,
-  );
+  const carried = [...table.groups.carriersOf(id)].map((carrier) => table.records.get(carrier)?.carries);
   return members.reduce(
     (first, { record }) => Math.min(first, record.episode?.failingSince ?? first),
-    Math.min(...carried.map((since) => since ?? Infinity)),
+    Math.min(...carried.map((carries) => (carries && !carries.over ? carries.since : Infinity))),
   );
 }
 

@@ -1,5 +1,6 @@
 /** Groups against what may happen around them while they are open. */
 import { expect, it } from 'vitest';
+import { alertsOf } from '../../src/responding/acknowledgements.js';
 import { startOnCall } from '../support/on-call.js';
 import { openTestStore } from '../support/redis.js';
 import { until } from '../support/until.js';
@@ -153,4 +154,20 @@ it("tells its extent to a user's title template, and is explained by its id", as
   const [{ id, notifiers }] = (await tocsin.call('GET', '/v1/groups')).items;
   const { summary } = await tocsin.call('POST', '/v1/explain', { q: id });
   expect(summary).toContain(`It is in the group storm (${id}) at ${notifiers[0]}.`);
+});
+
+it("takes no answer to yesterday's failure for today's, though a recipient missed the end of it", async () => {
+  await using rig = await startGrouped();
+  const { tocsin, report, pagerDuty } = rig;
+  await report(0, 1, 'critical');
+  await tocsin.advance('1m');
+  const [{ id }] = (await tocsin.call('GET', '/v1/groups')).items;
+  const yesterday = { id, since: tocsin.clock.now() };
+  pagerDuty.failNext({ status: 400 });
+  await report(0, 1, 'passing');
+  await tocsin.advance('1d');
+  await report(1, 2, 'critical');
+  const { engine } = tocsin.app.tracking;
+  expect(alertsOf(engine, yesterday)).toEqual([]);
+  expect(alertsOf(engine, { id, since: tocsin.clock.now() })).toHaveLength(1);
 });

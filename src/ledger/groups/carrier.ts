@@ -13,10 +13,11 @@ import { digestFor, type Digest } from './digest.js';
 import { digestOf } from './membership.js';
 import { dueAt } from './timing.js';
 
-function firstFailure(members: Iterable<Member>, now: number): number {
-  let since = now;
-  for (const { record } of members) since = Math.min(since, record.episode?.failingSince ?? since);
-  return since;
+/** When the group's present run of failures began or, if none fails, its last. */
+export function firstFailure({ since, over }: Carrying, members: Iterable<Member>): number {
+  let first = over ? Infinity : since;
+  for (const { record } of members) first = Math.min(first, record.episode?.failingSince ?? first);
+  return first < Infinity ? first : since;
 }
 
 /** Gives nothing unless some lane names this id as its carrier. */
@@ -78,9 +79,10 @@ function plan(record: CheckRecord, before: Carrying, lane: Lane, context: Decisi
   const { policy, config, now } = context;
   const members = policy.checks.groups.membersOf(record.id);
   if (members.size === 0) return void (record.lanes = undefined);
-  const { acknowledgement, told } = policy.checks.groups.stateOf(record.id);
+  const { acknowledgement, told, failing } = policy.checks.groups.stateOf(record.id);
   const carries = (record.carries = { ...before });
-  carries.since = firstFailure(members.values(), before.since);
+  carries.since = firstFailure(before, members.values());
+  carries.over = failing === 0 || undefined;
   if (acknowledgement && told) {
     carries.acknowledged = true;
     if (likelyChannel(lane, config)?.acknowledge && acknowledgement.at !== carries.takenBack)
