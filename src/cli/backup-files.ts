@@ -34,7 +34,7 @@ export async function backUp(command: Command, file: string): Promise<void> {
 }
 
 /** Undoes gzip, and the UTF-16 in which PowerShell saves a command's output. */
-async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
+async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string, void> {
   const chunks: AsyncIterator<Buffer, unknown> = input[Symbol.asyncIterator]();
   const first = await chunks.next();
   if (first.done) return;
