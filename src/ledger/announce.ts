@@ -27,7 +27,7 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const { type: muted, reason, until } = findTimedMute(subject, policy, now) ?? {};
   if (muted !== episode.muted) addEvent(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
-  noteHiddenMembers(record, episode);
+  noteHiddenMembers(record, episode, context);
   // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
   if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
@@ -54,13 +54,23 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   return next;
 }
 
-/** An aggregate may stay open behind a mute for days. A member that fails meanwhile is news. */
-function noteHiddenMembers({ check }: CheckRecord, episode: Episode): void {
+/**
+ * An aggregate may stay open behind a mute for days. A member that fails meanwhile is news, even if the
+ * aggregate names it only after the mute has lifted, as it does with one that was blacklisted.
+ */
+function noteHiddenMembers({ check }: CheckRecord, episode: Episode, { policy, now }: DecisionContext): void {
   if (!check.causes || episode.muted === 'aggregation') return;
-  const { muted, hidden } = episode;
+  const { muted, hidden, hiddenUntil } = episode;
   const members = check.causes.map(({ member }) => member?.id ?? '');
-  if (!muted && hidden && members.some((id) => !hidden.includes(id))) episode.announced = undefined;
-  episode.hidden = muted && episode.announced ? (hidden ?? members) : undefined;
+  if (muted) {
+    if (episode.announced && (!hidden || hiddenUntil !== undefined)) episode.hidden = members;
+    episode.hiddenUntil = undefined;
+  } else if (hidden) {
+    const liftedAt = (episode.hiddenUntil ??= now);
+    const isNews = (id: string) =>
+      !hidden.includes(id) && (policy.checks.get(id)?.heldSince ?? now) <= liftedAt;
+    if (members.some(isNews)) episode.announced = undefined;
+  }
 }
 
 function isFirstPageOwed(record: CheckRecord): boolean {
@@ -71,6 +81,7 @@ function isFirstPageOwed(record: CheckRecord): boolean {
 function beginChange({ confirmed, lanes = [] }: CheckRecord, episode: Episode, now: number): void {
   episode.announced = confirmed?.status;
   episode.announcedAt = now;
+  episode.hidden = episode.hiddenUntil = undefined;
   // Lanes outlive an episode, so the numbers go on from the highest that they know.
   episode.change =
     lanes.reduce((highest, { given = 0 }) => Math.max(highest, given), episode.change ?? 0) + 1;

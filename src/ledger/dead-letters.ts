@@ -2,7 +2,7 @@
 import { DAY } from '../lib/duration.js';
 import { addEvent, type EventDetails } from '../model/history.js';
 import type { DeadLetter, Lane, Notice } from '../model/ledger.js';
-import type { CheckRecord } from '../model/record.js';
+import { isSeenFailing, type CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
 import { correctedDestination, owePresentChange, turnToFallbacks } from './hand-over.js';
 import { forgetFailure, isClosing, isProblem, owe } from './lanes.js';
@@ -62,6 +62,7 @@ export function retryDeadLetter(record: CheckRecord, lane: Lane, context: Decisi
   addEvent(context, record, 'retried', describeDelivery(record, lane, notice));
   // What is owed already is newer, and must not be followed by old news.
   if (lane.owed.length > 0) return;
+  if (notice.kind === 'reminder' && !isSeenFailing(record)) return;
   if (!isClosing(notice) || !record.episode) owe(lane, { ...notice, at: context.now });
   if (isClosing(notice) || isProblem(notice)) owePresentChange(record, lane, context);
 }

@@ -9,10 +9,14 @@ import type { DecisionContext } from './decision.js';
 import { fateOf } from './fate.js';
 import { join, leave, waitForCarrier } from './groups/membership.js';
 import { redirect } from './hand-over.js';
-import { believesInFailure, dropFirst, isFailure, isOpen, pointAt } from './lanes.js';
+import { believesInFailure, dropFirst, isFailure, isOpen, isProblem, pointAt } from './lanes.js';
 import { followNotifier, likelyChannel, whyBlocked } from './recipients.js';
 
 const isInUse = (lane: Lane) => lane.owed.length > 0 || believesInFailure(lane) || lane.dead !== undefined;
+
+/** A failure that has ended can still go to a fallback or, once it is retried, to a corrected address. */
+const mayHandOver = ({ owed, dead }: Lane) =>
+  (dead !== undefined && isProblem(dead.notice)) || owed.some(isProblem);
 
 /** Moves every lane on, and gives the time at which one will next need a look. */
 export function dispatch(record: CheckRecord, context: DecisionContext): number | undefined {
@@ -29,8 +33,7 @@ export function dispatch(record: CheckRecord, context: DecisionContext): number 
   } while (record.lanes.some((lane) => isRestless(record, lane, context)));
 
   // An idle lane knows what it was given, which matters as long as a failure can still be handed to it.
-  const mayBeHanded =
-    record.episode ?? record.lanes.some(({ owed }) => owed.some(({ fallback }) => fallback?.length));
+  const mayBeHanded = record.episode ?? record.lanes.some(mayHandOver);
   if (mayBeHanded || record.lanes.every(isInUse)) return next;
   const inUse = record.lanes.filter(isInUse);
   record.lanes = inUse.length > 0 ? inUse : undefined;

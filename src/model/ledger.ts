@@ -26,6 +26,8 @@ export interface Episode {
   muted?: string;
   /** Of an announced aggregate: the ids of the members that failed when it was muted. */
   hidden?: readonly string[];
+  /** When that mute lifted. */
+  hiddenUntil?: number;
 }
 
 /** What one profile gave an alert. Later edits of the profile add to it, and take nothing away. */
@@ -168,7 +170,7 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  const { resolved, hidden } = episode;
+  const { resolved, hidden, hiddenUntil } = episode;
   return {
     failingSince,
     announced,
@@ -180,6 +182,7 @@ export function draftOfEpisode(episode: Episode): Spelled<Episode> {
     resolved,
     muted,
     hidden,
+    hiddenUntil,
   };
 }
 

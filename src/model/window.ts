@@ -59,6 +59,24 @@ const localTime = readWith(
   (value) => abbreviationFault(String(value)),
 );
 
+const MINUTES_A_DAY = 24 * 60;
+/** Every zone changes its offset on a quarter of an hour. */
+const QUARTER = 15 * MINUTE;
+
+/** Gives the local minutes since Sunday began. Formatting is slow, so it is done once for each quarter of an hour. */
+function localMinutes(format: Intl.DateTimeFormat): (wallTime: number) => number {
+  let known = { start: NaN, minutes: 0 };
+  return (wallTime) => {
+    const start = Math.floor(wallTime / QUARTER) * QUARTER;
+    if (start !== known.start) {
+      const parts = Object.fromEntries(format.formatToParts(start).map(({ type, value }) => [type, value]));
+      const ofDay = Number(parts.hour) * 60 + Number(parts.minute);
+      known = { start, minutes: dayNumber(parts.weekday ?? '') * MINUTES_A_DAY + ofDay };
+    }
+    return known.minutes + Math.floor((wallTime - start) / MINUTE);
+  };
+}
+
 export const windowSchema = z
   .strictObject({
     days: textList
@@ -71,25 +89,16 @@ export const windowSchema = z
   })
   .transform(({ days, from, to, timezone }): TimeWindow => {
     const startDays = new Set(days.flat());
-    const compute = (now: number) => {
-      const parts = Object.fromEntries(
-        timezone.format.formatToParts(now).map(({ type, value }) => [type, value]),
-      );
-      const day = dayNumber(parts.weekday ?? '');
-      const minute = Number(parts.hour) * 60 + Number(parts.minute);
-      if (from < to) return startDays.has(day) && minute >= from && minute < to;
-      return (startDays.has(day) && minute >= from) || (startDays.has((day + 6) % 7) && minute < to);
-    };
-    // Formatting is slow, and the answer changes only on the minute.
-    let last = { minute: NaN, open: false };
+    const minuteOfWeek = localMinutes(timezone.format);
     const fault = abbreviationFault(timezone.name);
     return {
       zoneFault:
         fault && `timezone: ${fault}, since it is read as ${timezone.format.resolvedOptions().timeZone}`,
       isOpen(now) {
-        const minute = Math.floor(now / MINUTE);
-        if (minute !== last.minute) last = { minute, open: compute(now) };
-        return last.open;
+        const ofWeek = minuteOfWeek(now);
+        const [day, minute] = [Math.floor(ofWeek / MINUTES_A_DAY) % 7, ofWeek % MINUTES_A_DAY];
+        if (from < to) return startDays.has(day) && minute >= from && minute < to;
+        return (startDays.has(day) && minute >= from) || (startDays.has((day + 6) % 7) && minute < to);
       },
     };
   });

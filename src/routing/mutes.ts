@@ -166,10 +166,13 @@ function muteOfAll(
 ): TimedMute | undefined {
   let found: TimedMute | undefined;
   let until: number | undefined;
+  // One that is no longer derived keeps its last causes for good, so it has nothing to catch up with.
+  const known = policy.checks.get(aggregate.id);
+  const followsMembers = known !== undefined && !known.absent;
   for (const cause of causes) {
     const member = memberOf(aggregate, cause, policy);
     // The aggregate is a moment behind its members, and a mute that lifts in that moment must not page.
-    if (cause.member && !member) continue;
+    if (cause.member && !member && followsMembers) continue;
     const check = { ...aggregate.check, tags: cause.tags };
     const mute =
       firstMute({ ...aggregate, check, member }, policy, now) ??

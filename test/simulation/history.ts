@@ -42,10 +42,16 @@ export interface Subject {
   tags: string[];
 }
 
+const subjects = new Map<string, Subject>();
+
 export function subjectAt(path: string): Subject {
+  const known = subjects.get(path);
+  if (known) return known;
   const [node, service, checkId] = path.split('/');
   const tags = service === '_' ? [] : [node === 'n2' ? 'staging' : 'live'];
-  return { path, node, service: service === '_' ? '' : service, checkId, tags };
+  const subject = { path, node, service: service === '_' ? '' : service, checkId, tags };
+  subjects.set(path, subject);
+  return subject;
 }
 
 /** The provider's account that some settings lead to. An edit of a URL's query stays in the same place. */

@@ -1,6 +1,7 @@
 /** One alert, from its confirmed failure to its end, and whom the rules say it must and may reach. */
 import type { Status } from '../history.js';
 import type { TrackedCheck, Verdict } from './check.js';
+import type { Cluster } from './cluster.js';
 import { familyOf, targetsIn, type Profile, type Settings, type Target } from './settings.js';
 
 /** A confirmed failing status. */
@@ -36,13 +37,13 @@ interface Plan {
 export class Alert {
   change!: Change;
   isOver = false;
-  /** It was over when an operator retried the dead letters. */
-  wasRetried = false;
   /** The status that people are to be told of. A mute keeps a new one from becoming that. */
   announced: Status | undefined;
   wasAnnounced = false;
-  /** Of a service: what failed when its mute began. */
-  hidden: string[] | undefined;
+  /** As of its last review, which follows everything that can change it. */
+  isMuted = false;
+  /** Of a service: what failed when its mute began, and when that lifted. */
+  hidden: { causes: string[]; until?: number } | undefined;
   announcedAtOrder = 0;
   /** What was told before this does not count, since an acknowledgement ended then. */
   wokenAtOrder = 0;
@@ -113,6 +114,18 @@ export class Alert {
     for (const target of profile.fallbacks) plan.fallbacks.set(target.place, target);
     if (plan.fallbacks.size === 0) return;
     for (const { place } of [...profile.targets, ...plan.steps.values()]) plan.covers.add(place);
+  }
+
+  /** Of a service: whether a member began to fail behind a mute that has lifted since. */
+  revealsNews({ causes, checks }: Cluster, now: number): boolean {
+    const { hidden, isMuted } = this;
+    if (!this.check.isKnown || this.check.status === 'passing') return false;
+    if (isMuted && this.announced && (!hidden || hidden.until !== undefined)) this.hidden = { causes };
+    if (isMuted || !hidden) return false;
+    const until = (hidden.until ??= now);
+    return causes.some(
+      (path) => !hidden.causes.includes(path) && (checks.get(path)?.heldSince ?? now) <= until,
+    );
   }
 
   fallbacksOf(place: string): Target[] {

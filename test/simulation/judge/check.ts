@@ -34,7 +34,11 @@ export class TrackedCheck {
   /** Since the last status that held. */
   #stretches: { from: number; to: number; status: Status }[] = [];
 
-  constructor(public subject: Subject) {}
+  readonly dependsOnNeighbours: boolean;
+
+  constructor(public subject: Subject) {
+    this.dependsOnNeighbours = /serfHealth|-sidecar-/.test(subject.path);
+  }
 
   get isSeenFailing(): boolean {
     return this.isKnown && !this.isAbsent && this.status !== 'passing';

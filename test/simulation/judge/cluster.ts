@@ -89,7 +89,9 @@ export class Cluster {
   get causes(): string[] {
     return this.#causes.length === 0
       ? ['loss']
-      : this.#causes.map(({ subject }) => `${subject.node}/${subject.checkId}`);
+      : this.#causes.map(({ subject }) =>
+          subject.checkId === 'serfHealth' ? `${subject.node}/_/serfHealth` : subject.path,
+        );
   }
 
   isMuted(subject: Subject, status: Status): boolean {

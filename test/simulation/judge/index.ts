@@ -100,10 +100,7 @@ export class Judge {
   }
 
   #revive(): void {
-    const { open, receivers, changes, now } = this.#truth;
-    for (const { alert } of [...changes.values()].flat()) alert.wasRetried = alert.isOver;
-    // A reminder that an operator retries is not Tocsin's own idea.
-    for (const alert of open.values()) alert.fadingSince &&= now;
+    const { open, receivers } = this.#truth;
     for (const alert of open.values())
       for (const duty of alert.duties.values()) if (duty.places.size === 1) duty.gaveUp = undefined;
     for (const { threads } of receivers.values()) {
@@ -137,7 +134,7 @@ export class Judge {
       (owed.clearSince = isClear ? (owed.clearSince ?? now) : undefined);
 
     for (const alert of open.values()) {
-      const isHeld = alert.duties.size > 0 && (isAcknowledged(alert) || truth.isMuted(alert.change));
+      const isHeld = alert.duties.size > 0 && (isAcknowledged(alert) || alert.isMuted);
       for (const duty of alert.duties.values()) {
         const { notifier } = duty.target;
         const isOn = this.#isOn(notifier);
@@ -149,7 +146,8 @@ export class Judge {
         )
           duty.gaveUp = undefined;
         duty.wasHeld ||= isHeld;
-        const isMet = [...duty.places].some((place) => truth.receiver(place).knows(alert));
+        let isMet = false;
+        for (const place of duty.places) isMet ||= truth.receiver(place).knows(alert);
         const isTrue = alert.check.isSeenFailing && duty.change.status === alert.change.status;
         time(duty, !isMet && !isHeld && !duty.gaveUp && isOn && isTrue);
       }
@@ -168,8 +166,10 @@ export class Judge {
     });
     for (const { threads, isIncident } of truth.receivers.values()) {
       for (const thread of threads.values()) {
-        const isOver = [...thread.members.values()].every(({ change }) => change.alert.isOver);
+        let isOver = true;
+        for (const { change } of thread.members.values()) isOver &&= change.alert.isOver;
         const mayHaveMembers =
+          isOver &&
           thread.isGroup &&
           [...open.values()].some(
             (alert) =>

@@ -85,8 +85,6 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
 
   if (request.fate !== 'taken') noteFailure(truth, request, change);
   if (!arrives(request)) return;
-  // An operator who retries a dead letter asks for old news, and it may have a corrected address to go to.
-  if (alert.isOver && alert.wasRetried && change.order < order) told.change = undefined;
   receiver.hear(change, item);
   believe(truth, receiver, receiver.open(request.key ?? path, request.notifier, false), change, request);
 }
@@ -155,7 +153,7 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
   const { timeout } = truth.cluster.settings.notifier(request.notifier) ?? {};
   truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
   const isProblem = request.items.some((item) => item.kind === 'problem');
-  for (const duty of [...truth.duties()]) {
+  for (const duty of truth.duties()) {
     if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
     const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
     if (!isThisOne && duty.change.order > change.order) continue;

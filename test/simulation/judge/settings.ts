@@ -35,8 +35,8 @@ const MINUTE = 60_000;
 /** The window `office`, in minutes of the day. */
 export const OFFICE = { from: 9 * 60 + 5, to: 9 * 60 + 20 };
 
-/** A renamed notifier has a digit after its name. */
-export const familyOf = (notifier: string) => notifier.replace(/\d$/, '');
+/** A renamed notifier has a 2 after its name. */
+export const familyOf = (notifier: string) => (notifier.endsWith('2') ? notifier.slice(0, -1) : notifier);
 export const isIncidentPlace = (place: string) => /^(pd|og)-/.test(place);
 
 export function matches(match: Match, subject: Subject, status: Status): boolean {
@@ -60,6 +60,7 @@ export class Settings {
   readonly blacklist: ReadonlySet<string>;
   readonly mayGroup: boolean;
   readonly #everyone: Profile;
+  readonly #byFamily = new Map<string, Fields>();
 
   constructor(readonly keys: Keys) {
     this.thresholdMs = Number(keys['checks/change-threshold'] ?? 60) * 1000;
@@ -68,6 +69,7 @@ export class Settings {
         key.startsWith(prefix) ? [[key.slice(prefix.length), value as Fields] as const] : [],
       );
     for (const [name, settings] of under('notifiers/')) this.notifiers.set(name, settings);
+    for (const [name, settings] of this.notifiers) this.#byFamily.set(familyOf(name), settings);
     this.blacklist = new Set(under('checks/blacklist/').map(([entry]) => entry));
     this.#everyone = this.#profile('', {});
     for (const [name, written] of under('notif-profiles/')) {
@@ -81,7 +83,7 @@ export class Settings {
 
   /** The notifier under this name, or under the one that it was given later. */
   notifier(name: string): Fields | undefined {
-    return this.notifiers.get(familyOf(name)) ?? this.notifiers.get(`${familyOf(name)}2`);
+    return this.#byFamily.get(familyOf(name));
   }
 
   named(profile: string): Profile | undefined {

@@ -48,9 +48,10 @@ export class Truth {
       for (const place of correctedPlaces(duty.target, settings)) duty.places.add(place);
   }
 
-  *duties(): Iterable<Duty> {
-    for (const alert of this.open.values()) yield* alert.duties.values();
-    yield* this.lateDuties;
+  duties(): Duty[] {
+    const all: Duty[] = [];
+    for (const { duties } of this.open.values()) for (const duty of duties.values()) all.push(duty);
+    return all.concat(this.lateDuties);
   }
 
   /** The next moment at which time alone changes something. */
@@ -96,8 +97,7 @@ export class Truth {
     }
     for (const alert of this.open.values()) this.review(alert);
     for (const check of cluster.checks.values()) {
-      if (/serfHealth|-sidecar-/.test(check.subject.path))
-        check.formerOwners = cluster.owners(check.subject, 'critical');
+      if (check.dependsOnNeighbours) check.formerOwners = cluster.owners(check.subject, 'critical');
     }
   }
 
@@ -153,8 +153,8 @@ export class Truth {
     alert.fadingSince = check.isSeenFailing ? undefined : (alert.fadingSince ?? now);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
-    const isMuted = this.isMuted(change);
-    if (check.subject.path === WEB_HEALTH) this.#noteHidden(alert, isMuted);
+    const isMuted = (alert.isMuted = this.isMuted(change));
+    if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, now)) this.#renew(alert);
     if (isMuted && !this.#hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
     if (isMuted || !check.isSeenFailing) return void (alert.reminding = undefined);
     for (const profile of chosen) alert.adopt(profile);
@@ -165,6 +165,7 @@ export class Truth {
       this.#retire(alert);
       alert.announced = change.status;
       alert.wasAnnounced = true;
+      alert.hidden = undefined;
       alert.announcedAtOrder = this.order;
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
     } else if (!this.#hasReachedPerson(alert)) {
@@ -238,24 +239,15 @@ export class Truth {
       alert.mayBeAcknowledged = alert.mayHaveBeenWoken = true;
   }
 
-  /** A service whose failing members changed behind a mute may be announced again when that lifts. */
-  #noteHidden(alert: Alert, isMuted: boolean): void {
-    const { causes } = this.cluster;
-    const { hidden } = alert;
-    if (hidden && causes.some((cause) => !hidden.includes(cause))) {
-      alert.change.wakings++;
-      // Like any new change, it goes where today's profiles say.
-      for (const [key, { wasHeld }] of alert.duties) if (wasHeld) alert.duties.delete(key);
-    }
-    alert.hidden = isMuted ? (hidden ?? causes) : undefined;
+  /** The alert is news again, though its status has not changed. */
+  #renew(alert: Alert): void {
+    alert.announced = alert.hidden = undefined;
+    alert.wokenAtOrder = this.order++;
+    alert.change.wakings++;
   }
 
   #wake(alert: Alert): void {
-    if (alert.acknowledgedAt !== undefined) {
-      alert.announced = undefined;
-      alert.wokenAtOrder = this.order++;
-      alert.change.wakings++;
-    }
+    if (alert.acknowledgedAt !== undefined) this.#renew(alert);
     this.#noteEndOfAcknowledgement(alert);
     if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged) alert.escalatesFrom = undefined;
     alert.acknowledgedAt = undefined;
