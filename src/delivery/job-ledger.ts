@@ -56,7 +56,8 @@ export class JobLedger {
       .concat(ids.map((id) => ({ id, change })));
   }
 
-  results(ids: readonly string[], { digest, ...sent }: Sent): Edit[] {
+  results(ids: readonly string[], sent: Sent): Edit[] {
+    const { digest } = sent;
     const result = Object.assign({ alerts: ids.length, runId: this.#runId, jitter: this.#jitter }, sent);
     const edits = this.#edits(ids, (record, lane, context) => {
       if (!record.carries) recordResult(record, lane, result, context);

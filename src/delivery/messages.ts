@@ -67,6 +67,13 @@ export function shareMessages(sendables: readonly Sendable[], { grouping, chat }
   });
 }
 
+export function needsReopening({ record, lane, notice, digest }: Sendable, policy: Policy): boolean {
+  const { carries } = record;
+  return carries && digest
+    ? mustReopenGroup(carries, lane, digest, policy)
+    : mustReopen(record, lane, notice);
+}
+
 export function messageOf(
   sendables: readonly [Sendable, ...Sendable[]],
   channel: Channel,
@@ -88,7 +95,7 @@ export function messageOf(
     progress: senders.every((other) => other.lane.retry?.progress === progress) ? progress : undefined,
     digest,
   };
-  if (isGroup ? mustReopenGroup(carries, lane, digest, policy) : mustReopen(record, lane, notice)) {
+  if (needsReopening(first, policy)) {
     message.reopening =
       lane.acknowledged && channel.unacknowledge
         ? { action: 'unacknowledge', notification }

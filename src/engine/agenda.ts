@@ -91,14 +91,15 @@ export class Agenda {
   /** Empties the agenda into edits. If they cannot be stored, call `lookAtEverything`. */
   take(): Edit[] {
     const { active, groups } = this.#table;
-    const ids = new Set(this.#everything ? [...active.keys(), ...groups.carriers()] : this.#due);
+    const ids = this.#everything ? new Set([...active.keys(), ...groups.carriers()]) : this.#due;
     const isNeeded = this.#mendedKeys.length + this.#answering.size > 0;
     const change = isNeeded ? retryAfter(this.#mendedKeys, this.#answering) : undefined;
+    const edits = [...ids].map((id) => ({ id, change }));
     this.#due.clear();
     this.#everything = false;
     this.#mendedKeys = [];
-    this.#answering = new Set();
-    return Array.from(ids, (id) => ({ id, change }));
+    if (isNeeded) this.#answering = new Set();
+    return edits;
   }
 
   lookAtEverything(): void {

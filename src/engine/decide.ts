@@ -40,7 +40,9 @@ export function decide(
   const writes = new Map<string, CheckRecord | undefined>();
   for (const [id, draft] of drafts) {
     const kept = draft.removed && !draft.lanes ? undefined : draft;
-    if (!sameData(kept, table.records.get(id))) writes.set(id, kept);
+    const stored = table.records.get(id);
+    // Most changes move the timer, which is far quicker to compare than the whole.
+    if (kept?.wakeAt !== stored?.wakeAt || !sameData(kept, stored)) writes.set(id, kept);
   }
   return writes;
 }

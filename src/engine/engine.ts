@@ -169,7 +169,7 @@ export class Engine {
     return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
   }
 
-  #newContext(planned: PlannedJob[]): DecisionContext {
+  #newContext(planned: PlannedJob[]): DecisionContext & { events: HistoryEvent[] } {
     const { policy, defaultDatacenter } = this;
     const now = this.clock.now();
     return {

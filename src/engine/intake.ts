@@ -50,8 +50,10 @@ export async function submit(
 /** The edits of a report that needs no turn, no room and no records from Redis. */
 export function editsOf(table: CheckTable, report: Report): Edit[] {
   const { changed, absences } = differences(table, report);
-  const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report));
-  return changed.map(({ id, check }) => observation(id, check, report)).concat(absences, gone);
+  const edits = changed.map(({ id, check }) => observation(id, check, report));
+  for (const edit of absences) edits.push(edit);
+  for (const identity of report.gone ?? []) edits.push(absence(alertId(identity), report));
+  return edits;
 }
 
 function differences(table: CheckTable, report: Report): { changed: Observation[]; absences: Edit[] } {

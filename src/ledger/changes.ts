@@ -73,10 +73,8 @@ function close(record: CheckRecord, episode: Episode, context: DecisionContext):
   const open = (record.lanes ?? []).filter(isOpen);
   if (open.length === 0) return;
   const plan = planRecovery(record, policy, now);
-  const closing = (kind: Notice['kind']) => ({
-    ...newNotice(record, kind, context),
-    failingSince: episode.failingSince,
-  });
+  const closing = (kind: Notice['kind']) =>
+    Object.assign(newNotice(record, kind, context), { failingSince: episode.failingSince });
   const wasAnnounced = open.some((lane) => believesInFailure(lane) || lane.owed.some(({ held }) => !held));
   for (const lane of open) {
     // A failure that is still on its way takes its fallbacks along, since the episode that held them ends.

@@ -44,7 +44,8 @@ export type EventDetails = Omit<HistoryEvent, 'at' | 'type' | 'subject' | 'alert
 /** Collects the history of one decision. It is stored in the same commit. */
 export interface EventSink {
   readonly now: number;
-  readonly events: HistoryEvent[];
+  /** Unset where no history is kept, as in a replay. */
+  readonly events: HistoryEvent[] | undefined;
 }
 
 export function addEvent(
@@ -53,5 +54,5 @@ export function addEvent(
   type: HistoryEvent['type'],
   details?: EventDetails,
 ): void {
-  sink.events.push(Object.assign({ at: sink.now, type, subject: checkPath(check), alertId: id }, details));
+  sink.events?.push(Object.assign({ at: sink.now, type, subject: checkPath(check), alertId: id }, details));
 }

@@ -64,7 +64,7 @@ export interface Past {
 const DOES: Partial<Record<SeenState, Input['does']>> = { absent: 'vanish', none: 'forget' };
 
 export function checkOf({ origin: _origin, holdMs, ...names }: Traits, status: Status): Check {
-  const check: Check = Object.assign(names, { status, output: '', notes: '' });
+  const check: Check = Object.assign({ status, output: '', notes: '' }, names);
   if (holdMs !== undefined) check.sender = { holdMs };
   return check;
 }

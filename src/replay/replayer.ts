@@ -20,6 +20,8 @@ import type { Span } from './span.js';
 const CHECKS_PER_PART = 500;
 const MOST_WAITING = 8;
 const NICENESS = 5;
+/** A replay makes much short-lived garbage, and its two threads leave no core for a collector's helpers. */
+const HEAP_FLAGS = ['--max-semi-space-size=32', '--single-threaded-gc'];
 
 export interface Ask extends Span, Pick<Question, 'proposed' | 'limit' | 'focus'> {
   /** Ends the replay, for a caller that has gone. */
@@ -35,7 +37,7 @@ const presentCheck = (record: CheckRecord): PresentCheck => ({
 
 function startProcess(): { child: ChildProcess; reply: Promise<Reply> } {
   const child = fork(builtFile('src/replay/main.js'), {
-    execArgv: [],
+    execArgv: HEAP_FLAGS,
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
   });

@@ -1,5 +1,12 @@
 import { JobLedger } from '../delivery/job-ledger.js';
-import { messageOf, sendableOf, shareMessages, type Call, type Message } from '../delivery/messages.js';
+import {
+  messageOf,
+  needsReopening,
+  sendableOf,
+  shareMessages,
+  type Call,
+  type Message,
+} from '../delivery/messages.js';
 import type { Sendable } from '../delivery/notification.js';
 import { Outbox, type OwedJob } from '../delivery/outbox.js';
 import { destinationOf, keptSettingsKey, notifierOf, whyUnfit } from '../ledger/recipients.js';
@@ -56,7 +63,7 @@ export class VirtualDelivery {
   }
 
   #run(job: OwedJob): void {
-    const { activeJobs, newId, time } = this.#world;
+    const { activeJobs, defaultDatacenter, newId, options, time } = this.#world;
     const engine = this.#engine;
     this.#jitter = (this.#jitter + JITTER_STEP) % 1;
     const ledger = new JobLedger(job.id, newId(), this.#jitter, engine.table);
@@ -97,18 +104,23 @@ export class VirtualDelivery {
       return finishOne();
     }
     for (const ids of channel ? shareMessages([...sendables.values()], channel) : []) {
-      const [one, ...more] = ids.flatMap((id) => sendables.get(id) ?? []);
+      const one = sendables.get(ids[0] ?? '');
       if (!one || !channel) continue;
       unfinished++;
-      const message = messageOf([one, ...more], channel, policy, this.#world.defaultDatacenter);
-      this.#deliver(message, one.lane.destination, channel, (outcome) => {
-        const [reopened, { digest }] = [message.reopening !== undefined, message];
-        const sent = { outcome, endedAt: time.clock.now(), reopened, digest };
-        engine.apply(ledger.results(ids, { ...sent, policy: channel, settings: channel.digest }));
+      const [reopened, { digest }] = [needsReopening(one, policy), one];
+      const finish = (outcome: Outcome) => {
+        const [endedAt, settings] = [time.clock.now(), channel.digest];
+        engine.apply(ledger.results(ids, { outcome, endedAt, reopened, digest, policy: channel, settings }));
         finishOne();
-      });
+      };
+      // With nobody to play the providers, no message is read, so none is put together.
+      if (options.onSend) {
+        const more = ids.slice(1).flatMap((id) => sendables.get(id) ?? []);
+        const message = messageOf([one, ...more], channel, policy, defaultDatacenter);
+        this.#deliver(message, one.lane.destination, channel, finish);
+      } else finish(TAKEN);
     }
-    engine.apply(ledger.release(others));
+    if (others.length > 0) engine.apply(ledger.release(others));
     finishOne();
   }
 

@@ -70,7 +70,7 @@ export class VirtualEngine {
       policy,
       config: policy.config,
       defaultDatacenter,
-      events: [],
+      events: options.onEvents && [],
       journal: options.onJournal && [],
       keptSettings: new Map(),
       newId,
@@ -84,7 +84,7 @@ export class VirtualEngine {
       if (record) record.version = version;
       this.table.put(id, record);
     }
-    options.onEvents?.(context.events);
+    if (context.events) options.onEvents?.(context.events);
     if (context.journal) options.onJournal?.(context.journal);
   }
 

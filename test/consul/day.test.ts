@@ -72,5 +72,16 @@ it(
       ),
       leftOpen: pager.openKeys(),
     }).toEqual({ missed: [], falsePages: [], closedWhileDown: [], leftOpen: [] });
+
+    // With every check disabled, the pages that a replay loses are all the pages.
+    const replay = (body: object) => tocsin.call('POST', '/v1/replay', body);
+    const [same, { lost }] = [
+      await replay({}),
+      await replay({ changes: [{ key: 'checks/enabled', value: 'false' }] }),
+    ];
+    expect(same).toMatchObject({ current: { pages: pages.length }, gained: [], lost: [] });
+    expect(lost.map(({ at }: { at: string }) => Date.parse(at) - startedAt)).toEqual(
+      pages.map(({ ms }) => ms),
+    );
   },
 );

@@ -140,6 +140,8 @@ describe('the journal', () => {
     const second = await page(first.next);
     const types = [...first.items, ...second.items].map(({ type }) => type);
     expect([types, second.next]).toEqual([['acknowledged', 'delivered', 'confirmed', 'pending'], null]);
+    const { lastSent } = await tocsin.call('POST', '/v1/explain', { id: idOf('disk') });
+    expect(lastSent).toMatchObject([{ notifier: 'hook', state: 'delivered', status: 'critical' }]);
     expect(tocsin.sent()).toHaveLength(1);
   });
 

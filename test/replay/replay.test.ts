@@ -91,6 +91,28 @@ describe.concurrent('a replay', () => {
     expect([result.current.byDestination, result.proposed.byDestination]).toEqual([{ hook: 1 }, { hook: 1 }]);
   });
 
+  it('takes leaving a filtered watch for a recovery, as the daemon did', async () => {
+    await using tocsin = await startTocsin();
+    const names = { Node: 'web-1', CheckID: 'service:api', ServiceID: 'api', ServiceName: 'api' };
+    let index = 0;
+    for (const length of ['5m', '20s', '5m']) {
+      await tocsin.push([{ ...names, Status: 'critical', Output: 'refused' }], {
+        index: ++index,
+        query: '?snapshot=failing',
+      });
+      await tocsin.advance(length);
+      await tocsin.push([], { index: ++index, query: '?snapshot=failing' });
+      await tocsin.advance('10m');
+    }
+    expect(problems(tocsin)).toHaveLength(2);
+
+    expect(await replay(tocsin, { [THRESHOLD]: '10' })).toMatchObject({
+      current: { pages: 2 },
+      proposed: { pages: 3 },
+      lost: [],
+    });
+  });
+
   it('counts a storm as it is sent', async () => {
     await using onCall = await startOnCall();
     const { tocsin } = onCall;

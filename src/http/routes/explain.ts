@@ -121,6 +121,7 @@ export function explainRoutes(
     const { items } = await readHistory(store, {
       limit: DELIVERIES_READ,
       hint: subject.id,
+      about: record,
       matches: (event) => event.alertId === subject.id && event.type === 'delivered',
     });
     return explain(subject, record, items, engine.policy, engine.clock.now());
