@@ -156,7 +156,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       record,
       isBlacklisted,
     };
-    const { url, reloadCertificate } = running.add(await startServer(allRoutes(parts), options, log));
+    const { url, reloadCertificate } = running.add(
+      await startServer(allRoutes(parts), options, log, metrics.timeRequest),
+    );
     running.add(stream);
     running.add(replayer);
     return { url, reloadCertificate, config, tracking, delivery, sources, selfCheck, journal };

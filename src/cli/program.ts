@@ -56,10 +56,17 @@ function asOneLine({ message }: CommanderError): string {
     .replaceAll('\n', ' ');
 }
 
+/** consul-alerting has no commands, and is started as `consul-alerting -config=<file>`. */
+function inOwnWords(args: readonly string[]): readonly string[] {
+  const rest = args[0] === 'start' ? args.slice(1) : args;
+  const renamed = rest.map((arg) => arg.replace(/^--?config(?==|$)/, '--config-file'));
+  return rest === args && renamed[0] === rest[0] ? args : ['start', ...renamed];
+}
+
 export async function runProgram(args: readonly string[]): Promise<void> {
   const program = buildProgram();
   try {
-    await program.parseAsync(prepareFlags(program, args), { from: 'user' });
+    await program.parseAsync(prepareFlags(program, inOwnWords(args)), { from: 'user' });
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     if (error.exitCode !== 0 && error.code !== 'commander.help') throw new UserError(asOneLine(error));

@@ -130,11 +130,17 @@ export async function startServer(
   routes: readonly Route[],
   options: Options,
   log: Logger,
+  timeRequest?: (labels: { method: string; route: string; code: number }, ms: number) => void,
 ): Promise<Stoppable & { url: string; reloadCertificate: () => Promise<void> }> {
   const { host, port } = parseAddress(options.alertAddr);
   const server = await createServer(options, log);
   const door = new Doorkeeper(options);
   const bodies = new BodyBudget();
+  server.addHook('onResponse', ({ method, routeOptions: { url } }, reply, done) => {
+    // Only a route's pattern is a label, so that no client can make up new series.
+    if (url) timeRequest?.({ method, route: url, code: reply.statusCode }, reply.elapsedTime);
+    done();
+  });
   for (const route of routes) addRoute(server, route, door, bodies, options);
   await server.ready();
   await server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {

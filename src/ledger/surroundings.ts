@@ -17,13 +17,18 @@ const REMOVED = 'Consul removed it while it was failing, and nothing has taken i
 const neighboursOf = ({ datacenter, node }: Check, { checks }: Policy) => [
   ...checks.onNode(datacenter, node),
 ];
-const isRegistered = ({ origin, absent, check }: KnownCheck) =>
-  origin === 'consul' && !absent && !isMaintenance(check);
+const isRegistered = ({ origin, absent, check }: KnownCheck, source: KnownCheck['origin']) =>
+  origin === source && !absent && !isMaintenance(check);
 
-function someInstance({ id, check }: CheckRecord, policy: Policy, fits: (other: Check) => boolean): boolean {
+function someInstance(
+  { id, origin, check }: CheckRecord,
+  policy: Policy,
+  fits: (other: Check) => boolean,
+): boolean {
   for (const otherId of policy.names.find(check.service ? 'service' : 'serviceId', [serviceOf(check)])) {
     const other = otherId === id ? undefined : policy.checks.get(otherId);
-    if (other?.check.datacenter === check.datacenter && isRegistered(other) && fits(other.check)) return true;
+    if (other?.check.datacenter === check.datacenter && isRegistered(other, origin) && fits(other.check))
+      return true;
   }
   return false;
 }
@@ -34,7 +39,7 @@ function someInstance({ id, check }: CheckRecord, policy: Policy, fits: (other: 
  */
 function isDeploy(record: CheckRecord, policy: Policy): boolean {
   const isEstablished = (known: KnownCheck) =>
-    isRegistered(known) &&
+    isRegistered(known, record.origin) &&
     known.check.serviceId !== '' &&
     known.check.status === 'passing' &&
     (known.heldSince ?? Infinity) < record.heldSince;
@@ -61,7 +66,7 @@ function reviewFirstRun(record: CheckRecord, runBy: number, { policy, now }: Dec
 
 function isFilled(record: CheckRecord, since: number, { policy, config, now }: DecisionContext): boolean {
   const { checks, nodeRelations } = policy;
-  const { id, check, servers } = record;
+  const { id, origin, check, servers } = record;
   // An operator who takes a service out of maintenance by deregistering it knows that it is gone.
   const covering = config.maintenance === 'mute' ? nodeRelations.maintenance.over(check) : undefined;
   if (covering !== undefined && covering !== 'node') return true;
@@ -73,12 +78,17 @@ function isFilled(record: CheckRecord, since: number, { policy, config, now }: D
       .filter((id) => !checks.get(id)?.absent);
     return present.length >= servers;
   }
-  const leftWithNode = now - since < DEPARTURE_MS && !neighboursOf(check, policy).some(isRegistered);
+  const leftWithNode =
+    origin === 'consul' &&
+    now - since < DEPARTURE_MS &&
+    !neighboursOf(check, policy).some((other) => isRegistered(other, origin));
   return leftWithNode || someInstance(record, policy, () => true);
 }
 
 function reviewVacancy(record: CheckRecord, since: number, context: DecisionContext): void {
   const { check } = record;
+  // No first run is left to wait for, only the sight of its node leaving too.
+  if (record.runBy !== undefined) record.runBy = Math.min(record.runBy, since + DEPARTURE_MS);
   if (isFilled(record, since, context)) endVacancy(record, context);
   else if (context.policy.checks.get(record.id)?.vacancy && !check.output.startsWith(REMOVED)) {
     record.check = { ...check, output: check.output ? `${REMOVED} Last output: ${check.output}` : REMOVED };

@@ -6,7 +6,7 @@ export interface Command {
   command: string;
   args: readonly string[];
   /** Standard input. A command that does not read it is not at fault. */
-  input?: string;
+  input?: string | Buffer;
   /** Variables beside those that it inherits. */
   env?: Readonly<Record<string, string>>;
   timeoutMs: number;

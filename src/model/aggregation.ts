@@ -43,7 +43,7 @@ export function groupKeyOf(check: Pick<Check, 'datacenter' | 'node' | 'service' 
 
 /** What a check adds to its group at present. One in a crash loop also fails while it is away. */
 export function memberStatus({ check, absent, confirmed, vacancy, runBy }: KnownCheck): Status {
-  if (!absent && runBy !== undefined) return confirmed?.status ?? 'passing';
+  if ((!absent || vacancy) && runBy !== undefined) return confirmed?.status ?? 'passing';
   if (!absent || vacancy) return check.status;
   return confirmed?.looping ? confirmed.status : 'passing';
 }

@@ -6,6 +6,8 @@ export interface ConsulFacts {
   unrun?: true;
   /** Of an unrun check: how long its first run may take to come, where Consul tells. */
   intervalMs?: number;
+  /** Of a critical probe: its service is deregistered if it stays so. */
+  reapable?: true;
   /** On a server's `serfHealth`: how many servers the datacenter has. */
   servers?: number;
 }

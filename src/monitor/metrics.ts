@@ -76,6 +76,13 @@ export class Metrics {
     buckets: [0.01, 0.05, 0.25, 1, 2, 5, 15, 60, 300, 3600],
     registers: [this.#registry],
   });
+  readonly #requests = new Histogram({
+    name: 'tocsin_request_duration_seconds',
+    help: 'Time that this instance took to answer an HTTP request',
+    labelNames: ['method', 'route', 'code'],
+    buckets: [0.005, 0.025, 0.1, 0.5, 1, 2, 5, 30],
+    registers: [this.#registry],
+  });
   readonly #redisUp = this.#gauge('redis_up', 'Whether Redis would take work at this scrape');
   readonly #canPage = this.#gauge('can_page', 'Zero while anything keeps a page from going out');
   readonly #memory = this.#gauge('resident_memory_bytes', "This instance's resident memory");
@@ -95,6 +102,10 @@ export class Metrics {
       if (type === 'delivered') this.#latency.observe({ notifier }, Math.max(0, latencyMs) / SECOND);
     }
   }
+
+  readonly timeRequest = (labels: { method: string; route: string; code: number }, ms: number): void => {
+    this.#requests.observe(labels, ms / SECOND);
+  };
 
   /** With no status, Redis is away, and no old figure is passed off as current. */
   render(status: StatusView | undefined): Promise<string> {

@@ -14,6 +14,8 @@ export interface SourceSettings {
   };
   /** Takes in the latest changes, which `current` may otherwise be a moment behind. */
   refresh?(): Promise<unknown>;
+  /** Writes all of the changes or none. `null` deletes. */
+  apply?(changes: ReadonlyMap<string, string | null>): Promise<unknown>;
   /** Returns a function that unsubscribes. */
   onChange(listener: () => void): () => void;
 }

@@ -88,13 +88,13 @@ export function observeAbsence(record: CheckRecord, moment: Moment): void {
   if (record.absent) return;
   record.absent = true;
   if (mayBeReaped(record, moment.now)) record.vacancy = { since: moment.now };
-  else restartHold(record, record.runBy === undefined ? record.check.status : 'passing', moment);
+  else endVacancy(record, moment);
 }
 
 /** From now on the check is merely absent. */
 export function endVacancy(record: CheckRecord, moment: Moment): void {
   record.vacancy = undefined;
-  restartHold(record, record.check.status, moment);
+  restartHold(record, record.runBy === undefined ? record.check.status : 'passing', moment);
 }
 
 /** For a listing that holds only what fails, where leaving is how a check recovers. */

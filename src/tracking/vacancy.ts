@@ -8,9 +8,10 @@ const REAPED_AFTER_MS = 50 * SECOND;
 export const LONGEST_VACANCY_MS = HOUR;
 
 /** Whether a check that leaves now may have been removed for failing, by all that its own record tells. */
-export function mayBeReaped({ origin, check, heldSince, runBy, servers }: CheckRecord, now: number): boolean {
-  if (origin !== 'consul' || check.status !== 'critical') return false;
+export function mayBeReaped({ origin, check, heldSince, servers }: CheckRecord, now: number): boolean {
+  if ((origin !== 'consul' && !check.consul?.reapable) || check.status !== 'critical') return false;
   if (servers !== undefined) return true;
   const isInstance = check.serviceId !== '' && !isMaintenance(check) && !check.consul?.alias;
-  return isInstance && runBy === undefined && now - heldSince >= REAPED_AFTER_MS;
+  // One that shows no output may have run all the same: Consul reaps sooner than it shows the output.
+  return isInstance && now - heldSince >= REAPED_AFTER_MS;
 }

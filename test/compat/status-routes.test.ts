@@ -58,7 +58,8 @@ describe('consul-alerts', () => {
     for (const [query, code, ids] of [
       ['', 503, ['disk', 'serfHealth', 'service:web-a']],
       ['node=db-1', 503, ['disk']],
-      ['service=web-a', 200, []],
+      ['service=web-a&check=service:web-a', 503, ['service:web-a']],
+      ['service=web-b', 200, []],
       ["check=Service 'web' check&alwaysOk=false", 503, ['service:web-a']],
       ['status=passing', 200, ['serfHealth']],
       ['status=warning,critical&alwaysOk=true', 200, ['disk', 'service:web-a']],

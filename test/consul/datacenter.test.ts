@@ -27,8 +27,10 @@ it('gives a datacenter that was tracked as dc1 its real name, and keeps its inci
   await tocsin.restart();
   await tocsin.report('noisy', 'critical');
   expect([...tocsin.app.tracking.engine.table.datacenters()]).toEqual(['eu']);
-  for (const dc of ['eu', 'dc1'])
-    expect((await tocsin.request('GET', `/v1/health/wildcard?dc=${dc}&check=disk`)).status).toBe(503);
+  for (const dc of ['eu', 'dc1']) {
+    for (const path of [`/v1/health/wildcard?dc=${dc}&check=disk`, `/verify/checks/id/disk?dc=${dc}&node=n1`])
+      await expect.poll(async () => (await tocsin.request('GET', path)).status).toBe(503);
+  }
 
   Object.assign(tocsin.options, { consulDc: 'us,eu' });
   await tocsin.restart();

@@ -125,7 +125,8 @@ describe('the recorded watches', () => {
     [
       'checks -state critical',
       '?snapshot=critical',
-      ['service:web-a', 'service:api-1', 'serfHealth'].flatMap((id) => [`problem ${id}`, `removed ${id}`]),
+      // api-1 is deregistered within seconds, before it shows a first run.
+      ['service:web-a', 'serfHealth'].flatMap((id) => [`problem ${id}`, `removed ${id}`]),
     ],
   ])('pushed by %s alone', async (only, query, expected) => {
     await using tocsin = await startTocsin({ config: { 'checks/change-threshold': 1 } });
@@ -208,7 +209,7 @@ describe('a datacenter that --consul-dc does not name', () => {
     await tocsin.push([disk('critical')], { query: '?dc=prod' });
     await tocsin.push(instance('prod', 'critical'));
     await tocsin.push(instance('staging', 'critical'));
-    expect(places(tocsin)).toEqual(['problem dc1 disk', 'problem staging disk']);
+    expect(places(tocsin)).toEqual(['problem prod disk', 'problem staging disk']);
   });
 
   test.each([

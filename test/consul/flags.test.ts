@@ -42,7 +42,9 @@ test('a worker leaves Consul to the others', async () => {
   await using tocsin = await watching(consul, { role: 'worker', consulRegister: true });
   await until(() => expect([...consul.agentChecks.values()]).toMatchObject([{ Status: 'passing' }]));
   await tocsin.settle();
-  expect(consul.requests.filter(({ path }) => !/^\/v1\/agent\/(check|service)\//.test(path))).toEqual([]);
+  // It asks once for the datacenter's name, which its incident keys depend on.
+  const paths = consul.requests.map(({ path }) => path);
+  expect(paths.filter((path) => !/^\/v1\/agent\/(check|service)\//.test(path))).toEqual(['/v1/agent/self']);
 });
 
 test('/verify/ gives no old 200 for a node that ACLs have come to hide', async () => {

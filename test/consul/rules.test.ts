@@ -78,6 +78,19 @@ describe.concurrent("Consul's rules", () => {
     expect(await tocsin.list(later, '1s')).toEqual(['hook: problem critical n1/b/b']);
   });
 
+  it('counts an only instance that is reaped before it shows any output, unless its node left too', async () => {
+    await using tocsin = await start();
+    const unrun = (id: string, Node: string) => service(id, 'critical', { Output: '', Node });
+    await tocsin.list([alive(), service('web', 'passing')], '5m');
+    const failing = [alive(), unrun('web', 'n1'), unrun('new', 'n1'), alive('n2'), unrun('db', 'n2')];
+    expect(await tocsin.list(failing, '80s')).toEqual([]);
+    expect(await tocsin.list([alive()], '10s')).toEqual([
+      'hook: problem critical n1/new/new',
+      'hook: problem critical n1/web/web',
+    ]);
+    expect(await tocsin.list([alive()], '30m')).toEqual([]);
+  });
+
   it("tells the owners of a dead node's services, unless those are muted", async () => {
     await using tocsin = await start({
       hooks: ['ops', 'web', 'db'],

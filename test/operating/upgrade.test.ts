@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { startEmbeddedRedis } from '../../src/redis/embedded/server.js';
 import { connectRedis } from '../../src/redis/connect.js';
+import { startConsulStandIn } from '../support/consul.js';
 import { temporaryFolder } from '../support/process.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { startServer } from '../support/providers/server.js';
@@ -20,7 +21,7 @@ const AS_STORED = {
 };
 
 /** Starts on a copy of the folder, with PagerDuty holding the incidents that the old Tocsin opened. */
-async function upgrade() {
+async function upgrade(flags = {}) {
   const folder = temporaryFolder();
   copyFileSync(fixture('appendonly.aof'), join(folder, 'appendonly.aof'));
   const redis = await forThisTest(startEmbeddedRedis(folder, recordingLog()));
@@ -34,7 +35,7 @@ async function upgrade() {
     vi.stubEnv(`URL_${name}`, `${hooks.url}/${name}`);
   onTestFinished(() => void vi.unstubAllEnvs());
 
-  const options = { redisUrl: redis.url, namespace: 'tocsin' };
+  const options = { redisUrl: redis.url, namespace: 'tocsin', ...flags };
   const tocsin = await startTocsin({ hooks: [], config: AS_STORED, options, startAt: Date.parse(stoppedAt) });
   /** Lets time pass, and takes what every destination has had since the last call. */
   async function sentWithin(duration: string) {
@@ -71,6 +72,19 @@ test('only what was still owed is sent, and each incident closes under its old k
     ...opened.sort().map((key) => `pagerduty: resolve ${key}`),
   ]);
   expect([opened.length, tocsin.pagerDuty.openKeys()]).toEqual([9, []]);
+});
+
+test('what was tracked as dc1 takes its real name with no new page, and its incidents close', async () => {
+  const consul = await forThisTest(startConsulStandIn({ datacenter: 'west' }));
+  await using tocsin = await upgrade({ consulAddr: consul.address });
+  expect(await tocsin.sentWithin('10m')).toEqual(['flaky: problem waiting', 'flaky: recovery recovering']);
+  const { items } = await tocsin.call('GET', '/v1/checks?node=n1');
+  expect(new Set(items.map(({ datacenter }) => datacenter))).toEqual(new Set(['west', 'eu']));
+  for (const { datacenter, service, checkId } of items) {
+    await tocsin.report(checkId, 'passing', { node: 'n1', datacenter, service });
+  }
+  expect((await tocsin.sentWithin('3h')).filter((line) => !/recovery|resolve/.test(line))).toEqual([]);
+  expect(tocsin.pagerDuty.openKeys()).toEqual([]);
 });
 
 test('thresholds, reminders, escalation, silences, acknowledgements and dead letters carry on', async () => {

@@ -1,6 +1,6 @@
 /** Probes against Debian's monitoring plug-ins, an OpenSSH server, and a Redis that goes away. */
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
 import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
@@ -98,6 +98,22 @@ test('ssh passes words as they are, and fails without a question on an unknown h
   expect(await run('key')).toMatchObject({
     status: 'critical',
     output: expect.stringContaining('Permission denied'),
+  });
+});
+
+test('ssh sends a local script, runs it with its arguments, and leaves no file behind', async () => {
+  const script = scratchFile('check me', '#!/bin/sh\necho "$0|$1|$2"\nexit 1\n');
+  const probe = { ...(await startSshd()), args: ["it's", 'a  b'], interval: '1h', disabled: true };
+  await using tocsin = await startProbing({
+    sent: { ...probe, ssh_script_file: script },
+    missing: { ...probe, ssh_script_file: `${script}.gone` },
+  });
+  const { status, output } = await tocsin.call('POST', '/v1/probes/sent/run');
+  const [copy, ...args] = output.trim().split('|');
+  expect([status, args, existsSync(copy)]).toEqual(['warning', ["it's", 'a  b'], false]);
+  expect(await tocsin.call('POST', '/v1/probes/missing/run')).toMatchObject({
+    status: 'critical',
+    output: expect.stringContaining('cannot read ssh_script_file'),
   });
 });
 

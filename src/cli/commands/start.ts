@@ -59,10 +59,7 @@ const FLAGS: Record<string, Flag[]> = {
     ['--consul-register', 'keep a service named tocsin, with a TTL check, in Consul'],
     ['--consul-partial-view', 'take what a narrow ACL token sees for the whole catalog'],
     ['--consul-addr <address>', 'host:port or URL (default: CONSUL_HTTP_ADDR, then localhost:8500)'],
-    [
-      '--consul-dc <names>',
-      `datacenters with commas between, or "all" (default: the agent's own, tracked as dc1)`,
-    ],
+    ['--consul-dc <names>', `datacenters with commas between, or "all" (default: the agent's own)`],
     ['--consul-acl-token <token>', 'the ACL token (default: CONSUL_HTTP_TOKEN)'],
     ['--node-watch <scope>', "whose node checks to read: local (the agent's) or global", oneOf(WATCH_SCOPES)],
     ['--service-watch <scope>', 'whose service checks to read: local or global', oneOf(WATCH_SCOPES)],

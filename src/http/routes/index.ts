@@ -13,6 +13,7 @@ import type { SilenceStore } from '../../state/silences.js';
 import type { StatusParts } from '../../views/status.js';
 import { withOpenApi } from '../openapi.js';
 import type { Route } from '../route.js';
+import { agentRoutes } from './compat/agent.js';
 import { alertRoutes } from './alerts.js';
 import { answerRoutes } from './answers.js';
 import { backupRoutes } from './backup.js';
@@ -59,7 +60,8 @@ export function allRoutes(parts: Parts): Route[] {
   return withOpenApi([
     ...processRoutes(context, parts.sources.cues),
     ...webhookRoutes(context),
-    ...probeRoutes(parts.sources.probes),
+    ...probeRoutes(parts.sources.probes, config),
+    ...agentRoutes(parts.sources.probes, config, store),
     ...probeListRoutes(parts.sources.probes, config),
     ...healthRoutes(context, parts.isBlacklisted),
     ...verifyRoutes(context),

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
+import type { ConfigService } from '../../config/live/service.js';
 import { parseStatus, STATUSES, statusFault, type Status } from '../../model/check.js';
 import { isRecord } from '../../lib/json.js';
 import { cleanName } from '../../lib/plain-text.js';
@@ -9,12 +10,20 @@ import { route, type Route } from '../route.js';
 
 const VERBS = { pass: 'passing', warn: 'warning', fail: 'critical' } as const;
 
-export function probeRoutes(probes: ProbeService): Route[] {
+export function probeRoutes(probes: ProbeService, config: ConfigService): Route[] {
+  async function take(id: string, status: Status, output: string): Promise<boolean> {
+    for (const name of new Set([id, cleanName(id)])) {
+      if (await probes.heartbeat(name, status, output)) return true;
+    }
+    return false;
+  }
+
   /** Consul's clients expect its replies: an empty body, or an error in plain text. */
   async function beat(reply: FastifyReply, id: string, status: Status, output: string) {
-    for (const name of new Set([id, cleanName(id)])) {
-      if (await probes.heartbeat(name, status, output)) return reply.send();
-    }
+    if (await take(id, status, output)) return reply.send();
+    // The check may have been registered a moment ago, through another instance.
+    await config.catchUp();
+    if (await take(id, status, output)) return reply.send();
     return refuse(reply, 500, `CheckID ${JSON.stringify(id)} does not have associated TTL`);
   }
 

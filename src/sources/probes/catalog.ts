@@ -16,6 +16,11 @@ export type Entry<K extends Kind = Kind> = Probe<K> & {
 };
 export type Catalog = ReadonlyMap<string, Entry>;
 
+export function isReapable({ fields, identity }: Entry): boolean {
+  const waits = fields.deregister_critical_service_after !== undefined;
+  return waits && fields.registered === true && !fields.disabled && identity.serviceId !== '';
+}
+
 export function checkOf(probe: Entry, { status, output }: Result): Check {
   const { identity, fields } = probe;
   const {
@@ -34,6 +39,7 @@ export function checkOf(probe: Entry, { status, output }: Result): Check {
     notes,
     tags,
     labels: { ...targetLabel(probe), ...labels },
+    ...(status === 'critical' && isReapable(probe) && { consul: { reapable: true } }),
   };
 }
 

@@ -72,6 +72,7 @@ const FIELD_KINDS: readonly [FieldName, ...Kind[]][] = [
   ['ssh_port', 'ssh'],
   ['ssh_identity_file', 'ssh'],
   ['ssh_options', 'ssh'],
+  ['ssh_script_file', 'ssh'],
   ['module_args', 'module'],
 ];
 
@@ -186,7 +187,7 @@ function* targetsOf(fields: Fields): Generator<Target, undefined> {
     yield { kind: 'dns', name: fields.dns, server };
   }
   if (container) yield { kind: 'docker', container, command: commandOf(fields) };
-  if (ssh) yield { kind: 'ssh', destination: ssh, command: commandOf(fields) };
+  if (ssh) yield { kind: 'ssh', destination: ssh, command: remoteCommandOf(fields) };
   if (!container && !ssh && (fields.args ?? fields.script))
     yield { kind: 'script', command: commandOf(fields) };
   if (query) yield { kind: 'query', query };
@@ -214,6 +215,13 @@ function commandOf({ args = [], script, shell = '/bin/sh' }: Fields): Command {
   if (program && !script) return [program, ...rest];
   if (script && args.length === 0) return [shell, '-c', script];
   throw new UserError('give the command either as args (a list) or as script (a line for the shell)');
+}
+
+function remoteCommandOf(fields: Fields): Command {
+  const { ssh_script_file: file, script, args = [] } = fields;
+  if (!file) return commandOf(fields);
+  if (script) throw new UserError('give either ssh_script_file, with its arguments as args, or script');
+  return [file, ...args];
 }
 
 function defaultTimeout(kind: Kind, intervalMs: number): number {

@@ -76,6 +76,7 @@ export const fieldsSchema = z
     labels: z.preprocess(mergeBlocks, z.record(name, text)),
     token: text,
     deregister_critical_service_after: span,
+    registered: flag,
     output_max_size: wholeNumber.refine(
       (size) => size >= 64 && size <= LIMITS.outputBytes,
       `expected 64 to ${LIMITS.outputBytes} bytes`,
@@ -133,6 +134,7 @@ export const fieldsSchema = z
     ssh: text.refine((host) => /^[^\s-]\S*$/.test(host), 'expected host or user@host'),
     ssh_port: wholeNumber.refine((port) => port > 0 && port < 65536, 'expected a port'),
     ssh_identity_file: text,
+    ssh_script_file: text,
     ssh_options: z.preprocess(mergeBlocks, z.record(z.string(), text)),
 
     ttl: period,
@@ -184,6 +186,7 @@ const ZERO_MEANS_UNSET = new Set([
   'timeout',
   'ttl',
   'output_max_size',
+  'deregister_critical_service_after',
   'response_time_warning',
   'response_time_critical',
 ]);

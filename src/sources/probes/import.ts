@@ -52,11 +52,24 @@ function boundTo({ id, name, tags, meta }: Service): Definition {
   return canonicalFields({ service_id: id, service_name: name, tags, labels: meta });
 }
 
-class DefinitionFile {
+export class DefinitionFile {
   readonly entries = new Map<string, string>();
   readonly warnings: string[] = [];
+  /** Why each definition that is left out is. */
+  readonly faults: string[] = [];
+  readonly #marks: Definition;
   readonly #services = new Map<unknown, Service>();
   #nextSidecarPort = FIRST_SIDECAR_PORT;
+
+  /** `marks` are fields that every probe gets. */
+  constructor(marks: Definition = {}) {
+    this.#marks = marks;
+  }
+
+  #leaveOut(subject: string, cause: string): void {
+    this.warnings.push(`${subject} is not imported: ${cause}`);
+    this.faults.push(`${subject}: ${cause}`);
+  }
 
   read(document: unknown): void {
     // The body of a registration through Consul's API has no wrapper.
@@ -75,7 +88,7 @@ class DefinitionFile {
 
   #readService(definition: unknown, node: Definition): void {
     const name = textOf(member(definition, 'name'));
-    if (name === undefined) return void this.warnings.push('a service is not imported: it has no name');
+    if (name === undefined) return this.#leaveOut('a service', 'it has no name');
     const service = serviceOf(definition, textOf(member(definition, 'id')) ?? name, name);
     this.#addService(service, node);
     const sidecar = block(member(block(member(definition, 'connect')), 'sidecar_service'));
@@ -121,20 +134,21 @@ class DefinitionFile {
   }
 
   #readCheck(check: unknown, defaults: Definition): void {
-    if (!isRecord(check)) return void this.warnings.push('a check is not imported: it is not an object');
+    if (!isRecord(check)) return this.#leaveOut('a check', 'it is not an object');
     const own = canonicalFields(check);
     const service = this.#services.get(own.service_id);
     const { id: given, ...fields } = { ...defaults, ...(service && boundTo(service)), ...own };
     const id = textOf(given) ?? textOf(fields.name);
-    if (id === undefined) return void this.warnings.push('a check is not imported: it has no id or name');
+    if (id === undefined) return this.#leaveOut('a check', 'it has no id or name');
     const key = `probes/${id}`;
-    const text = JSON.stringify(fields);
+    const text = JSON.stringify({ ...fields, ...this.#marks });
     try {
-      if (parseProbe(id, text).fields.deregister_critical_service_after !== undefined) {
-        this.warnings.push(`${key}: deregister_critical_service_after has no effect on a probe`);
+      const { deregister_critical_service_after: reapAfter, registered } = parseProbe(id, text).fields;
+      if (reapAfter !== undefined && !registered) {
+        this.warnings.push(`${key}: deregister_critical_service_after has no effect on a probe from a file`);
       }
     } catch (error) {
-      return void this.warnings.push(`${key} is not imported: ${messageOf(error)}`);
+      return this.#leaveOut(key, messageOf(error));
     }
     const placed = placeProbe(key, text, this.entries);
     if (placed.warning) this.warnings.push(placed.warning);

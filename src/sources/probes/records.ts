@@ -10,6 +10,8 @@ export function probeKeys(store: Store) {
     progress: store.key('probes:progress'),
     /** Exists while an instance that does not run the schedule shows it to someone. */
     watched: store.key('probes:watched'),
+    /** A hash, by ID, of the services that clients registered. */
+    services: store.key('probes:services'),
     /** The set of ids that have a heartbeat key. */
     heartbeats: store.key('probes:heartbeats'),
     /** A key of its own, so that it can be a report's fence. */

@@ -13,6 +13,7 @@ import type { HostSlots } from './host-slots.js';
 import { watchAlias } from './kinds/alias.js';
 import { watchDeadline } from './kinds/ttl.js';
 import type { LatestProgress } from './progress.js';
+import { startReaper } from './reaper.js';
 import { Reporter } from './reporter.js';
 import { scheduleProbe } from './schedule.js';
 
@@ -85,6 +86,7 @@ export async function supervise(
     context.settings.onChange(reconciling.request),
     checks.onChange((_before, after) => after && isStray(after) && sweeping.request()),
   ];
+  const reaper = startReaper(context, catalog);
   latest.beginTerm();
   const sharing = repeat('sharing the runs of probes', SECOND, log, () =>
     latest.share((id, progress) => reporter.save(id, JSON.stringify(progress))),
@@ -93,7 +95,13 @@ export async function supervise(
 
   if (!signal.aborted) await once(signal, 'abort');
   for (const unsubscribe of subscriptions) unsubscribe();
-  await Promise.all([retire(() => false), sweeping.stop(), reconciling.stop(), sharing.stop()]);
+  await Promise.all([
+    retire(() => false),
+    sweeping.stop(),
+    reconciling.stop(),
+    sharing.stop(),
+    reaper.stop(),
+  ]);
   latest.endTerm();
   await reporter.stop();
 }

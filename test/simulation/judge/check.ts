@@ -61,9 +61,10 @@ export class TrackedCheck {
       if (this.isAbsent || !this.isKnown || this.reapedAt !== undefined) return;
       const { node, service, checkId } = this.subject;
       const isInstance = node === CONSUL_NODE && service !== '' && checkId !== 'alias';
-      if (isInstance && this.status === 'critical' && !hadNotRun && now - this.heldSince >= REAPED_AFTER_MS)
+      if (isInstance && this.status === 'critical' && now - this.heldSince >= REAPED_AFTER_MS) {
         this.reapedAt = now;
-      else this.change(seen, now, thresholdMs, hadNotRun);
+        if (this.#runBy !== undefined) this.#runBy = Math.min(this.#runBy, now + DEPARTURE_MS);
+      } else this.change(seen, now, thresholdMs, hadNotRun);
       return;
     }
     this.reapedAt = undefined;
@@ -75,7 +76,12 @@ export class TrackedCheck {
       this.change(status, now, thresholdMs, hadNotRun);
   }
 
-  change(seen: Status | 'gone', now: number, thresholdMs: number, hadNotRun = false): void {
+  change(
+    seen: Status | 'gone',
+    now: number,
+    thresholdMs: number,
+    hadNotRun = this.#runBy !== undefined,
+  ): void {
     const isGone = seen === 'gone';
     this.reapedAt = undefined;
     const hadHeld = !this.isKnown || now - this.heldSince >= thresholdMs;

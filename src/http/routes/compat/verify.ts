@@ -8,7 +8,7 @@ import { VERSION } from '../../../lib/version.js';
 import { ownAgent } from '../../../sources/consul/agent.js';
 import { ConsulError } from '../../../sources/consul/client.js';
 import { readSourceHealth, type SourceHealth } from '../../../sources/consul/freshness.js';
-import type { SourceContext } from '../../../sources/source.js';
+import { datacenterNamed, type SourceContext } from '../../../sources/source.js';
 import { route, type Route } from '../../route.js';
 import { checksInScope, scopeOf, staleness } from './verify-scope.js';
 import { failure, answerForChecks, resultSchema, type VerifyAnswer } from './verify-answer.js';
@@ -45,7 +45,8 @@ function consulFailure(error: string): VerifyAnswer {
   );
 }
 
-export function verifyRoutes({ checks, settings, store, options }: SourceContext): Route[] {
+export function verifyRoutes(context: SourceContext): Route[] {
+  const { checks, settings, store, options } = context;
   const askAgent = options.watchChecks ? ownAgent(options) : undefined;
   let reading: Promise<SourceHealth[]> | undefined;
 
@@ -58,7 +59,7 @@ export function verifyRoutes({ checks, settings, store, options }: SourceContext
     try {
       const [sources, agent] = await Promise.all([sourceHealth(), askAgent?.()]);
       if (agent && sources.length === 0) return failure('unavailable', NOT_READ_YET);
-      const scope = scopeOf(sources, agent, query);
+      const scope = scopeOf(sources, agent, { ...query, dc: query.dc && datacenterNamed(query.dc, context) });
       const stale = staleness(sources, scope);
       if (stale) return consulFailure(stale.error ?? NOT_READ_YET);
       if (!selection) return { outcome: 'success', result: { Status: 'Ok' } };

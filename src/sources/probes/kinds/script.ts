@@ -9,12 +9,24 @@ export function scriptChecker({ command, timeoutMs }: Probe<'script'>): Checker 
   return commandChecker('Script', command, timeoutMs);
 }
 
-export function commandChecker(subject: string, [command, ...args]: Command, timeoutMs: number): Checker {
+export function commandChecker(
+  subject: string,
+  [command, ...args]: Command,
+  timeoutMs: number,
+  input?: Buffer,
+): Checker {
   return {
     subject,
     graceMs: SECOND,
     async check({ signal }) {
-      const ended = await runCommand({ command, args, timeoutMs, signal, maxOutputBytes: CAPTURE_BYTES });
+      const ended = await runCommand({
+        command,
+        args,
+        input,
+        timeoutMs,
+        signal,
+        maxOutputBytes: CAPTURE_BYTES,
+      });
       if (ended.code !== null) return commandResult(ended.code, ended.output);
       const cause = ended.timedOut
         ? `timed out after ${formatDuration(timeoutMs)}`
