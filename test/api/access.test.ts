@@ -24,12 +24,13 @@ const EXPECTED = {
   read: [
     /^GET \/v1\/(alerts|alerts\/:id|checks|silences|deliveries|history|stream|status|services|notifiers|access)$/,
     /^GET \/v1\/(alerts\/gathered|groups|probes|report|uptime|activity)$/,
-    /^GET \/openapi\.json$/,
+    /^GET \/(openapi\.json|v1\/agent\/(checks|services))$/,
     /^POST \/v1\/(explain|checks\/match)$/,
   ],
   respond: [/^(POST|PUT|DELETE) \/v1\/(alerts(\/:id)?\/ack|silences(\/:id)?)$/],
   admin: [
     /^(GET|PUT|DELETE) \/v1\/kv(\/\*)?$/,
+    /^PUT \/v1\/agent\/(check|service)\/(register|deregister\/\*)$/,
     /^GET \/v1\/config(\/check|\/schema)?$/,
     /^POST \/v1\/config(\/uploads)?$/,
     /^POST \/v1\/(deliveries(\/:id)?\/retry|notifiers\/:name\/test|probes\/:id\/(run|try))$/,
