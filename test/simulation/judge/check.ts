@@ -7,6 +7,8 @@ export const worse = (a: Status, b: Status) => (RANK[a] >= RANK[b] ? a : b);
 const REAPED_AFTER_MS = 50_000;
 const LONGEST_VACANCY_MS = 3_600_000;
 const FIRST_RUN_MS = 600_000;
+/** A check that leaves this soon before the rest of its node left together with it. */
+export const DEPARTURE_MS = 10_000;
 
 export interface Verdict {
   at: number;

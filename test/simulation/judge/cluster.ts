@@ -1,13 +1,12 @@
 /** The checks together: what mutes each, and what a service's checks add up to. */
 import { CONSUL_NODE, subjectAt, type Match, type Status, type Subject } from '../history.js';
-import { RANK, TrackedCheck, worse } from './check.js';
+import { DEPARTURE_MS, RANK, TrackedCheck, worse } from './check.js';
 import { matches, Settings } from './settings.js';
 
 export const WEB_HEALTH = 'all-nodes/web/service-health';
 const ALIAS = `${CONSUL_NODE}/api-sidecar-proxy/alias`;
 /** Consul's minute, and a moment for the result to reach its catalog. */
 const ALIAS_REFRESH_MS = 65_000;
-const DEPARTURE_MS = 10_000;
 const SIDECAR = '-sidecar-proxy';
 
 const isMaintenance = ({ checkId }: Subject) => checkId.includes('_maintenance');
