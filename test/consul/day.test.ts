@@ -30,12 +30,16 @@ it(
     const clock = tocsin.clock as ReturnType<typeof manualClock>;
     const startedAt = tocsin.clock.now() - day[firstList].ms;
     const events: { action: string; key: string; ms: number }[] = [];
+    async function pass(ms: number) {
+      await tocsin.advance(ms);
+      const at = tocsin.clock.now() - startedAt;
+      events.push(...pager.events.slice(events.length).map(({ action, key }) => ({ action, key, ms: at })));
+    }
     async function runTo(ms: number) {
-      for (let now; (now = tocsin.clock.now() - startedAt) < ms;) {
-        await tocsin.advance(Math.max(1, Math.min(ms, clock.next() - startedAt) - now));
-        const at = tocsin.clock.now() - startedAt;
-        events.push(...pager.events.slice(events.length).map(({ action, key }) => ({ action, key, ms: at })));
-      }
+      // What the last step sent at once belongs to that step's time.
+      await pass(0);
+      for (let now; (now = tocsin.clock.now() - startedAt) < ms;)
+        await pass(Math.max(1, Math.min(ms, clock.next() - startedAt) - now));
     }
 
     let wasAnswering = true;
