@@ -2,6 +2,7 @@
 import type { DecisionContext } from '../ledger/decision.js';
 import type { Check } from '../model/check.js';
 import {
+  gistOf,
   isVolatile,
   seenState,
   traitsOf,
@@ -50,8 +51,9 @@ function replacedTraits(before: Glance, { check, origin }: CheckRecord): FormerT
     if (isNew && !isVolatile(name)) (was ??= {})[name] = null;
   }
   if (before.origin !== origin) (was ??= {}).origin = before.origin;
-  const holdMs = before.check.sender?.holdMs;
-  if (holdMs !== check.sender?.holdMs) (was ??= {}).holdMs = holdMs ?? null;
+  const [former, latest] = [gistOf(before.check), gistOf(check)];
+  if (former.holdMs !== latest.holdMs) (was ??= {}).holdMs = former.holdMs ?? null;
+  if (former.output !== latest.output) (was ??= {}).output = former.output ?? null;
   return was;
 }
 

@@ -16,3 +16,6 @@ export interface ConsulFacts {
 export interface Vacancy {
   since: number;
 }
+
+/** Consul's catalog tells what an alias copies only at the start of its output. The group is the name, escaped. */
+export const ALIAS_OUTPUT = /^Aliased check "((?:[^"\\]|\\.)*)" failing/;

@@ -3,6 +3,7 @@
  * and labels are in its record, and an entry holds only those that it replaced.
  */
 import type { Check, Status } from './check.js';
+import { ALIAS_OUTPUT } from './consul.js';
 import type { KnownCheck, Origin } from './report.js';
 
 /** `absent` is missing from a listing and not yet removed. `none` is unknown to Tocsin. */
@@ -21,11 +22,16 @@ const VOLATILE = [
 ] as const;
 const volatile = new Set<string>(VOLATILE);
 
-/** Whether a change of this field of a check is kept out of the journal, since no rule reads it. */
+/** Whether this field of a check is kept out of the journal, apart from what `gistOf` takes from it. */
 export const isVolatile = (field: string) => volatile.has(field);
 
+/** The little that rules read of the volatile fields. */
+export function gistOf({ sender, consul, output }: Check): { holdMs?: number; output?: string } {
+  return { holdMs: sender?.holdMs, output: consul?.alias && ALIAS_OUTPUT.exec(output)?.[0] };
+}
+
 /** All that rules read of a check, apart from its status. */
-export type Traits = Omit<Check, (typeof VOLATILE)[number]> & { origin: Origin; holdMs?: number };
+export type Traits = Omit<Check, (typeof VOLATILE)[number]> & ReturnType<typeof gistOf> & { origin: Origin };
 /** `null` stands for a trait that was unset. */
 export type FormerTraits = Readonly<Record<string, unknown>>;
 
@@ -69,7 +75,7 @@ export function seenState(
 export const isFailing = (state: SeenState) => state === 'warning' || state === 'critical';
 
 export function traitsOf({ check, origin }: Pick<KnownCheck, 'check' | 'origin'>): Traits {
-  const traits: Record<string, unknown> = { origin, holdMs: check.sender?.holdMs };
+  const traits: Record<string, unknown> = { origin, ...gistOf(check) };
   for (const field in check) if (!isVolatile(field)) traits[field] = check[field as keyof Check];
   return traits as Traits;
 }

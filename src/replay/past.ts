@@ -63,8 +63,8 @@ export interface Past {
 
 const DOES: Partial<Record<SeenState, Input['does']>> = { absent: 'vanish', none: 'forget' };
 
-export function checkOf({ origin: _origin, holdMs, ...names }: Traits, status: Status): Check {
-  const check: Check = Object.assign({ status, output: '', notes: '' }, names);
+export function checkOf({ origin: _origin, holdMs, output = '', ...names }: Traits, status: Status): Check {
+  const check: Check = Object.assign({ status, output, notes: '' }, names);
   if (holdMs !== undefined) check.sender = { holdMs };
   return check;
 }

@@ -2,6 +2,7 @@
 import { SECOND } from '../lib/duration.js';
 import { Multimap } from '../lib/multimap.js';
 import { severity, type Check } from '../model/check.js';
+import { ALIAS_OUTPUT } from '../model/consul.js';
 import { isSeenFailing } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
 import { parentServiceId, placeOf } from '../model/sidecar.js';
@@ -10,9 +11,8 @@ import type { NameIndex } from './name-index.js';
 /** Consul refreshes an alias each minute, and the result takes a moment to reach the catalog. */
 export const ALIAS_REFRESH_MS = 65 * SECOND;
 
-/** Consul's catalog tells what an alias copies only in its output. */
 function copiedName({ output }: Check): string | undefined {
-  return /^Aliased check "((?:[^"\\]|\\.)*)" failing/.exec(output)?.[1]?.replace(/\\(["\\])/g, '$1');
+  return ALIAS_OUTPUT.exec(output)?.[1]?.replace(/\\(["\\])/g, '$1');
 }
 
 function copiedBy(alias: Check, checks: CheckView, names: NameIndex): KnownCheck[] {

@@ -113,6 +113,30 @@ describe.concurrent('a replay', () => {
     });
   });
 
+  it('knows which check an alias copied', async () => {
+    await using tocsin = await startTocsin();
+    const db = { Node: 'db-1', CheckID: 'service:db', ServiceID: 'db', Name: 'Database', Output: 'ran' };
+    const alias = { Node: 'web-1', CheckID: 'needs-db', Type: 'alias' };
+    let index = 0;
+    for (const [Status, Output] of [
+      ['critical', 'Aliased check "Database" failing: refused'],
+      ['passing', 'All checks passing.'],
+    ]) {
+      await tocsin.push(
+        [
+          { ...db, Status },
+          { ...alias, Status, Output },
+        ],
+        { index: ++index },
+      );
+      await tocsin.advance('10m');
+    }
+    expect(problems(tocsin)).toHaveLength(1);
+
+    const { lost } = await replay(tocsin, { 'checks/enabled': false });
+    expect(subjects(lost)).toEqual(['db-1/db/service:db']);
+  });
+
   it('counts a storm as it is sent', async () => {
     await using onCall = await startOnCall();
     const { tocsin } = onCall;
