@@ -10,6 +10,7 @@ import { asApplied, chooseProfiles } from '../routing/profiles.js';
 import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { joinAsNewAlert } from './groups/membership.js';
+import { noteHiddenMembers } from './hidden-members.js';
 import { isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
 import { adoptPlans, escalatedTo, planOf, savePlan } from './plans.js';
 import { hasReachedPerson, isUpToDate } from './reach.js';
@@ -54,25 +55,6 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   return next;
 }
 
-/**
- * An aggregate may stay open behind a mute for days. A member that fails meanwhile is news, even if the
- * aggregate names it only after the mute has lifted, as it does with one that was blacklisted.
- */
-function noteHiddenMembers({ check }: CheckRecord, episode: Episode, { policy, now }: DecisionContext): void {
-  if (!check.causes || episode.muted === 'aggregation') return;
-  const { muted, hidden, hiddenUntil } = episode;
-  const members = check.causes.map(({ member }) => member?.id ?? '');
-  if (muted) {
-    if (episode.announced && (!hidden || hiddenUntil !== undefined)) episode.hidden = members;
-    episode.hiddenUntil = undefined;
-  } else if (hidden) {
-    const liftedAt = (episode.hiddenUntil ??= now);
-    const isNews = (id: string) =>
-      !hidden.includes(id) && (policy.checks.get(id)?.heldSince ?? now) <= liftedAt;
-    if (members.some(isNews)) episode.announced = undefined;
-  }
-}
-
 function isFirstPageOwed(record: CheckRecord): boolean {
   const isOwed = record.lanes?.some(({ passive, owed }) => !passive && owed.some(isProblem)) === true;
   return isOwed && !hasReachedPerson(record);
@@ -81,7 +63,7 @@ function isFirstPageOwed(record: CheckRecord): boolean {
 function beginChange({ confirmed, lanes = [] }: CheckRecord, episode: Episode, now: number): void {
   episode.announced = confirmed?.status;
   episode.announcedAt = now;
-  episode.hidden = episode.hiddenUntil = undefined;
+  episode.hidden = undefined;
   // Lanes outlive an episode, so the numbers go on from the highest that they know.
   episode.change =
     lanes.reduce((highest, { given = 0 }) => Math.max(highest, given), episode.change ?? 0) + 1;

@@ -24,10 +24,10 @@ export interface Episode {
   resolved?: { at: number; notifier: string; author?: string };
   /** The type of the mute at the last look. Its reason is not stored, since instances may word it differently. */
   muted?: string;
-  /** Of an announced aggregate: the ids of the members that failed when it was muted. */
-  hidden?: readonly string[];
-  /** When that mute lifted. */
-  hiddenUntil?: number;
+  /** Of an aggregate: the failures of members that it has stood for while it was not muted. */
+  shown?: readonly { id: string; since?: number }[];
+  /** Of an aggregate: it has been muted since it was announced, until this time or still. */
+  hidden?: { until?: number };
 }
 
 /** What one profile gave an alert. Later edits of the profile add to it, and take nothing away. */
@@ -170,7 +170,7 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  const { resolved, hidden, hiddenUntil } = episode;
+  const { resolved, shown, hidden } = episode;
   return {
     failingSince,
     announced,
@@ -181,8 +181,8 @@ export function draftOfEpisode(episode: Episode): Spelled<Episode> {
     acknowledgement,
     resolved,
     muted,
+    shown,
     hidden,
-    hiddenUntil,
   };
 }
 

@@ -60,6 +60,8 @@ export interface KnownCheck {
   readonly servers?: number;
   /** The status that has held for its threshold. `output` is set once the latest output no longer fits it. */
   readonly confirmed?: Readonly<{ status: Status; since: number; output?: string; looping?: true }>;
+  /** Set from a confirmed failure until its confirmed end. */
+  readonly episode?: Readonly<{ failingSince?: number }>;
 }
 
 /** This instance's copy of all checks, at most a moment behind Redis. Removed checks are not in it. */

@@ -62,18 +62,22 @@ const localTime = readWith(
 const MINUTES_A_DAY = 24 * 60;
 /** Every zone changes its offset on a quarter of an hour. */
 const QUARTER = 15 * MINUTE;
+/** A window is often asked about two times in turn, to see whether it has opened between them. */
+const QUARTERS_KEPT = 32;
 
 /** Gives the local minutes since Sunday began. Formatting is slow, so it is done once for each quarter of an hour. */
 function localMinutes(format: Intl.DateTimeFormat): (wallTime: number) => number {
-  let known = { start: NaN, minutes: 0 };
+  const known = new Map<number, number>();
   return (wallTime) => {
     const start = Math.floor(wallTime / QUARTER) * QUARTER;
-    if (start !== known.start) {
+    let minutes = known.get(start);
+    if (minutes === undefined) {
       const parts = Object.fromEntries(format.formatToParts(start).map(({ type, value }) => [type, value]));
       const ofDay = Number(parts.hour) * 60 + Number(parts.minute);
-      known = { start, minutes: dayNumber(parts.weekday ?? '') * MINUTES_A_DAY + ofDay };
+      if (known.size === QUARTERS_KEPT) known.clear();
+      known.set(start, (minutes = dayNumber(parts.weekday ?? '') * MINUTES_A_DAY + ofDay));
     }
-    return known.minutes + Math.floor((wallTime - start) / MINUTE);
+    return minutes + Math.floor((wallTime - start) / MINUTE);
   };
 }
 

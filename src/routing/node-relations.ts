@@ -86,7 +86,8 @@ export class NodeRelations {
     if (was + is === 0 || this.#sidecars.size + this.#aggregates.size === 0) return [];
     const sidecars = [...this.#sidecars.get(placeOf(check, check.serviceId))];
     const affected = sidecars.flatMap((sidecar) => this.#checks.get(sidecar) ?? []);
-    if (seenStatus(before) === seenStatus(after)) return this.#withAggregates(affected);
+    const isSame = seenStatus(before) === seenStatus(after) && !before?.episode === !after?.episode;
+    if (isSame) return this.#withAggregates(affected);
     const takesNodeDown = check.checkId === NODE_HEALTH_CHECK && this.#aggregates.size > 0;
     return this.#withAggregates([known, ...(takesNodeDown ? this.#onNode(check) : affected)], id);
   }

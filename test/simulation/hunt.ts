@@ -45,7 +45,10 @@ async function hunt(): Promise<void> {
   const run = (worker: number) =>
     new Promise((resolve, reject) => {
       const share: Share = { from, to: from + histories, worker, workers, counts, breaches };
-      new Worker(new URL(import.meta.url), { workerData: share })
+      new Worker(new URL(import.meta.url), {
+        workerData: share,
+        resourceLimits: { maxYoungGenerationSizeMb: 96 },
+      })
         .on('message', console.log)
         .on('error', reject)
         .on('exit', resolve);

@@ -42,8 +42,8 @@ export class Alert {
   wasAnnounced = false;
   /** As of its last review, which follows everything that can change it. */
   isMuted = false;
-  /** Of a service: what failed when its mute began, and when that lifted. */
-  hidden: { causes: string[]; until?: number } | undefined;
+  /** Of a service: when it was last muted since its announcement. */
+  hiddenUntil = -Infinity;
   announcedAtOrder = 0;
   /** What was told before this does not count, since an acknowledgement ended then. */
   wokenAtOrder = 0;
@@ -67,12 +67,15 @@ export class Alert {
   readonly allowed = new Map<string, number>();
   readonly allowedAsFallback = new Set<string>();
   hasReminders = false;
+  readonly #shown = new Set<Alert>();
+  #showsLoss = false;
   readonly #taken = new Set<Profile>();
   readonly #allowing = new Map<Profile, number>();
 
   constructor(
     readonly check: TrackedCheck,
     readonly beganAt: number,
+    readonly failingFrom: number,
   ) {}
 
   allow(profile: Profile | undefined, escalatesFrom: number): void {
@@ -116,16 +119,20 @@ export class Alert {
     for (const { place } of [...profile.targets, ...plan.steps.values()]) plan.covers.add(place);
   }
 
-  /** Of a service: whether a member began to fail behind a mute that has lifted since. */
-  revealsNews({ causes, checks }: Cluster, now: number): boolean {
-    const { hidden, isMuted } = this;
-    if (!this.check.isKnown || this.check.status === 'passing') return false;
-    if (isMuted && this.announced && (!hidden || hidden.until !== undefined)) this.hidden = { causes };
-    if (isMuted || !hidden) return false;
-    const until = (hidden.until ??= now);
-    return causes.some(
-      (path) => !hidden.causes.includes(path) && (checks.get(path)?.heldSince ?? now) <= until,
-    );
+  /** Of a service: whether it now stands for a failure that it never showed, and that a mute has hidden. */
+  revealsNews({ causes }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
+    if (!this.check.isSeenFailing) return false;
+    if (this.isMuted) this.hiddenUntil = Infinity;
+    if (this.isMuted) return false;
+    this.hiddenUntil = Math.min(this.hiddenUntil, now);
+    const isLoss = causes.length === 0;
+    let isNews = isLoss && !this.#showsLoss && now <= this.hiddenUntil;
+    this.#showsLoss = isLoss;
+    for (const member of causes.flatMap((path) => open.get(path) ?? [])) {
+      isNews ||= !this.#shown.has(member) && member.failingFrom <= this.hiddenUntil;
+      this.#shown.add(member);
+    }
+    return isNews;
   }
 
   fallbacksOf(place: string): Target[] {

@@ -141,6 +141,6 @@ export class TrackedCheck {
     let at = this.heldSince;
     for (const stride of [1000, 30, 1]) while (!loops(at + stride - 1)) at += stride;
     const status = inView(at).reduce((worst, stretch) => worse(worst, stretch.status), this.status);
-    return { at, status, from: bad[0].from, isLoop: true };
+    return { at, status, from: inView(at)[0]?.from ?? this.heldSince, isLoop: true };
   }
 }

@@ -86,11 +86,9 @@ export class Cluster {
 
   /** Of the service-level alert. */
   get causes(): string[] {
-    return this.#causes.length === 0
-      ? ['loss']
-      : this.#causes.map(({ subject }) =>
-          subject.checkId === 'serfHealth' ? `${subject.node}/_/serfHealth` : subject.path,
-        );
+    return this.#causes.map(({ subject }) =>
+      subject.checkId === 'serfHealth' ? `${subject.node}/_/serfHealth` : subject.path,
+    );
   }
 
   isMuted(subject: Subject, status: Status): boolean {

@@ -154,7 +154,7 @@ export class Truth {
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
     const isMuted = (alert.isMuted = this.isMuted(change));
-    if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, now)) this.#renew(alert);
+    if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, this.open, now)) this.#renew(alert);
     if (isMuted && !this.#hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
     if (isMuted || !check.isSeenFailing) return void (alert.reminding = undefined);
     for (const profile of chosen) alert.adopt(profile);
@@ -165,7 +165,7 @@ export class Truth {
       this.#retire(alert);
       alert.announced = change.status;
       alert.wasAnnounced = true;
-      alert.hidden = undefined;
+      alert.hiddenUntil = -Infinity;
       alert.announcedAtOrder = this.order;
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
     } else if (!this.#hasReachedPerson(alert)) {
@@ -241,7 +241,7 @@ export class Truth {
 
   /** The alert is news again, though its status has not changed. */
   #renew(alert: Alert): void {
-    alert.announced = alert.hidden = undefined;
+    alert.announced = undefined;
     alert.wokenAtOrder = this.order++;
     alert.change.wakings++;
   }
@@ -283,7 +283,7 @@ export class Truth {
       return void this.open.delete(path);
     }
     if (!alert) {
-      this.open.set(path, (alert = new Alert(check, this.now)));
+      this.open.set(path, (alert = new Alert(check, this.now, verdict.from)));
       this.#alerts.push(alert);
     } else if (RANK[verdict.status] > RANK[before]) this.#wake(alert);
     alert.change = { ...verdict, at: this.now, alert, order: this.order++, wakings: 0 };
