@@ -23,11 +23,14 @@ export interface RunOptions {
   bin?: string;
 }
 
+/** The install tests leave some hundred thousand files. */
+const CLEARING_MS = 600_000;
+
 // Whatever a test file leaves behind is cleared, last first, when the file ends.
 const leftovers: (() => unknown)[] = [];
 afterAll(async () => {
   for (const clear of leftovers.splice(0).reverse()) await clear();
-});
+}, CLEARING_MS);
 
 export function temporaryFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), 'tocsin-test-'));
