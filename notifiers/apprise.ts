@@ -10,8 +10,10 @@ import { statusReceipt } from './kit/receipt.js';
 import { MESSAGE_TEMPLATES } from './kit/settings.js';
 import { sendToEach } from './kit/targets.js';
 
-/** Apprise cuts nothing by itself, and with the title this fits most of its services. */
-const BODY_LIMIT = 1700;
+/** Apprise cuts nothing by itself, and puts the title in the body where a service has none. Many take no more than this. */
+const TEXT_LIMIT = 1000;
+/** What Apprise puts around such a title. */
+const TITLE_MARKUP = 20;
 const TYPES = { critical: 'failure', warning: 'warning', passing: 'success' };
 const [NOTHING_SENT, SOME_FAILED] = [204, 424];
 
@@ -51,7 +53,9 @@ const escape = (text: string) => disarmMentions(text).replaceAll('<!', '<\u200b!
 
 function messageOf({ subject, body, notification }: Context) {
   const type = TYPES[overallStatus(notification)];
-  return { title: subject({ escape }), body: body({ escape, limit: BODY_LIMIT }), type, format: 'text' };
+  const title = subject({ escape });
+  const limit = TEXT_LIMIT - TITLE_MARKUP - title.length;
+  return { title, body: body({ escape, limit }), type, format: 'text' };
 }
 
 async function post(context: Context, url: string, target: object): Promise<string> {

@@ -145,6 +145,8 @@ export interface Failure {
   denied?: boolean;
   /** Nothing is taken at that address. Any other refusal of several alerts is tried again in smaller messages. */
   misaddressed?: boolean;
+  /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
+  exhausted?: boolean;
   /** The provider's quota is used up. That slows the sends, and costs no retry. */
   throttled?: boolean;
   retryAfterMs?: number;

@@ -1,6 +1,7 @@
 import { httpUrl, text, wholeNumber } from '../src/lib/values.js';
 import { defineNotifier } from './contract.js';
 import { ackUrlOf, linkToAll, overallStatus, urgencyOf } from './kit/alerts.js';
+import { EXHAUSTED, isSuccess, replyError } from './kit/errors.js';
 import { basicAuth } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
@@ -8,6 +9,8 @@ import { MESSAGE_TEMPLATES } from './kit/settings.js';
 
 /** ntfy takes 4,096 bytes of message, and twice that for the whole request, in which JSON doubles some. */
 const MESSAGE_BYTES = 3000;
+/** The code of the 429 that lasts until the next day. */
+const DAILY_LIMIT = 42_908;
 /** No sound and no vibration. */
 const QUIET = 2;
 /** ntfy shows these as emoji in front of the title. */
@@ -57,8 +60,10 @@ export const ntfy = defineNotifier({
           { action: 'http', label: 'Acknowledge', url: ackUrl, method: 'POST', clear: true },
         ],
       },
+      anyStatus: true,
     });
-    const { id } = reply.json();
+    const { id, code } = reply.json();
+    if (!isSuccess(reply)) throw replyError(reply, code === DAILY_LIMIT ? EXHAUSTED : {});
     return receipt(reply, id, `message ${String(id)}`);
   },
 });

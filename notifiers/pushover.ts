@@ -4,7 +4,7 @@ import { duration } from '../src/lib/values.js';
 import { followReceipts, receiptMemo } from './answers/pushover.js';
 import { defineNotifier, type ContextOf } from './contract.js';
 import { linkToAll, overallStatus, urgencyOf } from './kit/alerts.js';
-import { failureOf, isSuccess, replyError } from './kit/errors.js';
+import { EXHAUSTED, failureOf, isSuccess, replyError } from './kit/errors.js';
 import { joinUrl } from './kit/http.js';
 import { quotaBy } from './kit/quota.js';
 import { receipt } from './kit/receipt.js';
@@ -12,6 +12,8 @@ import { apiUrl, MESSAGE_TEMPLATES, oneOf } from './kit/settings.js';
 
 const [MESSAGE_LIMIT, URL_LIMIT] = [1024, 512];
 const [QUIET, EMERGENCY] = [-1, 2];
+/** Comes with a 200 and `status: 1`, once Pushover has disabled the user's last device. */
+const NO_DEVICES = /no active devices/i;
 
 const priority = oneOf('-2', '-1', '0', '1', '2').transform(Number);
 
@@ -46,6 +48,8 @@ async function call({ settings, http }: Context, path: string, fields: object = 
   const url = joinUrl(settings['api-url'], `1/${path}.json`);
   const reply = await http({ url, json: { token: settings.token, ...fields }, anyStatus: true });
   const answer = reply.json();
+  const isMonthSpent = reply.status === 429 && reply.headers['x-limit-app-remaining'] === '0';
+  if (isMonthSpent || NO_DEVICES.test(String(answer.info))) throw replyError(reply, EXHAUSTED);
   if (!isSuccess(reply) || answer.status === 0)
     throw replyError(reply, answer.token === 'invalid' || answer.user === 'invalid' ? { denied: true } : {});
   receipt(reply, answer.status === 1);

@@ -8,6 +8,12 @@ import { apiUrl, MESSAGE_TEMPLATES } from './kit/settings.js';
 import { sendToEach } from './kit/targets.js';
 
 const TEXT_LIMIT = 1600;
+/** An ellipsis grows to three characters. */
+const ROOM_FOR_DOTS = 70;
+/** Ten segments of UCS-2. Twilio takes more, but a carrier may then drop the message, and Tocsin would not hear of it. */
+const WIDE_TEXT_LIMIT = 670;
+/** The part of ASCII that the GSM alphabet has. */
+const GSM = /^[\n -_a-~]*$/;
 /** Twilio would go on trying for ten hours, and then deliver a page that is long stale. */
 const VALID_SECONDS = 3600;
 const MESSAGING_SERVICE = /^MG[\da-f]{32}$/i;
@@ -43,9 +49,11 @@ type Context = ContextOf<typeof settings>;
 /** One character outside the GSM alphabet more than doubles the number of segments, and so the price. */
 function textOf({ subject, body }: Context): string {
   const heading = `${subject()}\n`;
-  const text = heading + body({ limit: TEXT_LIMIT - heading.length });
-  const plain = text.replaceAll('•', '-').replaceAll('…', '...');
-  return /^[\n -~]*$/.test(plain) && plain.length <= TEXT_LIMIT ? plain : text;
+  const within = (limit: number) => heading + body({ limit: limit - heading.length });
+  const plain = within(TEXT_LIMIT - ROOM_FOR_DOTS)
+    .replaceAll('•', '-')
+    .replaceAll('…', '...');
+  return GSM.test(plain) && plain.length <= TEXT_LIMIT ? plain : within(WIDE_TEXT_LIMIT);
 }
 
 async function post({ settings, http }: Context, to: string, text: string): Promise<string> {

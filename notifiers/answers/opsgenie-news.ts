@@ -51,7 +51,8 @@ export function readOpsgenieNews(context: Context): IncidentNews[] {
   const { alias, username, updatedAt } = fieldsOf(body.alert);
   const what = NEWS.get(String(body.action).toLowerCase());
   const author = NO_PERSON.test(String(username)) ? undefined : textOf(username);
-  const isOurOwn = author === undefined && fieldsOf(body.source).name === SOURCE;
+  // The outer source is the action's: what an API call gave as its own, and empty for a person's click.
+  const isOurOwn = fieldsOf(body.source).name === SOURCE;
   if (!what || (what !== 'opened' && isOurOwn)) return [];
   const concerns = (key: string) => fitKey(key, ALIAS_LIMIT).toWellFormed() === alias;
   return [{ what, concerns, author, at: millisecondsOf(updatedAt) }];

@@ -67,7 +67,10 @@ export async function readPagerDutyNews(context: Context): Promise<IncidentNews[
   const what = NEWS.get(event.event_type);
   const agent = fieldsOf(event.agent);
   if (!what || (what !== 'opened' && EVENTS_API.test(String(agent.type)))) return [];
-  const keys = await keysOf(context, fieldsOf(event.data));
+  const incident = fieldsOf(event.data);
+  // A merge resolves the incident, but its alerts stay open in the one that they have moved to.
+  if (what === 'resolved' && fieldsOf(incident.resolve_reason).type === 'merge_resolve_reason') return [];
+  const keys = await keysOf(context, incident);
   return [
     {
       what,

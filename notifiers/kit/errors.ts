@@ -12,11 +12,12 @@ export class SendError extends Error {
 /** Reads by shape, so that a plug-in can throw any error with these properties. */
 export function failureOf(error: unknown): Failure {
   if (!isRecord(error)) return {};
-  const { permanent, denied, misaddressed, throttled, retryAfterMs, uncertain } = error;
+  const { permanent, denied, misaddressed, exhausted, throttled, retryAfterMs, uncertain } = error;
   return {
     ...(permanent === true && { permanent }),
     ...(denied === true && { denied }),
     ...(misaddressed === true && { misaddressed }),
+    ...(exhausted === true && { exhausted }),
     ...(throttled === true && { throttled }),
     ...(typeof retryAfterMs === 'number' && Number.isFinite(retryAfterMs) && { retryAfterMs }),
     ...(typeof uncertain === 'boolean' && { uncertain }),
@@ -38,6 +39,9 @@ export function replyError(reply: HttpReply, overrides: Failure = {}): SendError
     ...overrides,
   });
 }
+
+/** For a refusal that lasts hours, such as a day's allowance. Waiting it out would keep the fallback from hearing. */
+export const EXHAUSTED: Failure = { permanent: true, exhausted: true, throttled: false };
 
 export function isSuccess({ status }: HttpReply): boolean {
   return status >= 200 && status < 300;

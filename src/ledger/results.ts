@@ -104,7 +104,8 @@ function afterFailure(
     return 'it waits its turn for the quota';
   }
   // The provider may object to the message's size or to one alert in it, and only smaller ones can tell.
-  if (outcome.permanent && alerts > 1 && !outcome.denied && !outcome.misaddressed && progress === undefined) {
+  const refusesAll = outcome.denied || outcome.misaddressed || outcome.exhausted;
+  if (outcome.permanent && alerts > 1 && !refusesAll && progress === undefined) {
     lane.retry = { ...retry, attempts: retry.attempts - 1, mostAlerts: Math.ceil(alerts / 2) };
     return 'trying again in smaller messages';
   }
@@ -123,7 +124,8 @@ function afterFailure(
     }
   }
   if (isFinal) {
-    giveUp(record, lane, { error, settings, exhausted: outcome.permanent ? undefined : true }, context);
+    const exhausted = outcome.exhausted || !outcome.permanent || undefined;
+    giveUp(record, lane, { error, settings, exhausted }, context);
     return undefined;
   }
   const delay = Math.max(Math.min(outcome.retryAfterMs ?? 0, RETRY_FOR), backoffMs(attempts, policy, jitter));

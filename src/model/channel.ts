@@ -20,6 +20,8 @@ export type Outcome =
       denied?: boolean;
       /** Nothing is taken at that address, so a smaller message would fare no better. */
       misaddressed?: boolean;
+      /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
+      exhausted?: boolean;
       /** The provider's quota is used up. */
       throttled?: boolean;
       retryAfterMs?: number;

@@ -1,5 +1,6 @@
 /** From a failure, through an answer on a phone, to an escalation that does not happen. */
 import { test } from 'vitest';
+import { failAgain } from '../responding/rig.js';
 import { startNtfy, startPushover } from '../support/providers/phones.js';
 import { startTocsin } from '../support/tocsin.js';
 import { until } from '../support/until.js';
@@ -30,6 +31,56 @@ test.concurrent("ntfy's button acknowledges, and pressing it again does no harm"
   await tocsin.advance('11m');
   context.expect([(await rig.acknowledged()).length, tocsin.sent()]).toEqual([1, []]);
 });
+
+test.concurrent(
+  "ntfy's button does nothing when it is old or altered, and works at another instance",
+  async (context) => {
+    const ntfy = await startNtfy();
+    const rig = await startPaged('ntfy', ntfy, context);
+    await using tocsin = rig.tocsin;
+    await tocsin.configure({ 'external-url': (await tocsin.addInstance()).url, 'actions/links': true });
+    await tocsin.report('disk', 'critical');
+    await failAgain(tocsin);
+    const [old, fresh] = ntfy.accepted.flatMap(({ json }) => json.actions?.[0].url ?? []);
+    const press = async (url: string) => (await fetch(url, { method: 'POST' })).status;
+    const altered = fresh.replace(/.$/, (last) => (last === '0' ? '1' : '0'));
+    context
+      .expect([await press(old), await press(altered), await rig.acknowledged()])
+      .toEqual([410, 403, []]);
+    const fromWebApp = await fetch(fresh, { method: 'POST', headers: { origin: 'https://ntfy.example' } });
+    context.expect([fromWebApp.status, fromWebApp.headers.get('access-control-allow-origin')]).toEqual([200, '*']);
+    await tocsin.advance('11m');
+    context.expect(tocsin.sent()).toEqual([]);
+  },
+);
+
+test.concurrent(
+  "Pushover's receipt is read by whichever instance runs, and an old one answers nothing",
+  async (context) => {
+    const pushover = await startPushover();
+    const rig = await startPaged('pushover', pushover, context);
+    await using tocsin = rig.tocsin;
+    await tocsin.report('disk', 'critical');
+    await failAgain(tocsin);
+    const [old, fresh] = pushover.emergencies;
+    Object.assign(old, { state: 'acknowledged', device: 'late' });
+    Object.assign(fresh, { state: 'acknowledged', device: 'bedside' });
+    await tocsin.restart();
+    await until(async () => context.expect(await rig.acknowledged()).toHaveLength(1));
+    const [{ id, acknowledgement }] = await rig.acknowledged();
+    context.expect(acknowledgement.author).toBe('bedside');
+
+    // Both receipts still say that they were acknowledged.
+    await tocsin.call('DELETE', `/v1/alerts/${id}/ack`);
+    const asked = pushover.requests.length;
+    await tocsin.restart();
+    const polls = () => pushover.requests.slice(asked).filter(({ method }) => method === 'GET');
+    await until(() => context.expect(polls()).not.toEqual([]));
+    context.expect(polls()[0].path).toContain(pushover.emergencies[2].receipt);
+    await tocsin.advance('10m');
+    context.expect(tocsin.sent()).toEqual(['hook: problem critical web-1/disk']);
+  },
+);
 
 test.concurrent.for([1, 30])("Pushover's receipt acknowledges %i alerts", async (count, context) => {
   const pushover = await startPushover();

@@ -4,6 +4,8 @@ import { checkSetting, openChannel } from '../../notifiers/index.js';
 import { compileConfig } from '../../src/config/compile/compile.js';
 import { notificationOf } from '../support/notifications.js';
 import { startAppriseApi, startNtfy, startPushover, startTwilio } from '../support/providers/phones.js';
+import { startTocsin } from '../support/tocsin.js';
+import { forThisTest } from '../support/scratch.js';
 import { memoOf, open } from './open.js';
 import { ACK_URL, SCENES } from './scenes.js';
 
@@ -18,6 +20,35 @@ test('ntfy is loud for a failure, with a button, and quiet for good news', async
   ]);
   expect(provider.accepted[2].json.actions).toBeUndefined();
 });
+
+test.for([
+  ['ntfy', 'messagesLeft', startNtfy],
+  ['pushover', 'messagesLeft', startPushover],
+  ['pushover', 'devices', startPushover],
+] as const)(
+  '%s with no %s tells the fallback at once, and later sends what reached nobody',
+  async ([type, lack, start]) => {
+    const phone = await forThisTest<Awaited<ReturnType<typeof start>>>(start());
+    const own = Object.entries({ ...phone.settings, enabled: true });
+    await using tocsin = await startTocsin({
+      config: {
+        ...Object.fromEntries(own.map(([key, value]) => [`notifiers/${type}/${key}`, value])),
+        'checks/change-threshold': 0,
+        'notif-profiles/default': { NotifList: [type], Fallback: ['hook'] },
+      },
+    });
+    phone.account[lack] = 0;
+    await tocsin.report('disk', 'critical');
+    expect(tocsin.sent()).toEqual(['hook: problem critical web-1/disk']);
+    await tocsin.configure({ 'notif-profiles/default': { NotifList: [type] } });
+    await tocsin.report('swap', 'critical');
+    phone.account[lack] = 10;
+    await tocsin.advance('1s');
+    await tocsin.report('load', 'critical');
+    await tocsin.advance('1s');
+    expect(phone.posts.map(({ shown }) => /disk|swap|load/.exec(shown)?.[0])).toEqual(['load', 'swap']);
+  },
+);
 
 describe('Pushover', () => {
   const statesOf = ({ emergencies }) => emergencies.map(({ state }) => state);
@@ -89,6 +120,12 @@ describe('Twilio', () => {
         Body: expect.stringMatching(/^CRITICAL: 300 checks[\n -~]+$/),
       },
     ]);
+  });
+
+  test.for(['full ', 'диск '])('a long output of %j is cut to arrive, with its link', async (word) => {
+    const { provider, send } = await open('twilio', startTwilio());
+    await send({ output: word.repeat(1000) }, { ackUrl: ACK_URL });
+    expect(provider.posts).toMatchObject([{ shown: expect.stringContaining(ACK_URL) }]);
   });
 
   test('a number without its country is refused', () => {

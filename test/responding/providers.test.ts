@@ -16,11 +16,13 @@ interface News {
   secret: string;
   /** Tocsin's own call to the provider caused it. */
   isEcho?: boolean;
+  isMerge?: boolean;
 }
 
-function pagerDutyCall({ what, key, at, secret, isEcho }: News) {
+function pagerDutyCall({ what, key, at, secret, isEcho, isMerge }: News) {
   const agent = { type: isEcho ? 'inbound_integration_reference' : 'user_reference', summary: 'primary' };
-  const data = { id: 'Q1', type: 'incident', incident_key: key };
+  const reason = isMerge ? { type: 'merge_resolve_reason', incident: { id: 'Q2' } } : null;
+  const data = { id: 'Q1', type: 'incident', incident_key: key, resolve_reason: reason };
   const body = JSON.stringify({
     event: { event_type: `incident.${what}`, occurred_at: new Date(at), agent, data },
   });
@@ -35,7 +37,8 @@ function opsgenieCall({ what, key, at, secret, isEcho }: News) {
     resolved: 'Close',
     other: 'AddNote',
   }[what];
-  const alert = { alias: key, username: isEcho ? 'Alert API' : 'primary', updatedAt: at * 1e6 };
+  const username = isEcho ? 'Alert API' : 'primary';
+  const alert = { alias: key, username, source: 'consul', updatedAt: at * 1e6 };
   const source = isEcho ? { name: 'consul', type: 'API' } : { name: '', type: 'web' };
   return { body: JSON.stringify({ action, alert, source }), headers: { 'x-webhook-secret': secret } };
 }
@@ -142,6 +145,17 @@ test('an acknowledgement taken back at the provider ends here, and a repeated ca
   await tell('acknowledged');
   await tocsin.advance('10m');
   expect(tocsin.sent()).toEqual(ESCALATED);
+});
+
+test('an incident that is merged into another is not resolved, and stays acknowledged', async () => {
+  await using rig = await start('pagerduty', { Interval: 5 });
+  const { tocsin, provider, tell, act } = rig;
+  await tocsin.report('disk', 'critical');
+  await act('acknowledged');
+  await tell('resolved', { isMerge: true });
+  expect((await openAlerts(tocsin))[0]).not.toHaveProperty('resolvedAtProvider');
+  await tocsin.advance('11m');
+  expect([await statesOf(tocsin), provider.events.length]).toEqual([['acknowledged'], 1]);
 });
 
 test("a group's incident is found through the REST API, and acknowledged whole with no echo", async () => {

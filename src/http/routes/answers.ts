@@ -42,7 +42,8 @@ export function answerRoutes(engine: Engine, store: Store, log: Logger): Route[]
   const onLink =
     (act: (link: Link, form: URLSearchParams) => CheckRecord[] | Promise<CheckRecord[]>) =>
     async ({ params, bytes, reply }: Call<undefined, undefined>) => {
-      reply.headers(PAGE_HEADERS);
+      // ntfy's web app posts from its own origin, and shows a failure unless it may read the reply.
+      reply.headers({ ...PAGE_HEADERS, 'access-control-allow-origin': '*' });
       try {
         await engine.sync();
         if (!engine.policy.config.links) throw new UserError('Links are turned off.', 404);

@@ -5,20 +5,26 @@ import { demand, demandJson, demandText, mentionsIn, startRuled } from './rules.
 export const PHONE_SECRET = 'phoneSecret0123456789abcdefghi';
 
 export async function startNtfy() {
+  const account = { messagesLeft: Infinity };
   const server = await startRuled((request, posts) => {
     const { topic, title, message, priority = 3, actions = [] } = demandJson(request, '/');
     demand(topic === PHONE_SECRET, 'forbidden', 403);
     demand(Buffer.byteLength(message) <= 4096 && Buffer.byteLength(request.text) <= 8192, 'too large', 413);
+    demand(Buffer.byteLength(title) <= 1024, 'title is too large');
     demand([1, 2, 3, 4, 5].includes(priority), 'invalid priority');
     demand(actions.length <= 3 && actions.every(({ label, url }) => label && url), 'invalid actions');
+    if (account.messagesLeft <= 0)
+      return { status: 429, body: { code: 42_908, error: 'limit reached: daily message quota reached' } };
+    account.messagesLeft--;
     posts.push({ shown: `${title}\n${message}`, live: [] });
     return { status: 200, body: { id: `${posts.length}` } };
   });
-  return { ...server, settings: { url: server.url, topic: PHONE_SECRET } };
+  return { ...server, account, settings: { url: server.url, topic: PHONE_SECRET } };
 }
 
 export async function startPushover() {
   const emergencies: { receipt: string; tags: string[]; state: string; device?: string }[] = [];
+  const account = { messagesLeft: Infinity, devices: 1 };
   const ok = (fields = {}) => ({ status: 200, body: { status: 1, request: 'request-1', ...fields } });
   const server = await startRuled((request, posts) => {
     if ((request.json?.token ?? request.query.get('token')) !== PHONE_SECRET)
@@ -52,6 +58,10 @@ export async function startPushover() {
     demandText('title', title, 250);
     demandText('url', url, 512, true);
     demand(priority !== 2 || (retry >= 30 && expire > 0 && expire <= 10_800), 'retry and expire are needed');
+    if (account.messagesLeft <= 0)
+      return { status: 429, headers: { 'x-limit-app-remaining': '0' }, body: { status: 0 } };
+    if (account.devices === 0) return ok({ info: 'no active devices to send to' });
+    account.messagesLeft--;
     posts.push({ shown: `${title}\n${message}`, live: [] });
     if (priority !== 2) return ok();
     const receipt = randomBytes(15).toString('hex');
@@ -60,6 +70,7 @@ export async function startPushover() {
   });
   return {
     ...server,
+    account,
     emergencies,
     settings: { 'api-url': server.url, token: PHONE_SECRET, user: 'userKey1' },
   };
@@ -78,7 +89,8 @@ export async function startTwilio() {
     demand(!refusals.has(form.To), 'cannot text this number', refusals.get(form.To));
     demandText('Body', form.Body, 1600);
     texts.push(form);
-    posts.push({ shown: form.Body, live: [] });
+    // A carrier may drop a long message in UCS-2, after Twilio has queued it.
+    if (form.Body.length <= 670 || !/[^\n -~]|`/.test(form.Body)) posts.push({ shown: form.Body, live: [] });
     return { status: 201, body: { sid: `SM${posts.length}`, status: 'queued' } };
   });
   const numbers = { from: '+15550100000', to: '+15550100001' };
@@ -93,6 +105,7 @@ export async function startAppriseApi() {
     demand(/^(info|success|warning|failure)$/.test(type) && body, 'bad payload');
     if (!isStored && !urls.startsWith('gotify://')) return { status: 204 };
     const shown = `${title}\n${body}`;
+    demand(shown.length <= 1000, 'the service behind the URL refused so long a text', 424);
     posts.push({ shown, live: [...mentionsIn(shown), ...(shown.match(/<!\w+>/g) ?? [])] });
     return { status: 200, body: 'Notification(s) sent.' };
   });
