@@ -48,7 +48,9 @@ test.concurrent(
       .expect([await press(old), await press(altered), await rig.acknowledged()])
       .toEqual([410, 403, []]);
     const fromWebApp = await fetch(fresh, { method: 'POST', headers: { origin: 'https://ntfy.example' } });
-    context.expect([fromWebApp.status, fromWebApp.headers.get('access-control-allow-origin')]).toEqual([200, '*']);
+    context
+      .expect([fromWebApp.status, fromWebApp.headers.get('access-control-allow-origin')])
+      .toEqual([200, '*']);
     await tocsin.advance('11m');
     context.expect(tocsin.sent()).toEqual([]);
   },

@@ -93,3 +93,23 @@ test('python3-consul2 reads, writes, lists, blocks and deletes', async () => {
   });
   expect(await stored()).toEqual([['checks/change-threshold', '30']]);
 });
+
+const PYTHON_AGENT = `
+import consul, json, sys
+agent = consul.Consul(host='127.0.0.1', port=int(sys.argv[1]), token=sys.argv[2]).agent
+states = lambda: {id: [each['Status'], each['ServiceName']] for id, each in agent.checks().items()}
+agent.service.register('web', 'web-1', port=80, check=consul.Check.ttl('1h'), enable_tag_override=True)
+agent.check.register('Nightly job', consul.Check.ttl('1h'), check_id='jobs/été', service_id='web-1')
+agent.check.ttl_pass('service:web-1')
+agent.check.ttl_warn('jobs/été', 'slow')
+print(json.dumps([states(), agent.services()['web-1']['Port'], agent.service.deregister('web-1'), states()]))
+`;
+
+test('python3-consul2 registers a service and a check, sends heartbeats, and deregisters', async () => {
+  const { port } = await start();
+  const { code, stdout, stderr } = await startProcess('/usr/bin/python3', ['-c', PYTHON_AGENT, port, TOKEN])
+    .exited;
+  expect(code, stderr).toBe(0);
+  const states = { 'service:web-1': ['passing', 'web'], 'jobs/été': ['warning', 'web'] };
+  expect(JSON.parse(stdout)).toEqual([states, 80, true, {}]);
+});

@@ -70,6 +70,34 @@ describe.concurrent("npm's consul", () => {
     await tocsin.advance('30s');
     expect(tocsin.sent()).toEqual(['hook: recovery passing probes/web/service:web']);
   });
+
+  test('pages once for a service whose instances are all deregistered before the threshold', async () => {
+    await using tocsin = await start({ config: { 'checks/change-threshold': 300 } });
+    const { agent } = tocsin;
+    const check = { ttl: '1d', deregistercriticalserviceafter: '1m' };
+    for (const id of ['web-1', 'web-2']) {
+      const connect = { sidecar_service: { check: { ttl: '1d' } } };
+      await tocsin.call('PUT', '/v1/agent/service/register', { name: 'web', id, check, connect });
+      await agent.check.fail(`service:${id}`);
+    }
+    await tocsin.advance('1m');
+    await until(async () => expect(await agent.check.list()).toEqual({}));
+    await tocsin.restart();
+    await until(() => expect(checkNamed(tocsin, 'service:web-2')?.output).toContain('removed it'));
+    await tocsin.advance('4m');
+    expect(tocsin.sent()).toEqual(['hook: problem critical probes/web-2/service:web-2']);
+  });
+
+  test("neither replaces nor deletes another node's probe", async () => {
+    const ping = { ttl: '1h', node: 'shop-1', service_id: 'shop' };
+    await using tocsin = await start({ config: { 'probes/ping': ping } });
+    const { check, service } = tocsin.agent;
+    await expect(check.register({ name: 'ping', ttl: '1h' })).rejects.toMatchObject({ statusCode: 409 });
+    await expect(check.deregister('ping')).rejects.toMatchObject({ statusCode: 404 });
+    await tocsin.call('PUT', '/v1/agent/service/register?replace-existing-checks', { Name: 'shop' });
+    await service.deregister('shop');
+    expect(await check.list()).toMatchObject({ ping: { Node: 'shop-1' } });
+  });
 });
 
 test('a registration is taken whole or not at all, with the rights of a probe', async () => {

@@ -6,6 +6,7 @@ import { formatAddress } from '../../net/index.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';
 import { placeProbe } from './placement.js';
+import { sidecarIdOf } from './records.js';
 
 type Definition = Record<string, unknown>;
 
@@ -97,7 +98,7 @@ export class DefinitionFile {
 
   #sidecarOf(parent: Service, definition: Definition): Service {
     const name = textOf(member(definition, 'name')) ?? `${parent.name}-sidecar-proxy`;
-    const sidecar = serviceOf(definition, `${parent.id}-sidecar-proxy`, name, parent);
+    const sidecar = serviceOf(definition, sidecarIdOf(parent.id), name, parent);
     if (sidecar.checks.length > 0) return sidecar;
     let port = Number(member(definition, 'port'));
     if (!port) {

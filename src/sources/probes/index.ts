@@ -3,7 +3,7 @@ import type { Stoppable } from '../../lib/stoppable.js';
 import { UserError } from '../../lib/errors.js';
 import { withLease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
-import type { Check } from '../../model/check.js';
+import { PROBES_NODE, type Check } from '../../model/check.js';
 import { catalogReader, checkOf, entryOf, type Catalog, type Entry } from './catalog.js';
 import { probeRunsCommands, type Kind } from './definition.js';
 import { describeProbes } from './describe.js';
@@ -31,6 +31,8 @@ export interface ProbeCheck {
   check: Check;
   /** It is enabled, and has not reported. */
   isAwaited: boolean;
+  /** It stands for a check of another machine's agent, which a client of this one may not replace or delete. */
+  isForeign: boolean;
 }
 
 /** Every instance takes heartbeats and runs a probe on request. The holder of the lease runs the schedule. */
@@ -86,6 +88,7 @@ export class Probes implements Stoppable {
         origin: 'probe',
         check: check ?? checkOf(probe, { status: 'passing', output: '' }),
         isAwaited: !check && !probe.fields.disabled,
+        isForeign: probe.identity.node !== PROBES_NODE && !probe.fields.registered,
       };
     });
   }

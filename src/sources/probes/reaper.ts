@@ -4,13 +4,16 @@ import { MINUTE } from '../../lib/duration.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import type { SourceContext } from '../source.js';
 import { isReapable, type Catalog, type Entry } from './catalog.js';
-import { PROBE_PREFIX, probeKeys } from './records.js';
+import { PROBE_PREFIX, probeKeys, sidecarIdOf } from './records.js';
 
 /** Consul takes anything shorter for this. */
 const SHORTEST_WAIT_MS = MINUTE;
 
-const sameInstance = ({ identity: a }: Entry, { identity: b }: Entry) =>
-  a.serviceId === b.serviceId && a.node === b.node && a.datacenter === b.datacenter;
+/** A sidecar that stayed behind would fail for ever. */
+const leavesWith = ({ identity: a }: Entry, { identity: b }: Entry) =>
+  [b.serviceId, sidecarIdOf(b.serviceId)].includes(a.serviceId) &&
+  a.node === b.node &&
+  a.datacenter === b.datacenter;
 
 export function startReaper(context: SourceContext, catalog: () => Catalog): Stoppable {
   const { checks, clock, settings, store, log } = context;
@@ -29,7 +32,7 @@ export function startReaper(context: SourceContext, catalog: () => Catalog): Sto
 
   async function deregister(failed: Entry): Promise<void> {
     const { serviceId } = failed.identity;
-    const own = [...catalog().values()].filter((one) => one.fields.registered && sameInstance(one, failed));
+    const own = [...catalog().values()].filter((one) => one.fields.registered && leavesWith(one, failed));
     await store.run((redis) => redis.hdel(probeKeys(store).services, serviceId));
     await settings.apply?.(new Map(own.map(({ id }) => [PROBE_PREFIX + id, null])));
     log.warn({ service: serviceId, probe: failed.id }, 'deregistered a service that stayed critical');

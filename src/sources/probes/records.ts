@@ -4,6 +4,8 @@ import type { Store } from '../../redis/store.js';
 
 export const PROBE_PREFIX = 'probes/';
 
+export const sidecarIdOf = (serviceId: string) => `${serviceId}-sidecar-proxy`;
+
 export function probeKeys(store: Store) {
   return {
     /** A hash, by id, of where each scheduled probe stands. */

@@ -4,7 +4,7 @@ import type { ConfigService } from '../../../config/live/service.js';
 import { UserError } from '../../../lib/errors.js';
 import type { ProbeCheck } from '../../../sources/probes/index.js';
 import type { ProbeService } from '../../../sources/probes/loader.js';
-import { PROBE_PREFIX, probeKeys } from '../../../sources/probes/records.js';
+import { PROBE_PREFIX, probeKeys, sidecarIdOf } from '../../../sources/probes/records.js';
 import type { AgentService } from '../../../sources/probes/registration.js';
 import type { Store } from '../../../redis/store.js';
 import { readJsonBody } from '../../json-body.js';
@@ -27,8 +27,19 @@ export function agentRoutes(probes: ProbeService, config: ConfigService, store: 
     return probes.checks();
   }
 
+  const ownChecks = async () => (await allChecks()).filter(({ isForeign }) => !isForeign);
   const checksOf = async (serviceId: string) =>
-    (await allChecks()).filter(({ check }) => serviceId !== '' && check.serviceId === serviceId);
+    (await ownChecks()).filter(({ check }) => serviceId !== '' && check.serviceId === serviceId);
+
+  /** To Consul's clients an ID need be unique only on their node, so they do not expect to displace another's. */
+  async function register(changes: Map<string, string | null>, mayRunCommands: boolean): Promise<void> {
+    const taken = (await allChecks()).find((one) => one.isForeign && changes.has(PROBE_PREFIX + one.probeId));
+    if (taken) {
+      const { probeId, check } = taken;
+      throw new UserError(`the ID ${JSON.stringify(probeId)} is taken by a probe of ${check.node}`, 409);
+    }
+    await config.apply(changes, { mayRunCommands });
+  }
 
   /** Those that were registered, and those that only a probe names. */
   async function allServices(): Promise<Map<string, AgentService>> {
@@ -52,7 +63,7 @@ export function agentRoutes(probes: ProbeService, config: ConfigService, store: 
       rawBody: anyObject,
       async handle({ bytes, mayRunCommands, reply }) {
         const entries = (await loadReader()).readCheck(readJsonBody(bytes), await allServices());
-        await config.apply(entries, { mayRunCommands });
+        await register(entries, mayRunCommands);
         return reply.send();
       },
     }),
@@ -61,7 +72,7 @@ export function agentRoutes(probes: ProbeService, config: ConfigService, store: 
       path: '/v1/agent/check/deregister/*',
       summary: 'Delete the probe of a check',
       async handle({ params: { '*': id = '' }, reply }) {
-        const found = (await allChecks()).filter(({ probeId }) => probeId === id);
+        const found = (await ownChecks()).filter(({ probeId }) => probeId === id);
         if (found.length === 0) throw new UserError(`Unknown check ID ${JSON.stringify(id)}`, 404);
         await config.apply(new Map(deletions(found)));
         return reply.send();
@@ -76,7 +87,7 @@ export function agentRoutes(probes: ProbeService, config: ConfigService, store: 
       async handle({ bytes, query, mayRunCommands, reply }) {
         const { service, probes: entries } = (await loadReader()).readService(readJsonBody(bytes));
         const replaced = query['replace-existing-checks'] === 'false' ? [] : await checksOf(service.ID);
-        await config.apply(new Map([...deletions(replaced), ...entries]), { mayRunCommands });
+        await register(new Map([...deletions(replaced), ...entries]), mayRunCommands);
         await store.run((redis) => redis.hset(servicesKey, service.ID, JSON.stringify(service)));
         return reply.send();
       },
@@ -86,7 +97,7 @@ export function agentRoutes(probes: ProbeService, config: ConfigService, store: 
       path: '/v1/agent/service/deregister/*',
       summary: "Delete a service, and its probes and its sidecar's",
       async handle({ params: { '*': id = '' }, reply }) {
-        const found = [...(await checksOf(id)), ...(await checksOf(`${id}-sidecar-proxy`))];
+        const found = [...(await checksOf(id)), ...(await checksOf(sidecarIdOf(id)))];
         await config.apply(new Map(deletions(found)));
         const deleted = await store.run((redis) => redis.hdel(servicesKey, id));
         if (deleted + found.length === 0)
