@@ -84,6 +84,23 @@ describe.concurrent('tocsin', () => {
   });
 });
 
+test("a library's warnings, such as the AWS SDK's, keep the log in JSON", async () => {
+  const library = join(temporaryFolder(), 'library.cjs');
+  writeFileSync(
+    library,
+    "process.on('SIGUSR2', () => (console.warn('first'), process.emitWarning('second\\nline')));",
+  );
+  const daemon = await startDaemon([], { env: { NODE_OPTIONS: `--require ${library}` } });
+  daemon.child.kill('SIGUSR2');
+  await daemon.printed(/second/);
+  const { stderr } = await daemon.stop();
+  const messages = stderr
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).msg);
+  expect(messages).toEqual(expect.arrayContaining(['first', 'second line']));
+});
+
 test('a promise that a library drops is logged, and the daemon lives', async () => {
   const library = join(temporaryFolder(), 'library.cjs');
   writeFileSync(library, "process.on('SIGUSR2', () => void Promise.reject(new Error('dropped')));");

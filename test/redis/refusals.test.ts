@@ -5,6 +5,8 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseRedisUrl } from '../../src/redis/address.js';
 import { createClient } from '../../src/redis/clients.js';
 import { readCa } from '../../src/redis/connect.js';
+import { inspectServer } from '../../src/redis/preflight.js';
+import { recordingLog } from '../support/redis.js';
 import { loopbackCertificate } from '../support/certificate.js';
 import { startRedisServer } from '../support/redis-server.js';
 import { scratchFile } from '../support/scratch.js';
@@ -116,6 +118,15 @@ describe.concurrent('a Redis that answers', () => {
     },
   );
 });
+
+test.for(['redis_mode', 'server_mode'])(
+  'a Sentinel is known by its %s, as Redis or Valkey says it',
+  async (field) => {
+    const client = new Redis({ path: scratchFile('no-socket', ''), lazyConnect: true });
+    vi.spyOn(client, 'info').mockResolvedValue(`# Server\r\nredis_version:7.2.4\r\n${field}:sentinel\r\n`);
+    await expect(inspectServer(client, 'there', recordingLog())).rejects.toThrow('it is a Sentinel');
+  },
+);
 
 describe.concurrent('over TLS', () => {
   /** Notes the name that each client asks for, and answers every command with `reply`. */
