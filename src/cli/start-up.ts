@@ -20,7 +20,7 @@ export function greet(log: Logger, url: string, options: Options, config: Config
     const login = hasTokens ? ` -H "Authorization: Bearer $TOKEN"` : '';
     const body = JSON.stringify({ node: 'web-1', check: 'disk', status: 'critical' });
     log.info({}, `Report a failure: curl${login} ${daemonUrl(url).origin}/v1/webhooks/check -d '${body}'`);
-    const thresholdMs = config.thresholds.get(KEYS.threshold.pattern);
+    const { thresholdMs } = config;
     const when = thresholdMs ? `once it has held for ${formatDuration(thresholdMs)}` : 'at once';
     log.info({}, `A failure is announced ${when} (${KEYS.threshold.pattern})`);
   }

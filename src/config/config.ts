@@ -71,8 +71,10 @@ export interface FlapRule {
 export interface Config {
   /** `checks/enabled` */
   checksEnabled: boolean;
-  /** Milliseconds by whole key: `checks/change-threshold`, `checks/node/<node>/change-threshold`, ... */
-  thresholds: ReadonlyMap<string, number>;
+  /** `checks/change-threshold` */
+  thresholdMs: number;
+  /** `checks/<scope>/<name>/change-threshold`: milliseconds by name. */
+  thresholds: Record<'single' | 'check' | 'service' | 'node', ReadonlyMap<string, number>>;
   /** `checks/maintenance` */
   maintenance: 'mute' | 'alert';
   /** `checks/expire-passing` */

@@ -14,6 +14,12 @@ function moveOn(draft: CheckRecord, context: DecisionContext): void {
   noteStep(before, draft, 'decision', context);
 }
 
+/** Most changes move the timer or a job, which are far quicker to compare than the whole. */
+function isUnchanged(draft: CheckRecord | undefined, stored: CheckRecord | undefined): boolean {
+  if (draft?.wakeAt !== stored?.wakeAt) return false;
+  return draft?.lanes?.[0]?.job?.id === stored?.lanes?.[0]?.job?.id && sameData(draft, stored);
+}
+
 /** The records that the edits change, by id. `undefined` stands for one that is to be deleted. */
 export function decide(
   table: CheckTable,
@@ -36,13 +42,12 @@ export function decide(
     }
     drafts.set(edit.id, draft);
   }
-  for (const swept of sweepUp(drafts.values(), table.records, context)) moveOn(swept, context);
-  const writes = new Map<string, CheckRecord | undefined>();
+  for (const swept of sweepUp(drafts, table.records, context)) moveOn(swept, context);
+  const writes: Map<string, CheckRecord | undefined> = drafts;
   for (const [id, draft] of drafts) {
     const kept = draft.removed && !draft.lanes ? undefined : draft;
-    const stored = table.records.get(id);
-    // Most changes move the timer, which is far quicker to compare than the whole.
-    if (kept?.wakeAt !== stored?.wakeAt || !sameData(kept, stored)) writes.set(id, kept);
+    if (isUnchanged(kept, table.records.get(id))) writes.delete(id);
+    else if (!kept) writes.set(id, undefined);
   }
   return writes;
 }

@@ -91,7 +91,11 @@ function isCovered(record: CheckRecord, { origin, complete }: Report): boolean {
   return complete.snapshot === undefined || record.snapshots?.includes(complete.snapshot) === true;
 }
 
-function observation(id: string, check: Check, { origin, order, complete, partOf, announced }: Report): Edit {
+export function observation(
+  id: string,
+  check: Check,
+  { origin, order, complete, partOf, announced }: Omit<Report, 'checks'>,
+): Edit {
   const snapshot = complete?.snapshot ?? partOf;
   return {
     id,
@@ -126,7 +130,7 @@ function mayListOnlyFailures({ complete, checks }: Report): boolean {
   return complete?.snapshot !== undefined && checks.every(({ status }) => status !== 'passing');
 }
 
-function absence(id: string, report: Report): Edit {
+export function absence(id: string, report: Report): Edit {
   const { origin, order, complete } = report;
   return {
     id,

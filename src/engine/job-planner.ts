@@ -36,8 +36,8 @@ export class JobPlanner {
   }
 
   /** For the decisions of one commit. The new jobs that are due at once are added to `planned`. */
-  plan(now: number, planned: PlannedJob[] = []): DecisionContext['jobFor'] {
-    const immediate = new Map<string, { job: JobRef; sends: number }>();
+  plan(now: number, planned?: PlannedJob[]): DecisionContext['jobFor'] {
+    let immediate: Map<string, { job: JobRef; sends: number }> | undefined;
     return ({ destination, incident, address }, batched, windowEnd) => {
       if (windowEnd !== undefined) {
         const open = this.#openWindow(destination, now);
@@ -48,11 +48,12 @@ export class JobPlanner {
       }
       // After a change of its key, one destination has incidents at two addresses, and a job serves only one.
       const place = incident ? `${destination}@${address}` : destination;
+      immediate ??= new Map();
       let filling = immediate.get(place);
       if (!filling || (!batched && filling.sends === SINGLE_SENDS_PER_JOB)) {
         // Zero, not now: an instance whose clock is behind must not wait for it.
         immediate.set(place, (filling = { job: { id: this.#newId(), at: 0 }, sends: 0 }));
-        planned.push({ job: filling.job, destination });
+        planned?.push({ job: filling.job, destination });
       }
       filling.sends++;
       return filling.job;

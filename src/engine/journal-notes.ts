@@ -57,18 +57,25 @@ function replacedTraits(before: Glance, { check, origin }: CheckRecord): FormerT
   return was;
 }
 
-function changeOf(before: Glance | undefined, record: CheckRecord, step: Step, at: number) {
-  const [from, to] = [before?.state ?? 'none', seenState(record)];
-  const change = (was?: FormerTraits): JournalEntry => ({ at, kind: 'change', from, to, was });
-  if (!before || from === 'none') return to === 'none' ? undefined : change();
+function changeOf(
+  before: Glance | undefined,
+  record: CheckRecord,
+  step: Step,
+  at: number,
+): JournalEntry | undefined {
+  const from = before?.state ?? 'none';
+  const to = seenState(record);
+  if (!before || from === 'none') return to === 'none' ? undefined : { at, kind: 'change', from, to };
   if (to === 'none') {
     const was = traitsOf(before);
-    return step === 'decision' && from === 'absent' ? ({ at, kind: 'left', was } as const) : change(was);
+    return step === 'decision' && from === 'absent'
+      ? { at, kind: 'left', was }
+      : { at, kind: 'change', from, to, was };
   }
   if (from === 'critical' && to === 'absent' && before.snapshots && !record.vacancy)
-    return { at, kind: 'change', from, to, unlisted: true } as const;
+    return { at, kind: 'change', from, to, unlisted: true };
   const was = replacedTraits(before, record);
-  return was || from !== to ? change(was) : undefined;
+  return was || from !== to ? { at, kind: 'change', from, to, was } : undefined;
 }
 
 /** An `input` comes from a source or a person, and is given to a replay. A `decision` is made again there. */
@@ -78,11 +85,11 @@ export function noteStep(
   before: Glance | undefined,
   record: CheckRecord,
   step: Step,
-  { journal, now: at }: DecisionContext,
+  { journal, outcomesOnly, now: at }: DecisionContext,
 ): void {
   if (!journal) return;
   const { id, episode, confirmed } = record;
-  const change = changeOf(before, record, step, at);
+  const change = !outcomesOnly && changeOf(before, record, step, at);
   if (change) journal.push({ id, entry: change });
   if (confirmed && (before?.isOpen ?? false) !== (episode !== undefined)) {
     const { status, since } = confirmed;

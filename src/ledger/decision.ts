@@ -14,6 +14,8 @@ export interface DecisionContext extends Moment {
   readonly keptSettings: Map<string, Readonly<Record<string, unknown>>>;
   /** Unset where no journal is kept. */
   readonly journal?: JournalNote[];
+  /** Leaves changes of status out of the journal, for a reader that supplied them. */
+  readonly outcomesOnly?: true;
   newId(): string;
   /** The job for a send that is due now or, with `windowEnd`, may wait for company until then. */
   jobFor(lane: Lane, batched: boolean, windowEnd?: number): JobRef;

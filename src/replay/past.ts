@@ -12,11 +12,11 @@ import {
   type Track,
   type Traits,
 } from '../model/journal.js';
-import type { Origin } from '../model/report.js';
 import type { Silence } from '../model/silence.js';
 import { parseTrack } from '../state/journal/lines.js';
 import type { TrackText } from '../state/journal/reader.js';
 import { parseSilence } from '../state/silences.js';
+import { Timeline, type Input } from './timeline.js';
 
 /** Crash loops and the storm guard look back, so the simulation begins this long before what it counts. */
 const WARM_UP = HOUR;
@@ -39,21 +39,8 @@ export interface Recording {
   until: number;
 }
 
-/** Inputs of one moment go together, as they came. `turn` keeps one check's own in order. */
-export interface Input {
-  at: number;
-  turn: number;
-  id: string;
-  does: 'report' | 'vanish' | 'unlist' | 'forget' | 'acknowledge' | 'unacknowledge';
-  origin: Origin;
-  check: Check;
-  /** For an acknowledgement: how long the alert had been open. */
-  reactionMs?: number;
-}
-
 export interface Past {
-  /** In order. Those that set the scene come first, at `start`. */
-  inputs: Input[];
+  timeline: Timeline;
   start: number;
   silences: Silence[];
   changes: number;
@@ -69,14 +56,13 @@ export function checkOf({ origin: _origin, holdMs, output = '', ...names }: Trai
   return check;
 }
 
-/** A million changes share a few objects for each check. */
-function checkMaker(): (traits: Traits, state: SeenState) => Check {
+/** Gives the same object for as long as the traits stay. */
+function reportMaker(id: string): (traits: Traits, status: Status) => Input {
   let known: Traits | undefined;
-  let made: Partial<Record<Status, Check>> = {};
-  return (traits, state) => {
+  let made: Partial<Record<Status, Input>> = {};
+  return (traits, status) => {
     if (traits !== known) [known, made] = [traits, {}];
-    const status = state === 'absent' || state === 'none' ? 'passing' : state;
-    return (made[status] ??= checkOf(traits, status));
+    return (made[status] ??= { id, does: 'report', origin: traits.origin, check: checkOf(traits, status) });
   };
 }
 
@@ -91,8 +77,8 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
   const start = startOfStory(whole, span.since - WARM_UP);
   const track = whole.slice(start);
   const along = traitsAlong(track, present?.traits);
-  const make = checkMaker();
-  let previous: Input | undefined;
+  const reportOf = reportMaker(id);
+  let latest = -Infinity;
   const add = (
     at: number,
     does: Input['does'],
@@ -103,11 +89,9 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
     const isDerived = traits?.origin === 'derived' && does !== 'acknowledge' && does !== 'unacknowledge';
     if (!traits || isDerived || at > span.until) return;
     // Instances' clocks may differ a little, and a check's own order is the true one.
-    const turn = previous && at <= previous.at ? previous.turn + 1 : 0;
-    at = Math.max(at, previous?.at ?? at);
-    past.inputs.push(
-      (previous = { at, turn, id, does, origin: traits.origin, check: make(traits, state), reactionMs }),
-    );
+    latest = Math.max(at, latest);
+    const report = reportOf(traits, state === 'absent' || state === 'none' ? 'passing' : state);
+    past.timeline.add(latest, does === 'report' ? report : { ...report, does, reactionMs });
   };
 
   const first = firstState(track) ?? present?.state ?? 'none';
@@ -152,7 +136,7 @@ function silencesOf(present: readonly string[], tracks: readonly Track[], from: 
 }
 
 export function pastOf(recording: Recording): Past {
-  const past: Past = { inputs: [], start: recording.since, silences: [], changes: 0, cut: 0 };
+  const past: Past = { timeline: new Timeline(), start: recording.since, silences: [], changes: 0, cut: 0 };
   const untracked = new Map(recording.checks.map((check) => [check.id, check]));
   const ofSilences: Track[] = [];
   for (const [id, lines] of recording.tracks) {
@@ -162,10 +146,7 @@ export function pastOf(recording: Recording): Past {
   }
   for (const [id, check] of untracked) addCheck(past, id, [], check, recording);
 
-  for (const { at } of past.inputs) if (at > -Infinity && at < past.start) past.start = at;
-  past.start -= WARM_UP;
-  for (const input of past.inputs) if (input.at === -Infinity) input.at = past.start;
-  past.inputs.sort((a, b) => a.at - b.at || a.turn - b.turn);
+  past.start = Math.min(past.start, past.timeline.earliest) - WARM_UP;
   past.silences = silencesOf(recording.silences, ofSilences, past.start);
   return past;
 }

@@ -2,18 +2,20 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
 import type { Edit } from '../engine/edit.js';
+import { absence, observation } from '../engine/intake.js';
 import { acknowledge, endAcknowledgement } from '../ledger/actions.js';
 import { forgetCheck } from '../ledger/forget.js';
-import { checkPath, type Check, type Status } from '../model/check.js';
+import { checkPath, type Status } from '../model/check.js';
 import type { JournalNote } from '../model/journal.js';
 import { isSeenFailing } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { Simulation } from '../simulation/index.js';
 import { observeUnlisted } from '../tracking/observe.js';
-import type { Input, Past } from './past.js';
+import type { Past } from './past.js';
+import type { Input } from './timeline.js';
 
 /** Between two looks at whether anybody still waits for the result. */
-const INPUTS_PER_TURN = 20_000;
+const TURNS_PER_LOOK = 20_000;
 
 /** The first word of one check's failure to one person's destination. */
 export interface Telling {
@@ -61,13 +63,15 @@ class Player {
 
   /** They share one moment. */
   give(inputs: readonly Input[]): void {
-    const reports: { origin: Origin; checks: Check[]; gone: Check[] }[] = [];
+    const reports: { origin: Origin; edits: Edit[] }[] = [];
     const actions: Edit[] = [];
     for (const { id, does, origin, check, reactionMs = 0 } of inputs) {
       if (does === 'report' || does === 'vanish') {
-        let report = reports.find((other) => other.origin === origin);
-        if (!report) reports.push((report = { origin, checks: [], gone: [] }));
-        (does === 'report' ? report.checks : report.gone).push(check);
+        const edit =
+          does === 'report' ? observation(id, check, { origin }) : absence(id, { origin, checks: [] });
+        const report = reports.find((other) => other.origin === origin);
+        if (report) report.edits.push(edit);
+        else reports.push({ origin, edits: [edit] });
         if (check.status === 'passing') this.#early.delete(id);
         continue;
       }
@@ -77,7 +81,7 @@ class Player {
       else this.#early.delete(id);
       actions.push({ id, change: ACTIONS[does] });
     }
-    for (const report of reports) this.simulation.report(report);
+    for (const { edits } of reports) this.simulation.apply(edits);
     if (actions.length > 0) this.simulation.apply(actions);
   }
 
@@ -114,22 +118,18 @@ class Player {
 }
 
 export async function play(
-  past: Pick<Past, 'inputs' | 'start' | 'silences'>,
+  past: Pick<Past, 'timeline' | 'start' | 'silences'>,
   setting: Setting,
 ): Promise<Outcome> {
   const player = new Player(setting, past.start);
   const { simulation } = player;
   simulation.stepWallClock(setting.wallOffset);
   simulation.setSilences(past.silences);
-  let moment: Input[] = [];
-  for (const [index, input] of past.inputs.entries()) {
-    moment.push(input);
-    const next = past.inputs[index + 1];
-    if (index % INPUTS_PER_TURN === 0) await nextTurn();
-    if (next?.at === input.at && next.turn === input.turn) continue;
-    simulation.runUntil(input.at);
-    player.give(moment);
-    moment = [];
+  let turns = 0;
+  for (const { at, inputs } of past.timeline.turns()) {
+    if (turns++ % TURNS_PER_LOOK === 0) await nextTurn();
+    simulation.runUntil(at);
+    player.give(inputs);
   }
   simulation.runUntil(setting.until);
   return player.outcome;

@@ -34,9 +34,10 @@ interface TimedMute extends Mute {
 }
 
 function listedIn(list: Blacklist, name: string, value: string): string | undefined {
-  if (list.exact.has(value)) return `checks/blacklist/${name}/${value}`;
-  const pattern = list.patterns.find((candidate) => candidate.test(value));
-  return pattern && `checks/blacklist/${name} (${pattern.source})`;
+  if (list.exact.size > 0 && list.exact.has(value)) return `checks/blacklist/${name}/${value}`;
+  for (const pattern of list.patterns)
+    if (pattern.test(value)) return `checks/blacklist/${name} (${pattern.source})`;
+  return undefined;
 }
 
 export function blacklistedStatus(status: string, { blacklist }: Config): string | undefined {

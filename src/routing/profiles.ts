@@ -47,14 +47,12 @@ function select(selection: Selection, kind: string, value: string): Named | unde
       via: `notif-selection/${kind}/${value}`,
       namesPassing: isStatus && value === 'passing',
     };
-  const entry = selection.patterns.find(({ pattern }) => pattern.test(value));
-  return (
-    entry && {
-      name: entry.profile,
-      via: `notif-selection/${kind} (${entry.pattern.source})`,
-      namesPassing: isStatus && isForPassing(entry.pattern.source),
-    }
-  );
+  for (const { pattern, profile } of selection.patterns) {
+    if (!pattern.test(value)) continue;
+    const via = `notif-selection/${kind} (${pattern.source})`;
+    return { name: profile, via, namesPassing: isStatus && isForPassing(pattern.source) };
+  }
+  return undefined;
 }
 
 function selectByIdThenName(selection: Selection, kind: string, id: string, name: string): Named | undefined {
@@ -105,7 +103,8 @@ function choose(check: Check, policy: Policy, now: number): Choice[] {
     if (!route.continue) return choices;
   }
   const selected = fromSelections(check, policy);
-  return [...choices, selected ? resolve(selected, policy) : defaultChoice(policy)];
+  const last = selected ? resolve(selected, policy) : defaultChoice(policy);
+  return choices.length > 0 ? [...choices, last] : [last];
 }
 
 /** Of a node's `serfHealth`, and of the node-level alert that speaks for it. */

@@ -18,12 +18,15 @@ const isUpToDate = () => Promise.resolve();
 
 /** The engine, the scheduler and the aggregator of one life of the daemon. Each commit succeeds at once. */
 export class VirtualEngine {
-  readonly table = new CheckTable();
+  /** Nothing here is refused for want of room, so nothing is weighed. */
+  readonly table = new CheckTable(() => 0);
   readonly #world: World;
   readonly #policies: LivePolicy;
   readonly #agenda: Agenda;
   readonly #planner: JobPlanner;
   readonly #settings;
+  /** Every commit uses this one, which few put anything in. */
+  readonly #toKeep: DecisionContext['keptSettings'] = new Map();
   #aggregator: Groups | undefined;
 
   constructor(world: World, records: readonly CheckRecord[]) {
@@ -65,6 +68,7 @@ export class VirtualEngine {
     const { time, defaultDatacenter, newId, keptSettings, options } = this.#world;
     const { policy } = this;
     const now = time.clock.now();
+    if (this.#toKeep.size > 0) this.#toKeep.clear();
     const context: DecisionContext = {
       now,
       policy,
@@ -72,13 +76,14 @@ export class VirtualEngine {
       defaultDatacenter,
       events: options.onEvents && [],
       journal: options.onJournal && [],
-      keptSettings: new Map(),
+      outcomesOnly: true,
+      keptSettings: this.#toKeep,
       newId,
       jobFor: this.#planner.plan(now),
     };
     const writes = decide(this.table, edits, context);
     if (writes.size === 0) return;
-    for (const [key, settings] of context.keptSettings) keptSettings.set(key, settings);
+    if (this.#toKeep.size > 0) for (const [key, settings] of this.#toKeep) keptSettings.set(key, settings);
     const version = newId();
     for (const [id, record] of writes) {
       if (record) record.version = version;

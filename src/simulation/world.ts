@@ -29,7 +29,7 @@ export interface SimulationOptions {
   defaultDatacenter: string;
   /** Plays every provider. With no answer, the send succeeds at once. */
   onSend?(send: Send): Answer | undefined | void;
-  /** Is given what the daemon would write in its journal. */
+  /** Is given what the daemon would write in its journal about alerts and pages. */
   onJournal?(notes: readonly JournalNote[]): void;
   /** Is given the history that the daemon would store. */
   onEvents?(events: readonly HistoryEvent[]): void;

@@ -6,7 +6,16 @@ import { weightOf } from './room.js';
 
 export type RecordListener = (before: CheckRecord | undefined, after: CheckRecord | undefined) => void;
 
-const placeOnNode = ({ serviceId, checkId }: CheckIdentity) => `${serviceId.length},${serviceId}${checkId}`;
+const SERVICE_CHECK = 'service:';
+
+/** The id that Consul gives to a service's one check names the service too, which spares putting a key together. */
+function placeOnNode({ serviceId, checkId }: CheckIdentity): string {
+  const namesService =
+    checkId.length === SERVICE_CHECK.length + serviceId.length &&
+    checkId.startsWith(SERVICE_CHECK) &&
+    checkId.endsWith(serviceId);
+  return namesService ? checkId : `${serviceId.length},${serviceId}${checkId}`;
+}
 
 const present = (record: CheckRecord | undefined) => (record?.removed ? undefined : record);
 
@@ -26,10 +35,15 @@ export class CheckTable implements CheckView {
   /** Those that are anything but quietly passing. Only they can be touched by a change of policy. */
   readonly active = new Map<string, CheckRecord>();
   readonly groups = new GroupIndex(this.records);
-  /** By datacenter, node and place on the node. Looking there is far cheaper than computing an id. */
-  readonly #nodes = new Map<string, Map<string, Map<string, CheckRecord>>>();
+  /** Ids by datacenter, node and place on the node. Looking there is far cheaper than computing one. */
+  readonly #nodes = new Map<string, Map<string, Map<string, string>>>();
   readonly #listeners = new Set<RecordListener>();
+  readonly #weigh: typeof weightOf;
   #weight = 0;
+
+  constructor(weigh = weightOf) {
+    this.#weigh = weigh;
+  }
 
   /** An estimate of the heap that the records take, in bytes. */
   get weight(): number {
@@ -45,11 +59,15 @@ export class CheckTable implements CheckView {
   }
 
   find(check: CheckIdentity): CheckRecord | undefined {
-    return this.#nodes.get(check.datacenter)?.get(check.node)?.get(placeOnNode(check));
+    const id = this.#nodes.get(check.datacenter)?.get(check.node)?.get(placeOnNode(check));
+    return id === undefined ? undefined : this.records.get(id);
   }
 
-  onNode(datacenter: string, node: string): Iterable<CheckRecord> {
-    return this.#nodes.get(datacenter)?.get(node)?.values() ?? [];
+  *onNode(datacenter: string, node: string): Iterable<CheckRecord> {
+    for (const id of this.#nodes.get(datacenter)?.get(node)?.values() ?? []) {
+      const record = this.records.get(id);
+      if (record) yield record;
+    }
   }
 
   datacenters(): Iterable<string> {
@@ -75,21 +93,20 @@ export class CheckTable implements CheckView {
     else this.records.delete(id);
 
     if (before?.check !== after?.check) {
-      this.#weight += (after ? weightOf(after.check) : 0) - (before ? weightOf(before.check) : 0);
+      this.#weight += (after ? this.#weigh(after.check) : 0) - (before ? this.#weigh(before.check) : 0);
     }
     if (after && isActiveRecord(after)) this.active.set(id, after);
     else this.active.delete(id);
 
     const [was, is] = [present(before), present(after)];
-    if (is) this.#index(is);
-    else if (was) this.#unindex(was);
+    if (is && !was) this.#index(id, is);
+    else if (was && !is) this.#unindex(was);
     this.groups.update(before, after);
     for (const listener of this.#listeners) listener(before, after);
   }
 
-  #index(record: CheckRecord): void {
-    const { check } = record;
-    innerMap(innerMap(this.#nodes, check.datacenter), check.node).set(placeOnNode(check), record);
+  #index(id: string, { check }: CheckRecord): void {
+    innerMap(innerMap(this.#nodes, check.datacenter), check.node).set(placeOnNode(check), id);
   }
 
   #unindex({ check }: CheckRecord): void {

@@ -122,6 +122,7 @@ function restartHold(record: CheckRecord, ended: Status, moment: Moment): void {
 }
 
 function notePending(record: CheckRecord, moment: Moment): void {
+  if (!moment.events) return;
   const { ms } = thresholdFor(record.check, moment.config);
   const { status } = record.check;
   if (ms === 0) return;

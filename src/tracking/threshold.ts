@@ -1,6 +1,5 @@
 import type { Config } from '../config/config.js';
 import { checkPath, type Check } from '../model/check.js';
-import { MINUTE } from '../lib/duration.js';
 
 const GLOBAL_KEY = 'checks/change-threshold';
 
@@ -10,22 +9,22 @@ export interface Threshold {
   key?: string;
 }
 
+function override(
+  scope: keyof Config['thresholds'],
+  values: ReadonlyMap<string, number>,
+  name: string,
+): Threshold | undefined {
+  const ms = values.size > 0 ? values.get(name) : undefined;
+  return ms === undefined ? undefined : { ms, key: `checks/${scope}/${name}/change-threshold` };
+}
+
 /** The most specific threshold that is set. */
-export function thresholdFor(check: Check, { thresholds }: Config): Threshold {
+export function thresholdFor(check: Check, { thresholds, thresholdMs }: Config): Threshold {
   if (check.sender?.holdMs !== undefined) return { ms: check.sender.holdMs };
-  const hasOverrides = thresholds.size > (thresholds.has(GLOBAL_KEY) ? 1 : 0);
-  const keys = hasOverrides
-    ? [
-        `checks/single/${checkPath(check)}/change-threshold`,
-        `checks/check/${check.checkId}/change-threshold`,
-        `checks/service/${check.serviceId || '_'}/change-threshold`,
-        `checks/node/${check.node}/change-threshold`,
-        GLOBAL_KEY,
-      ]
-    : [GLOBAL_KEY];
-  for (const key of keys) {
-    const ms = thresholds.get(key);
-    if (ms !== undefined) return { ms, key };
-  }
-  return { ms: MINUTE };
+  return (
+    (thresholds.single.size > 0 ? override('single', thresholds.single, checkPath(check)) : undefined) ??
+    override('check', thresholds.check, check.checkId) ??
+    override('service', thresholds.service, check.serviceId || '_') ??
+    override('node', thresholds.node, check.node) ?? { ms: thresholdMs, key: GLOBAL_KEY }
+  );
 }

@@ -24,7 +24,7 @@ test('with no keys, the defaults apply and only the log is on', async () => {
   const config = await compile({});
   expect(config).toMatchObject({
     checksEnabled: true,
-    thresholds: new Map([['checks/change-threshold', 60_000]]),
+    thresholdMs: 60_000,
     maintenance: 'mute',
     flapNotice: undefined,
     routes: [],
@@ -49,7 +49,13 @@ describe('the keys of consul-alerts', () => {
     const scopes = ['', 'single/n/_/a/b/', 'check/service:web/', 'service/web/1/', 'node/nœud 1/'];
     const keys = scopes.map((scope) => `checks/${scope}change-threshold`);
     const config = await compile(Object.fromEntries(keys.map((key, at) => [key, at])));
-    expect(config.thresholds).toEqual(new Map(keys.map((key, at) => [key, at * 1000])));
+    expect(config.thresholdMs).toBe(0);
+    expect(config.thresholds).toEqual({
+      single: new Map([['n/_/a/b', 1000]]),
+      check: new Map([['service:web', 2000]]),
+      service: new Map([['web/1', 3000]]),
+      node: new Map([['nœud 1', 4000]]),
+    });
   });
 
   test('blacklist entries count whatever their value, and folders do not', async () => {

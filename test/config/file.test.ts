@@ -131,7 +131,7 @@ test('compiling write by write gives what compiling everything does', async () =
     const { values, thresholds, blacklist, selection, profiles: all } = compiled.config;
     const maps = [
       values,
-      thresholds,
+      ...Object.values<Iterable<unknown>>(thresholds),
       blacklist.nodes.exact,
       blacklist.status.exact,
       selection.status.exact,

@@ -28,7 +28,7 @@ async function open(namespace = freshNamespace()) {
     stored: () => store.redis.hgetall(hash),
     hset: (field, value) => store.redis.hset(hash, field, value),
     revision: async () => Number(await store.redis.get(store.key('revision'))),
-    threshold: () => config.current.thresholds.get(THRESHOLD),
+    threshold: () => config.current.thresholdMs,
   };
 }
 

@@ -2,10 +2,9 @@
  * The parts of a Config that come straight from keys of the table. This runs at every write, so nothing here
  * may copy a pattern's values: a part that did not change stays the same object.
  */
-import { changedKeys, withChanges } from '../../lib/versioned-map.js';
 import type { Blacklist, Config, Selection } from '../config.js';
-import { KEYS, splitPattern } from '../keys/keys.js';
-import { Reading } from './reading.js';
+import { KEYS } from '../keys/keys.js';
+import type { Reading } from './reading.js';
 
 type Settings = Omit<Config, 'profiles' | 'notifiers' | 'openChannel' | 'values' | 'isSelected'>;
 
@@ -13,23 +12,6 @@ const NOTHING: readonly never[] = [];
 
 function namesIn(values: ReadonlyMap<string, unknown>): Blacklist['exact'] {
   return { size: values.size, has: (name) => values.has(name), [Symbol.iterator]: () => values.keys() };
-}
-
-function thresholdsOf(
-  reading: Reading,
-  previous?: { reading: Reading; config: Config },
-): Config['thresholds'] {
-  const overrides = KEYS.thresholdOverrides.flatMap((entry) => {
-    const { start, end } = splitPattern(entry.pattern);
-    const values = reading.each(entry);
-    return changedKeys((previous?.reading ?? Reading.EMPTY).each(entry), values).map(
-      (name) => [start + name + end, values.get(name)] as const,
-    );
-  });
-  return withChanges(previous?.config.thresholds ?? new Map<string, number>(), [
-    [KEYS.threshold.pattern, reading.value(KEYS.threshold)],
-    ...overrides,
-  ]);
 }
 
 export function settingsOf(reading: Reading, previous?: { reading: Reading; config: Config }): Settings {
@@ -41,11 +23,18 @@ export function settingsOf(reading: Reading, previous?: { reading: Reading; conf
     exact: reading.each(KEYS.selection[kind].exact),
     patterns: reading.optional(KEYS.selection[kind].patterns) ?? NOTHING,
   });
+  const [single, check, service, node] = KEYS.thresholdOverrides;
   const rules = reading.each(KEYS.inhibit);
   const heartbeatUrl = reading.optional(KEYS.heartbeatUrl);
   return {
     checksEnabled: reading.value(KEYS.checksEnabled),
-    thresholds: thresholdsOf(reading, previous),
+    thresholdMs: reading.value(KEYS.threshold),
+    thresholds: {
+      single: reading.each(single),
+      check: reading.each(check),
+      service: reading.each(service),
+      node: reading.each(node),
+    },
     maintenance: reading.value(KEYS.maintenance),
     crashLoops: reading.value(KEYS.crashLoops),
     expirePassingMs: reading.optional(KEYS.expirePassing),

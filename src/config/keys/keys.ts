@@ -96,7 +96,7 @@ export const KEYS = {
     threshold('check/<checkId>', 'a check on any node. It beats those of services and nodes'),
     threshold('service/<serviceId>', "a service's checks. It beats that of a node"),
     threshold('node/<node>', "a node's checks"),
-  ],
+  ] as const,
   maintenance: keyOr(
     'checks/maintenance',
     { format: 'mute or alert', schema: maintenanceSchema },

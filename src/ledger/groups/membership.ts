@@ -60,30 +60,41 @@ export function join(record: CheckRecord, lane: Lane, { config, policy, now }: D
   }
 }
 
+/** By place: the lanes that the drafts begin at this time. It is unset if there are none. */
+function begunAt(
+  now: number,
+  drafts: ReadonlyMap<string, CheckRecord>,
+  stored: ReadonlyMap<string, CheckRecord>,
+): Map<string, Member[]> | undefined {
+  let begun: Map<string, Member[]> | undefined;
+  for (const record of drafts.values()) {
+    if (!record.lanes) continue;
+    for (const lane of record.lanes) {
+      if (lane.begunAt !== now || lane.group || believesInFailure(lane)) continue;
+      const place = placeOf(lane);
+      if (stored.get(record.id)?.lanes?.some((was) => was.begunAt === now && placeOf(was) === place))
+        continue;
+      const others = begun?.get(place) ?? [];
+      (begun ??= new Map<string, Member[]>()).set(place, others);
+      others.push({ record, lane });
+    }
+  }
+  return begun;
+}
+
 /**
  * The stored records cannot show a storm that begins within one commit. This takes back the jobs that the commit
  * gave to its alerts, and gives the records that need another look.
  */
 export function sweepUp(
-  drafts: Iterable<CheckRecord>,
+  drafts: ReadonlyMap<string, CheckRecord>,
   stored: ReadonlyMap<string, CheckRecord>,
   { policy, now }: DecisionContext,
-): Set<CheckRecord> {
+): Iterable<CheckRecord> {
   const { storm } = policy.config;
+  const begun = storm && begunAt(now, drafts, stored);
+  if (!begun) return [];
   const swept = new Set<CheckRecord>();
-  if (!storm) return swept;
-  const begun = new Map<string, Member[]>();
-  for (const record of drafts) {
-    for (const lane of record.lanes ?? []) {
-      if (lane.begunAt !== now || lane.group || believesInFailure(lane)) continue;
-      const place = placeOf(lane);
-      if (stored.get(record.id)?.lanes?.some((was) => was.begunAt === now && placeOf(was) === place))
-        continue;
-      const others = begun.get(place) ?? [];
-      begun.set(place, others);
-      others.push({ record, lane });
-    }
-  }
   for (const [place, members] of begun) {
     const sends = storm.sends - members.length;
     if (sends >= 0 && !policy.checks.groups.isStorming(place, now, { ...storm, sends })) continue;

@@ -5,8 +5,8 @@ import { DAY, formatDuration, HOUR } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { alertId, checkPath, type Check } from '../../model/check.js';
 import type { Silence } from '../../model/silence.js';
-import type { Input } from '../past.js';
 import { play, type Outcome } from '../play.js';
+import { Timeline, type Input } from '../timeline.js';
 import type { Change, Expectation, Scenario } from './read.js';
 
 const ANYONE = 'anyone';
@@ -24,7 +24,8 @@ export interface Verdict {
   found: string;
 }
 
-type Step = Pick<Input, 'at' | 'does' | 'check'>;
+type Step = Pick<Input, 'does' | 'check'> & { at: number };
+type TimedInput = Input & Step;
 
 function checkAfter(change: Change, earlier: Check | undefined, datacenter: string): Check {
   const { node, service, serviceId = service, check, status } = change;
@@ -61,23 +62,10 @@ function changesOf({ events, start }: Scenario, datacenter: string): Step[] {
   return ends.concat(steps);
 }
 
-function inputsOf(steps: readonly Step[]): Input[] {
-  const latest = new Map<string, Input>();
-  const inputs = steps
-    .toSorted((a, b) => a.at - b.at)
-    .map((step) => {
-      const id = alertId(step.check);
-      const before = latest.get(id);
-      const input: Input = {
-        ...step,
-        id,
-        origin: 'consul',
-        turn: before?.at === step.at ? before.turn + 1 : 0,
-      };
-      latest.set(id, input);
-      return input;
-    });
-  return inputs.sort((a, b) => a.at - b.at || a.turn - b.turn);
+function timelineOf(inputs: readonly TimedInput[]): Timeline {
+  const timeline = new Timeline();
+  for (const input of inputs) timeline.add(input.at, input);
+  return timeline;
 }
 
 function pagesOf(outcome: Outcome, start: number): ScenarioPage[] {
@@ -150,11 +138,14 @@ export async function runScenario(scenario: Scenario, config: Config, defaultDat
   });
   const times = [...steps.map(({ at }) => at - start), ...expectations.map(({ after, by }) => by ?? after)];
   const until = start + times.reduce((last, time) => Math.max(last, time), 0) + DAY;
-  const playAll = (inputs: Input[]) =>
-    play({ inputs, start: start - HOUR, silences }, { config, defaultDatacenter, wallOffset: 0, until });
+  const playAll = (inputs: TimedInput[]) =>
+    play(
+      { timeline: timelineOf(inputs), start: start - HOUR, silences },
+      { config, defaultDatacenter, wallOffset: 0, until },
+    );
 
   // A service's or a node's own alert has a name only once it has been derived.
-  const inputs = inputsOf(steps);
+  const inputs = steps.map((step): TimedInput => ({ ...step, id: alertId(step.check), origin: 'consul' }));
   let outcome = await playAll(inputs);
   const named = [
     ...inputs.map(({ id, check }) => ({ id, subject: checkPath(check) })),
@@ -167,12 +158,9 @@ export async function runScenario(scenario: Scenario, config: Config, defaultDat
     refuseUnknown('acknowledge: the scenario has no check', event.acknowledge, subjects);
     const ids = new Set(named.flatMap(({ id, subject }) => (subject === event.acknowledge ? id : [])));
     const at = start + event.at;
-    return first
-      ? [...ids].map((id): Input => ({ ...first, id, at, turn: Infinity, does: 'acknowledge' }))
-      : [];
+    return first ? [...ids].map((id): TimedInput => ({ ...first, id, at, does: 'acknowledge' })) : [];
   });
-  if (acknowledgements.length > 0)
-    outcome = await playAll([...inputs, ...acknowledgements].sort((a, b) => a.at - b.at));
+  if (acknowledgements.length > 0) outcome = await playAll([...inputs, ...acknowledgements]);
 
   for (const { notifier, about } of expectations) {
     refuseUnknown('the configuration has no notifier', notifier, [...config.notifiers.keys(), ANYONE]);
