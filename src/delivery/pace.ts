@@ -2,7 +2,8 @@
  * Learns a provider's quota from its refusals. A refusal begins a dry spell, in which single sends probe at growing
  * gaps. What got through between the ends of two dry spells is the quota, whether the provider counts by window or by
  * bucket. Sends then flow at that rate, which creeps up until the next refusal. One refusal alone slows nothing for
- * long, since it may be a hiccup.
+ * long, since it may be a hiccup. A provider may also refuse now and then whatever it is sent, and each measurement
+ * would then be lower than the last. So a rate that has sunk is soon measured anew, with nothing held back.
  */
 import { HOUR, MINUTE, SECOND } from '../lib/duration.js';
 import type { Rate } from '../model/channel.js';
@@ -26,6 +27,8 @@ const OUTAGE_PERIODS = 1.5;
 /** How far the sends before the first refusal may be from the documented number, and still confirm it. */
 const TOLERANCE = 0.25;
 const FORGET_AFTER_MS = 2 * MINUTE;
+/** Measuring anew costs a few refusals, so it is done no more often than this. */
+const MEASURE_ANEW_AFTER_MS = MINUTE;
 
 interface Tally {
   sends: number;
@@ -36,6 +39,8 @@ interface Tally {
 export interface Pace {
   /** Sends per millisecond. While it is unknown, only a dry spell holds sends back. */
   rate?: number;
+  /** The rate that was measured with nothing held back, and when. */
+  first?: { rate: number; at: number };
   tickMs: number;
   /** How many sends may go, as of `at`. */
   credit: number;
@@ -54,6 +59,12 @@ function flowRate({ rate = 0, tickMs, current }: Pace): number {
   return rate * (1 + CREEP * 4 ** Math.min(current.ms / stretchMs, 20));
 }
 
+function hasSunk({ rate = 0, first, dry }: Pace, now: number): boolean {
+  return (
+    !dry && first !== undefined && rate < BACK_OFF * first.rate && now - first.at >= MEASURE_ANEW_AFTER_MS
+  );
+}
+
 /** The pace at a later time, with `accepted` more sends counted. It ends once it has held nothing back for a while. */
 export function paceAt(pace: Pace | undefined, now: number, accepted = 0): Pace | undefined {
   if (!pace || now - Math.max(pace.strainedAt, pace.dry?.probeAt ?? 0) > FORGET_AFTER_MS) return undefined;
@@ -64,6 +75,7 @@ export function paceAt(pace: Pace | undefined, now: number, accepted = 0): Pace 
   const busyMs = pace.dry ? elapsed : Math.min(elapsed, fullAfterMs);
   return {
     ...pace,
+    ...(hasSunk(pace, now) && { rate: undefined, first: undefined, earlier: { sends: 0, ms: 0 } }),
     at: pace.at + elapsed,
     credit: pace.dry ? 0 : pace.credit + busyMs * rate,
     current: { sends: pace.current.sends + accepted, ms: pace.current.ms + busyMs },
@@ -141,6 +153,7 @@ export function reopen(pace: Pace, documented?: Rate): Pace {
     : Math.min(LONGEST_TICK_MS, Math.max(pace.tickMs, dryMs / TICKS_PER_DRY_SPELL));
   return {
     rate,
+    first: rate ? (pace.first ?? { rate, at }) : undefined,
     tickMs,
     at,
     strainedAt: at,

@@ -70,6 +70,31 @@ describe('the pace', () => {
     const { ms } = drain(5000, (now) => (requests++ > 2 && now < outageMs ? 1 : 0));
     expect(ms).toBeLessThanOrEqual(outageMs + Math.min(MINUTE, outageMs / 4));
   });
+
+  it.each([
+    [2000, 8000, 100],
+    [2000, 8000, 1900],
+    [1000, 15_000, 100],
+    [20_000, MINUTE, 100],
+  ])(
+    'keeps up with refusals for %i ms in every %i, whatever is sent, with %i ms between alerts',
+    (dryMs, everyMs, gapMs) => {
+      let [pace, sent, longestWaitMs] = [undefined, 0, 0];
+      for (let now = 0; now < 30 * MINUTE; now += 100) {
+        pace = paceAt(pace, now);
+        while (sent * gapMs <= now && allowance(pace) > 0) {
+          pace &&= spend(pace, 1, true);
+          if (now % everyMs < dryMs) pace = refuse(pace ?? firstPace(now, 0));
+          else {
+            sent++;
+            pace = pace?.dry ? reopen(pace) : paceAt(pace, now, 1);
+          }
+        }
+        longestWaitMs = Math.max(longestWaitMs, now - sent * gapMs);
+      }
+      expect(longestWaitMs).toBeLessThan(3 * MINUTE);
+    },
+  );
 });
 
 describe('a storm', () => {
