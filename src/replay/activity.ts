@@ -1,29 +1,46 @@
 import { isoTime } from '../lib/clock.js';
 import type { Store } from '../redis/store.js';
 import type { ActivityView } from '../views/journal.js';
-import { alertsOf, eachTrack, PageCounter } from './alerts.js';
+import { alertsOf, eachTrack, PageCounter, type PastAlert } from './alerts.js';
 import { spanView } from './span.js';
 import type { Buckets } from './uptime.js';
 
-/** Alerts and pages over time. */
-export async function activity(store: Store, buckets: Buckets): Promise<ActivityView> {
-  const { span, ms, count } = buckets;
-  const items = Array.from({ length: count }, (_, index) => {
-    return { at: isoTime(span.since + index * ms), warning: 0, critical: 0, pages: 0 };
-  });
-  const add = (at: number, what: 'warning' | 'critical' | 'pages') => {
-    const item =
-      at >= Math.max(span.since, span.journalSince) && at <= span.until && items[buckets.indexOf(at)];
-    if (item) item[what]++;
-  };
-  const pages = new PageCounter(({ at }) => add(at, 'pages'));
-  await eachTrack(store, (_, track) => {
-    for (const { opened, tellings } of alertsOf(track)) {
-      if (opened && opened.status !== 'passing') add(opened.at, opened.status);
+/** Counts alerts and pages over time. */
+export class Activity {
+  readonly #buckets: Buckets;
+  readonly #items: ActivityView['items'];
+  readonly #pages = new PageCounter(({ at }) => this.#count(at, 'pages'));
+
+  constructor(buckets: Buckets) {
+    const { span, ms, count } = buckets;
+    this.#buckets = buckets;
+    this.#items = Array.from({ length: count }, (_, index) => {
+      return { at: isoTime(span.since + index * ms), warning: 0, critical: 0, pages: 0 };
+    });
+  }
+
+  add(alerts: readonly PastAlert[]): void {
+    for (const { opened, tellings } of alerts) {
+      if (opened && opened.status !== 'passing') this.#count(opened.at, opened.status);
       for (const { at, destination, shared } of tellings)
-        pages.add({ at, destination, selfCleared: false }, shared);
+        this.#pages.add({ at, destination, selfCleared: false }, shared);
     }
-  });
-  pages.finish();
-  return { ...spanView(span), bucketMs: ms, items };
+  }
+
+  finish(): ActivityView {
+    this.#pages.finish();
+    return { ...spanView(this.#buckets.span), bucketMs: this.#buckets.ms, items: this.#items };
+  }
+
+  #count(at: number, what: 'warning' | 'critical' | 'pages'): void {
+    const { since, until, journalSince } = this.#buckets.span;
+    const item = at >= Math.max(since, journalSince) && at <= until && this.#items[this.#buckets.indexOf(at)];
+    if (item) item[what]++;
+  }
+}
+
+export async function activity(store: Store, buckets: Buckets): Promise<ActivityView> {
+  const counts = new Activity(buckets);
+  await eachTrack(store, (_, track) => counts.add(alertsOf(track)));
+  return counts.finish();
 }

@@ -15,17 +15,16 @@ export interface PastAlert extends Outage {
 
 export function alertsOf(track: Track): PastAlert[] {
   const alerts: PastAlert[] = [];
-  const begin = (since: number, opened?: PastAlert['opened']) => {
-    const alert: PastAlert = { since, end: Infinity, tellings: [], opened };
-    alerts.push(alert);
-    return alert;
-  };
-  const latest = () => alerts.at(-1) ?? begin(-Infinity);
+  let alert: PastAlert | undefined;
   for (const entry of track) {
-    if (entry.kind === 'opened') begin(entry.since, entry);
-    else if (entry.kind === 'closed') latest().end = entry.since;
-    else if (entry.kind === 'paged') latest().tellings.push({ shared: undefined, ...entry });
-    else if (entry.kind === 'acknowledged') latest().acknowledgedAt ??= entry.at;
+    const { kind } = entry;
+    if (kind === 'opened')
+      alerts.push((alert = { since: entry.since, end: Infinity, tellings: [], opened: entry }));
+    if (kind !== 'closed' && kind !== 'paged' && kind !== 'acknowledged') continue;
+    if (!alert) alerts.push((alert = { since: -Infinity, end: Infinity, tellings: [] }));
+    if (kind === 'closed') alert.end = entry.since;
+    else if (kind === 'paged') alert.tellings.push(entry);
+    else alert.acknowledgedAt ??= entry.at;
   }
   return alerts;
 }

@@ -23,7 +23,7 @@ export interface Telling {
   destination: string;
   status: Status;
   /** Those that agree in this and in their destination are one page. */
-  shared: string | undefined;
+  shared?: string;
 }
 
 /** A failure that became an alert, from when it began to when its recovery did. */

@@ -3,22 +3,17 @@ import { breather } from '../lib/breather.js';
 import { toWall } from '../lib/clock.js';
 import { DAY, HOUR, MINUTE } from '../lib/duration.js';
 import type { Offsets } from '../lib/time-zone.js';
-import { checkPath, serviceOf } from '../model/check.js';
-import {
-  isChangeOfStatus,
-  lastTraits,
-  seenState,
-  traitsOf,
-  type Track,
-  type Traits,
-} from '../model/journal.js';
+import { checkPath, serviceOf, type Check } from '../model/check.js';
+import { isChangeOfStatus, lastTraits, seenState, type Track } from '../model/journal.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Store } from '../redis/store.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { ReportView } from '../views/journal.js';
+import { Activity } from './activity.js';
 import { alertsOf, eachTrack, PageCounter, type PastAlert, type SentPage } from './alerts.js';
+import { checkOf } from './past.js';
 import { spanView, type Span } from './span.js';
-import { addAvailability, stretchesOf, uptimeOf, type Availability } from './uptime.js';
+import { addAvailability, stretchesOf, uptimeOf, type Availability, type Buckets } from './uptime.js';
 
 const SELF_CLEARING_MS = 5 * MINUTE;
 const NIGHT = { from: 22 * HOUR, to: 7 * HOUR };
@@ -30,7 +25,7 @@ type PageCounts = Pick<Noise, 'pages' | 'nightPages' | 'selfCleared'>;
 
 export interface NoisyCheck {
   noise: Noise;
-  traits: Traits;
+  check: Check;
   /** How long each failure lasted whose page cleared by itself. */
   blips: number[];
 }
@@ -40,13 +35,20 @@ export interface ReportRequest {
   limit: number;
   timeZone: string;
   offsets: Offsets;
+  /** Asks for the activity too, which spares a second reading of the journal. */
+  buckets?: Buckets;
 }
 
 const byNoise = ({ noise: a }: NoisyCheck, { noise: b }: NoisyCheck) =>
-  b.pages - a.pages || b.alerts - a.alerts || b.changes - a.changes || a.subject.localeCompare(b.subject);
+  b.pages - a.pages || b.alerts - a.alerts || b.changes - a.changes || (a.subject < b.subject ? -1 : 1);
 
 const clearedByItself = ({ end, acknowledgedAt }: PastAlert, pagedAt: number) =>
   acknowledgedAt === undefined && end - pagedAt <= SELF_CLEARING_MS;
+
+function lastKnown(track: Track): Pick<CheckRecord, 'check' | 'origin'> | undefined {
+  const traits = lastTraits(track);
+  return traits && { check: checkOf(traits, 'passing'), origin: traits.origin };
+}
 
 class Tally {
   noisiest: NoisyCheck[] = [];
@@ -60,33 +62,49 @@ class Tally {
     if (!this.#count(this.#totals, page)) return;
     this.#byDestination.set(page.destination, (this.#byDestination.get(page.destination) ?? 0) + 1);
   });
+  readonly #activity: Activity | undefined;
   #cut = 0;
 
   constructor(request: ReportRequest) {
     this.#request = request;
+    this.#activity = request.buckets && new Activity(request.buckets);
   }
 
   add(alertId: string, track: Track, record: CheckRecord | undefined): void {
-    const traits = record ? traitsOf(record) : lastTraits(track);
-    if (!traits) return;
-    const { span, limit } = this.#request;
-    const subject = checkPath(traits);
-    const noise: Noise = { alertId, subject, changes: 0, alerts: 0, pages: 0, nightPages: 0, selfCleared: 0 };
+    const alerts = alertsOf(track);
+    this.#activity?.add(alerts);
+    const known = record ?? lastKnown(track);
+    if (!known) return;
+    const { span } = this.#request;
+    const { check, origin } = known;
+    const noise: Noise = {
+      alertId,
+      subject: '',
+      changes: 0,
+      alerts: 0,
+      pages: 0,
+      nightPages: 0,
+      selfCleared: 0,
+    };
     for (const entry of track) {
       if (!this.#covers(entry.at)) continue;
       if (entry.kind === 'change' && isChangeOfStatus(entry)) noise.changes++;
       else if (entry.kind === 'opened') noise.alerts++;
       else if (entry.kind === 'cut') this.#cut++;
     }
-    const blips = alertsOf(track).flatMap((alert) => this.#addAlert(noise, alert) ?? []);
+    const blips: number[] = [];
+    for (const alert of alerts) {
+      const length = this.#addAlert(noise, alert);
+      if (length !== undefined) blips.push(length);
+    }
     this.#totals.alerts += noise.alerts;
-    if (noise.changes + noise.pages > 0) this.noisiest.push({ noise, traits, blips });
-    if (this.noisiest.length > 2 * limit) this.#rank();
+    if (noise.changes + noise.pages > 0) this.#nominate({ noise, check, blips });
     // A derived check only repeats its members.
-    if (traits.origin === 'derived') return;
+    if (origin === 'derived') return;
     this.#totals.changes += noise.changes;
 
-    const [name, stretches] = [serviceOf(traits), stretchesOf(track, seenState(record), span)];
+    const name = serviceOf(check);
+    const stretches = stretchesOf(track, seenState(record), span);
     if (name === '' || stretches.length === 0) return;
     let service = this.#services.get(name);
     if (!service) this.#services.set(name, (service = { known: 0, up: 0, checks: 0, alerts: 0 }));
@@ -116,6 +134,7 @@ class Tally {
       noisiest: this.noisiest.map(({ noise }) => noise),
       services: services.slice(0, limit),
       servicesTotal: services.length,
+      activity: this.#activity?.finish(),
     };
   }
 
@@ -156,6 +175,11 @@ class Tally {
     return isNight;
   }
 
+  #nominate(noisy: NoisyCheck): void {
+    noisy.noise.subject = checkPath(noisy.check);
+    if (this.noisiest.push(noisy) > 2 * this.#request.limit) this.#rank();
+  }
+
   #rank(): void {
     this.noisiest = this.noisiest.sort(byNoise).slice(0, this.#request.limit);
   }
@@ -172,7 +196,8 @@ export async function report(store: Store, table: CheckTable, request: ReportReq
   const breathe = breather();
   for (const [id, record] of untracked) {
     if (!record.removed) tally.add(id, [], record);
-    await breathe();
+    const pause = breathe();
+    if (pause) await pause;
   }
   return { view: tally.finish(), noisiest: tally.noisiest };
 }

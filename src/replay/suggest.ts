@@ -2,7 +2,6 @@
 import type { ConfigService } from '../config/live/service.js';
 import { formatDuration, MINUTE, SECOND } from '../lib/duration.js';
 import { thresholdFor } from '../tracking/threshold.js';
-import { checkOf } from './past.js';
 import type { Ask, Replayer } from './replayer.js';
 import type { NoisyCheck } from './report.js';
 
@@ -14,10 +13,10 @@ const FEWEST_BLIPS = 2;
 const SHARE_HIDDEN = 0.9;
 
 /** The shortest round threshold that most of the check's blips would not have held for. */
-function thresholdToTry({ traits, blips }: NoisyCheck, { current }: ConfigService): string | undefined {
-  if (blips.length < FEWEST_BLIPS || traits.holdMs !== undefined) return undefined;
+function thresholdToTry({ check, blips }: NoisyCheck, { current }: ConfigService): string | undefined {
+  if (blips.length < FEWEST_BLIPS || check.sender?.holdMs !== undefined) return undefined;
   const typical = Float64Array.from(blips).sort()[Math.ceil(blips.length * SHARE_HIDDEN) - 1] ?? 0;
-  const present = thresholdFor(checkOf(traits, 'critical'), current).ms;
+  const present = thresholdFor(check, current).ms;
   const ms = ROUND_THRESHOLDS.find((round) => round > Math.max(typical, present));
   return ms === undefined ? undefined : formatDuration(ms);
 }

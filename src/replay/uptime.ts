@@ -9,6 +9,9 @@ export interface Stretch {
   status: Status;
 }
 
+const known = (state: SeenState, before?: Status) =>
+  state === 'none' ? undefined : state === 'absent' ? before : state;
+
 /** The times of the span in which the status is known. An absent check keeps its status until it is removed. */
 export function stretchesOf(
   track: Track,
@@ -16,14 +19,13 @@ export function stretchesOf(
   { since, until, journalSince }: Span,
 ): Stretch[] {
   const stretches: Stretch[] = [];
-  const known = (state: SeenState, before?: Status) =>
-    state === 'none' ? undefined : state === 'absent' ? before : state;
   let from = Math.max(since, journalSince);
   let status = known(firstState(track) ?? present);
   const turn = (at: number, next: Status | undefined) => {
     const to = Math.min(at, until);
     if (status && to >= from) stretches.push({ from, to, status });
-    [from, status] = [Math.max(from, at), next];
+    from = Math.max(from, at);
+    status = next;
   };
   for (const [index, entry] of track.entries()) {
     if (entry.kind === 'change') turn(entry.at, known(entry.to, status));

@@ -60,6 +60,20 @@ const suggestionSchema = z.object({
 });
 export type Suggestion = z.output<typeof suggestionSchema>;
 
+export const activitySchema = spanSchema.extend({
+  since: timeSchema,
+  bucketMs: z.number(),
+  items: z.array(
+    z.object({
+      at: timeSchema,
+      warning: z.number().describe('Alerts that began as warnings'),
+      critical: z.number(),
+      pages: z.number(),
+    }),
+  ),
+});
+export type ActivityView = z.output<typeof activitySchema>;
+
 export const reportSchema = spanSchema.extend({
   timeZone: z.string(),
   changes: z.number(),
@@ -87,6 +101,7 @@ export const reportSchema = spanSchema.extend({
     .array(z.object({ service: z.string(), checks: z.number(), alerts: z.number(), uptime: share }))
     .describe('The lowest uptime first, up to `limit`'),
   servicesTotal: z.number(),
+  activity: activitySchema.optional().describe('Only with `buckets`'),
 });
 export type ReportView = z.output<typeof reportSchema>;
 
@@ -102,17 +117,3 @@ export const uptimeSchema = spanSchema.extend({
   ),
 });
 export type UptimeView = z.output<typeof uptimeSchema>;
-
-export const activitySchema = spanSchema.extend({
-  since: timeSchema,
-  bucketMs: z.number(),
-  items: z.array(
-    z.object({
-      at: timeSchema,
-      warning: z.number().describe('Alerts that began as warnings'),
-      critical: z.number(),
-      pages: z.number(),
-    }),
-  ),
-});
-export type ActivityView = z.output<typeof activitySchema>;

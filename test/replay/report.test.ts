@@ -52,6 +52,8 @@ it('reports noise and uptime, suggests a threshold, and prints both that and a r
     [2, 2],
     [2, 2],
   ]);
+  const { activity } = await tocsin.call('GET', '/v1/report?since=6h&buckets=3&suggest=false');
+  expect(activity.items).toEqual(items);
   expect((await tocsin.request('GET', '/v1/report?timeZone=CST')).json.error).toMatch(
     /does not name one time zone/,
   );

@@ -1,6 +1,6 @@
 import { MINUTE, SECOND } from '../../lib/duration.js';
 import { AlertHistory } from '../alerts/alert-history.js';
-import type { ActivityView, ReportView } from '../api/types.js';
+import type { ReportView } from '../api/types.js';
 import { useLiveGet } from '../api/use-live.js';
 import { useCell } from '../lib/cell.js';
 import { moment } from '../lib/format.js';
@@ -20,7 +20,7 @@ const ROWS = 10;
 const REFRESH_MS = 30 * SECOND;
 const SUGGESTING_MS = 5 * MINUTE;
 
-/** Suggestions take a replay, so they join the list when they come. */
+/** Suggestions take a replay, so they join the list when they come. Only self-cleared pages lead to any. */
 function NoisiestWithSuggestions({ path, plain }: { path: string; plain: ReportView }) {
   const advised = useLiveGet<ReportView>(path, SUGGESTING_MS).data?.noisiest;
   const noisiest = plain.noisiest.map((check) => ({
@@ -32,26 +32,29 @@ function NoisiestWithSuggestions({ path, plain }: { path: string; plain: ReportV
 
 function Period({ since, buckets }: typeof WEEK) {
   const question = { since, limit: ROWS, timeZone: new Intl.DateTimeFormat().resolvedOptions().timeZone };
-  const activity = useLiveGet<ActivityView>(withQuery('activity', { since, buckets }), REFRESH_MS);
-  const report = useLiveGet<ReportView>(withQuery('report', { ...question, suggest: 'false' }), REFRESH_MS);
-  const reach = activity.data && `The journal reaches back to ${moment(activity.data.journalSince)}.`;
+  const report = useLiveGet<ReportView>(
+    withQuery('report', { ...question, buckets, suggest: 'false' }),
+    REFRESH_MS,
+  );
   return (
-    <>
-      <Card title="Alerts over time" about={reach}>
-        <Await loaded={activity}>{(data) => <ActivityChart activity={data} />}</Await>
-      </Card>
-      <Await loaded={report}>
-        {(data) => (
-          <>
-            <Totals report={data} />
-            <div class="columns">
+    <Await loaded={report}>
+      {(data) => (
+        <>
+          <Card title="Alerts over time" about={`The journal reaches back to ${moment(data.journalSince)}.`}>
+            {data.activity && <ActivityChart activity={data.activity} />}
+          </Card>
+          <Totals report={data} />
+          <div class="columns">
+            {data.noisiest.some(({ selfCleared }) => selfCleared > 0) ? (
               <NoisiestWithSuggestions path={withQuery('report', question)} plain={data} />
-              <ServiceUptimes report={data} />
-            </div>
-          </>
-        )}
-      </Await>
-    </>
+            ) : (
+              <Noisiest report={data} />
+            )}
+            <ServiceUptimes report={data} />
+          </div>
+        </>
+      )}
+    </Await>
   );
 }
 

@@ -56,6 +56,7 @@ const reportQuery = z.object({
     .describe("Whose night counts, such as Europe/Berlin. The default is the daemon's")
     .optional(),
   suggest: flag.default(true).describe('Suggestions take a replay'),
+  buckets: count(500, 48).unwrap().optional().describe('Adds the activity, in this many parts'),
 });
 const uptimeQuery = z.object({
   id: z
@@ -161,8 +162,10 @@ export function journalRoutes({ engine, store, config, journal, replayer }: Part
       response: reportSchema,
       async handle({ query, reply }): Promise<ReportView> {
         const zone = zoneOf(query.timeZone);
-        const { span, warning } = await spanAsked(query);
-        const { view, noisiest } = await report(store, engine.table, { span, limit: query.limit, ...zone });
+        const { whole, span, warning } = await spanAsked(query);
+        const buckets = query.buckets === undefined ? undefined : new Buckets(whole, query.buckets);
+        const request = { span, limit: query.limit, buckets, ...zone };
+        const { view, noisiest } = await report(store, engine.table, request);
         const ask = { ...span, signal: whenGone(reply) };
         const fault = await suggestThresholds(query.suggest ? noisiest : [], config, replayer, ask).then(
           () => undefined,
