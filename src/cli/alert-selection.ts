@@ -61,7 +61,8 @@ export async function acknowledgeMatching(
     all.skipped.push(...some.skipped);
   }
   if (daemon.json) return printJson(all);
-  printLine(`Acknowledged ${counted(all.acknowledged, 'alert')}, each until it recovers or gets worse.`);
+  const each = all.acknowledged === 1 ? '' : 'each ';
+  printLine(`Acknowledged ${counted(all.acknowledged, 'alert')}, ${each}until it recovers or gets worse.`);
   const paths = new Map(items.map((alert) => [alert.id, checkPath(alert)]));
   for (const { id, reason } of all.skipped) printLine(`Left out ${paths.get(id)}: ${reason}.`);
 }

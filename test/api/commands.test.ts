@@ -5,8 +5,9 @@ import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { runProgram } from '../../src/cli/program.js';
 import { UserError } from '../../src/lib/errors.js';
 import { only } from '../pipeline/settings.js';
-import { startDaemon, temporaryFolder } from '../support/process.js';
+import { freePort, startDaemon, temporaryFolder } from '../support/process.js';
 import { startServer } from '../support/providers/server.js';
+import { startTocsin } from '../support/tocsin.js';
 import { until } from '../support/until.js';
 import { bearer, send } from './support.js';
 
@@ -100,6 +101,16 @@ test('alerts lists the worst first, filters, and lets no output reach the termin
   expect(await tocsin('alerts --service cache')).toBe('No alert matches.\n');
 });
 
+test('status does not say that it has read a Consul that never answered', async () => {
+  const consulAddr = `127.0.0.1:${await freePort()}`;
+  await using blind = await startTocsin({ options: { watchChecks: true, consulAddr } });
+  await until(async () =>
+    expect(await tocsin(`status --alert-addr ${blind.app.url}`)).toContain(
+      'Source: consul:dc1, not read for',
+    ),
+  );
+});
+
 test('explain says why nobody was paged', async () => {
   expect(await tocsin('explain db-1')).toMatch(
     /^The delivery to pager is dead: HTTP 403: bad key. The next reminder is in T.\n.*oncall \(pager\), chosen by route databases/s,
@@ -113,6 +124,7 @@ test('explain says why nobody was paged', async () => {
   expect(await tocsin('explain --node db-9 --service db --check lag')).toMatch(
     /^Tocsin knows no such check. Once critical, it would go to pager.*WARNING: pager is failing/s,
   );
+  expect(await tocsin('explain --service nowhere')).toContain('Check: */nowhere/* (');
   expect(await json('explain disk')).toMatchObject({
     summary: 'It went to chat.',
     history: [{ type: 'delivered' }, { type: 'confirmed' }],
@@ -172,7 +184,7 @@ test('ack takes a service or a label, and a silence is extended and edited', asy
   });
   const checks = [down('cart-1', 'pay'), down('cart-2', 'web'), down('cart-3', 'web')];
   await report(...checks);
-  expect(await tocsin('ack team=pay')).toMatch(/^Acknowledged 1 alert,/);
+  expect(await tocsin('ack team=pay')).toMatch(/^Acknowledged 1 alert, until it/);
   expect(await tocsin('ack --service cart')).toMatch(/^Acknowledged 2 alerts,/);
   expect((await json('checks team=web')).items).toMatchObject([
     { state: 'acknowledged' },
@@ -189,7 +201,7 @@ test('ack takes a service or a label, and a silence is extended and edited', asy
 test('a cron job that has not called yet is listed, and explained in sentences', async () => {
   await tocsin('config set probes/nightly {"ttl":"25h"}');
   await until(async () => expect(await tocsin('probe list')).toContain('nightly ttl waiting due in'));
-  expect(await tocsin('checks nightly')).toMatch(/have not reported yet:\n.*\nnightly ttl/);
+  expect(await tocsin('checks nightly')).toMatch(/\nThese probes have not reported yet:\n.*\nnightly ttl/);
   expect(await tocsin('explain nightly')).toMatch(
     /^The probe waits for its first heartbeat.*Profile: default \(chat\), since no rule chooses another/s,
   );

@@ -82,7 +82,9 @@ function print(answer: Answer): void {
   const { id, subject, alert, history } = answer;
   for (const line of [lastFailure(answer), answer.summary]) if (line) printLine(line);
   printLine();
-  printRow('Check', `${subject} (${id})`);
+  // An imagined check may lack its node or its own name.
+  const path = subject.replace(/^\//, '*/').replace(/\/$/, '/*');
+  printRow('Check', `${alert ? subject : path} (${id})`);
   const state = alert && alert.state !== 'ok' ? `, ${describeState(alert)}` : '';
   printRow(
     'Now',

@@ -33,7 +33,8 @@ export async function printAwaitedProbes(daemon: DaemonClient, q: string): Promi
     AWAITED_SHOWN,
   );
   if (items.length === 0) return;
-  printLine('\nThese probes have not reported yet:');
+  printLine();
+  printLine('These probes have not reported yet:');
   printColumns(COLUMNS, items);
 }
 

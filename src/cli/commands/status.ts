@@ -39,8 +39,12 @@ function print(status: StatusView): void {
   printRow('Alerts', counts(status.alerts) || 'none');
   printRow('Deliveries', counts(status.deliveries) || 'none open');
   printRow('Silences', String(status.silences || 'none'));
-  for (const { name, lastReadAt } of status.sources)
-    printRow('Source', `${name}, read ${age(lastReadAt)} ago`);
+  // A stale source may never have been read: its `lastReadAt` is then when watching began.
+  for (const { name, lastReadAt, stale } of status.sources)
+    printRow(
+      'Source',
+      `${name}, ${stale ? `not read for ${age(lastReadAt)}` : `read ${age(lastReadAt)} ago`}`,
+    );
   for (const trouble of troubles(status)) printRow('WARNING', trouble);
   for (const hint of hints) printRow('Note', hint);
   printLine();
