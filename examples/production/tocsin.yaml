@@ -16,7 +16,7 @@ heartbeat:
   url: ${env:HEARTBEAT_URL}
 
 notifiers:
-  # The journal already has a line for every alert.
+  # It would append to a file in /tmp, and Tocsin's own log already has a line for every alert.
   log:
     enabled: false
   pagerduty:

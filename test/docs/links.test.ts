@@ -44,6 +44,20 @@ test('every relative link leads to a file, and to a heading in it', () => {
   expect(broken).toEqual([]);
 });
 
+test("the contributor's pages name only files that exist, and the architecture names every folder", () => {
+  const pathsIn = (page: string) =>
+    [...proseOf(page).matchAll(/`((?:src|notifiers|test)\/[\w./-]+)`/g)].map(([, path]) => path);
+  const named = ['docs/architecture.md', 'docs/decisions.md', 'CONTRIBUTING.md'].flatMap(pathsIn);
+  expect(named.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+
+  const folders = ['src', 'notifiers'].flatMap((top) =>
+    readdirSync(join(ROOT, top), { withFileTypes: true })
+      .filter((entry) => entry.isDirectory())
+      .map(({ name }) => `${top}/${name}`),
+  );
+  expect(pathsIn('docs/architecture.md')).toEqual(expect.arrayContaining(folders));
+});
+
 test('the README links to every page of the manual', () => {
   const linked = linksOf('README.md').map(({ file }) => file);
   expect(pages.filter((page) => page.startsWith('docs') && !linked.includes(page))).toEqual([]);
