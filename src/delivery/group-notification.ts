@@ -1,7 +1,7 @@
 /** Turns a group's digest into what a notifier is given. */
 import { firstFailure, kindOf } from '../ledger/groups/carrier.js';
 import type { Digest } from '../ledger/groups/digest.js';
-import { hasMissedClosing, isFailure } from '../ledger/lanes.js';
+import { hasMissedClosing, isFailure, isWorthWaking } from '../ledger/lanes.js';
 import { toWall } from '../lib/clock.js';
 import type { Alert, GroupNews, Notification, NotificationItem } from '../model/alert.js';
 import type { Carrying } from '../model/group.js';
@@ -94,11 +94,12 @@ export function groupNotificationOf(
 /** As `mustReopen`: the provider holds the group's incident as acknowledged, or as open from an earlier time. */
 export function mustReopenGroup({ group }: Carrying, lane: Lane, { parts }: Digest, policy: Policy): boolean {
   const { groups } = policy.checks;
+  if (!lane.incident) return false;
+  if (lane.acknowledged)
+    return parts.some(({ record, notices }) => notices.some((one) => isWorthWaking(record.episode, one)));
   const wakes = parts.some(
     ({ record, notices }) => !record.episode?.acknowledgement && notices.some(isFailure),
   );
-  if (!lane.incident || !wakes) return false;
-  if (lane.acknowledged) return true;
-  const members = [...groups.membersOf(group.carrier).values()];
-  return !groups.stateOf(group.carrier).told && members.some((member) => hasMissedClosing(member.lane));
+  if (!wakes || groups.stateOf(group.carrier).told) return false;
+  return [...groups.membersOf(group.carrier).values()].some((member) => hasMissedClosing(member.lane));
 }

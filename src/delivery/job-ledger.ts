@@ -1,7 +1,13 @@
 import type { Edit } from '../engine/edit.js';
 import type { DecisionContext } from '../ledger/decision.js';
 import { digestFor, isWaiting, type Digest } from '../ledger/groups/digest.js';
-import { endCarrierJob, markMemberUnsure, recordDigest, recordPart } from '../ledger/groups/results.js';
+import {
+  endCarrierJob,
+  markMemberUnsure,
+  recordDigest,
+  recordPart,
+  resultAtIncident,
+} from '../ledger/groups/results.js';
 import { noteReopened } from '../ledger/provider-news.js';
 import { laterJob, markUnsure, recordResult, type SendResult } from '../ledger/results.js';
 import type { JobRef, Lane } from '../model/ledger.js';
@@ -107,20 +113,24 @@ export class JobLedger {
           record,
           lane,
           part,
-          { result: lane.incident ? { ...result, alerts: 1 } : result, carrier },
+          { result: lane.incident ? resultAtIncident(part.notices, digest, result) : result, carrier },
           context,
         );
       else if (idle.has(record.id)) lane.job = undefined;
     });
   }
 
-  /** An incident that was resolved at its provider opens again for every member, also those with no news. */
-  #reopened(id: string, { outcome }: SendResult, digest: Digest | undefined): Edit[] {
-    if (!outcome.ok || digest?.action !== 'send' || !this.#table.groups.stateOf(id).resolved) return [];
-    return digest.failing.map(({ record, lane }) => ({
-      id: record.id,
-      change: (draft) => draft && noteReopened(draft, lane.notifier),
-    }));
+  /** An incident that was resolved or acknowledged opens again for every member, also those with no news. */
+  #reopened(id: string, { outcome, reopened }: SendResult, digest: Digest | undefined): Edit[] {
+    const { groups } = this.#table;
+    if (!outcome.ok || digest?.action !== 'send' || !(reopened || groups.stateOf(id).resolved)) return [];
+    const change: Edit['change'] = (record) => {
+      const lane = record?.lanes?.find(({ group }) => group?.carrier === id);
+      if (!record || !lane) return;
+      if (reopened) lane.acknowledged = undefined;
+      noteReopened(record, lane.notifier);
+    };
+    return Array.from(groups.membersOf(id).keys(), (member) => ({ id: member, change }));
   }
 
   /** Settles what a group has no need to send. */

@@ -3,7 +3,8 @@ import type { Profile } from '../config/config.js';
 import { formatDuration } from '../lib/duration.js';
 import { addEvent } from '../model/history.js';
 import type { Episode, Escalation, Recipient } from '../model/ledger.js';
-import { earliest, isSeenFailing, type CheckRecord } from '../model/record.js';
+import { earliest, type CheckRecord } from '../model/record.js';
+import { stillFails } from '../routing/aggregates.js';
 import { findTimedMute } from '../routing/mutes.js';
 import { isRoutedByNeighbours } from '../routing/node-relations.js';
 import { asApplied, chooseProfiles } from '../routing/profiles.js';
@@ -32,7 +33,7 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
   if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
-  if (muted !== undefined || !isSeenFailing(record)) return until;
+  if (muted !== undefined || !stillFails(record, policy)) return until;
 
   const profiles = chooseProfiles(subject, policy, now).map(({ profile }) => profile);
   adoptPlans(episode, profiles, (profile) => asApplied(profile, subject, policy), context);

@@ -73,17 +73,16 @@ export function awaitsProvider(record: CheckRecord, lane: Lane): boolean {
   return isClosing(lane.dead.notice) || !hasReachedPerson(record);
 }
 
-/**
- * A dead letter that is still true goes to any fallback that lacks it, and is tried again once its settings
- * have changed. Gives the time at which the dead letter expires, which a failure that is still open never does.
- */
-export function reviewDeadLetter(
-  record: CheckRecord,
-  lane: Lane,
-  context: DecisionContext,
-): number | undefined {
-  if (!lane.dead) return undefined;
-  const { notice, settings, at } = lane.dead;
+/** When the lane's dead letter is deleted, which one about a failure that is still open never is. */
+export function expiryOf(record: CheckRecord, lane: Lane): number | undefined {
+  if (!lane.dead || (isProblem(lane.dead.notice) && isStillTrue(record, lane))) return undefined;
+  return lane.dead.at + DEAD_LETTER_LIFE;
+}
+
+/** A dead letter that is still true goes to any fallback that lacks it, and is tried again once its settings have changed. */
+export function reviewDeadLetter(record: CheckRecord, lane: Lane, context: DecisionContext): void {
+  if (!lane.dead) return;
+  const { notice, settings } = lane.dead;
   const { config, policy, now } = context;
   if (isStillTrue(record, lane)) {
     if (isProblem(notice)) turnToFallbacks(record, lane, notice, context);
@@ -92,10 +91,8 @@ export function reviewDeadLetter(
       settings !== undefined && digest !== settings && whyBlocked(lane, notice, config) === undefined;
     if (isMended || correctedDestination(record, lane, notice, policy, now))
       retryDeadLetter(record, lane, context);
-    if (!lane.dead || isProblem(notice)) return undefined;
   }
-  if (at + DEAD_LETTER_LIFE > now) return at + DEAD_LETTER_LIFE;
+  if ((expiryOf(record, lane) ?? Infinity) > now) return;
   lane.dead = undefined;
   if (isClosing(notice) && lane.owed.length === 0) forgetFailure(lane);
-  return undefined;
 }

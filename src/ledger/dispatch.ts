@@ -4,7 +4,7 @@ import { incidentKeyOf } from '../model/incident-key.js';
 import type { Lane, Notice } from '../model/ledger.js';
 import { earliest, type CheckRecord } from '../model/record.js';
 import { oweClosing } from './changes.js';
-import { giveUp, RETRY_FOR, reviewDeadLetter } from './dead-letters.js';
+import { expiryOf, giveUp, RETRY_FOR, reviewDeadLetter } from './dead-letters.js';
 import type { DecisionContext } from './decision.js';
 import { fateOf } from './fate.js';
 import { join, leave, waitForCarrier } from './groups/membership.js';
@@ -21,14 +21,18 @@ const mayHandOver = ({ owed, dead }: Lane) =>
 /** Moves every lane on, and gives the time at which one will next need a look. */
 export function dispatch(record: CheckRecord, context: DecisionContext): number | undefined {
   if (!record.lanes) return undefined;
+  // This is done only once, since a fallback whose address was corrected takes the same dead letter each time.
+  for (const lane of record.lanes) {
+    followNotifier(lane, context);
+    reviewDeadLetter(record, lane, context);
+  }
   let next: number | undefined;
   // One lane can hand notices to another, earlier or new, so the round repeats until all are at rest.
   do {
     next = undefined;
     for (const lane of record.lanes) {
-      followNotifier(lane, context.config);
-      next = earliest(next, reviewDeadLetter(record, lane, context));
       if (!lane.job) next = earliest(next, dispatchLane(record, lane, context));
+      next = earliest(next, expiryOf(record, lane));
     }
   } while (record.lanes.some((lane) => isRestless(record, lane, context)));
 
@@ -75,6 +79,11 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
     if (redirect(record, lane, context)) continue;
     const blocked = whyBlocked(lane, notice, config);
     if (blocked === undefined) return void assignJob(record, lane, notice, context);
+    // Word that cannot go must not keep an incident open whose end can.
+    if (believesInFailure(lane) && lane.owed.some((later) => !whyBlocked(lane, later, config))) {
+      dropFirst(lane);
+      continue;
+    }
     if (notice.at + RETRY_FOR > now) return notice.at + RETRY_FOR;
     giveUp(record, lane, { error: `waited ${formatDuration(RETRY_FOR)}: ${blocked}`, settings: '' }, context);
   }
@@ -82,7 +91,7 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
 
 function assignJob(record: CheckRecord, lane: Lane, notice: Notice, context: DecisionContext): void {
   const { config, now, defaultDatacenter: home } = context;
-  followNotifier(lane, config);
+  followNotifier(lane, context);
   if (lane.group) return void (lane.job = waitForCarrier(lane.group, now));
   if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
   const batched = !lane.incident && likelyChannel(lane, config)?.grouping !== 'alert';

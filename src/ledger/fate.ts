@@ -1,6 +1,7 @@
 /** Whether a notice that is owed may go now. */
 import type { Lane, Notice } from '../model/ledger.js';
-import { isSeenFailing, type CheckRecord } from '../model/record.js';
+import type { CheckRecord } from '../model/record.js';
+import { stillFails } from '../routing/aggregates.js';
 import { findMute } from '../routing/mutes.js';
 import type { Policy } from '../routing/policy.js';
 import { subjectOf } from './decision.js';
@@ -27,7 +28,7 @@ export function fateOf(record: CheckRecord, lane: Lane, notice: Notice, policy: 
   const wakesSomebodyNew = isAcknowledgedAt(record, lane) && !lane.passive && !knowsAlready;
   // What was held back once is worth sending only while it is true.
   const isKeptBack =
-    isMuted || wakesSomebodyNew || (notice.held === true && !(isTrue && isSeenFailing(record)));
+    isMuted || wakesSomebodyNew || (notice.held === true && !(isTrue && stillFails(record, policy)));
   return !isKeptBack ? 'send' : isPresentChange ? 'hold' : 'drop';
 }
 

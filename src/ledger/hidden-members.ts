@@ -8,13 +8,10 @@ import type { DecisionContext } from './decision.js';
 
 type Failure = NonNullable<Episode['shown']>[number];
 
-/** Only confirmed failures count. A cause with no member, such as a missing instance, has no beginning. */
-function failuresOf(causes: readonly Cause[], checks: CheckView): Failure[] {
-  return causes.flatMap(({ member }): Failure | [] => {
-    if (!member) return { id: '' };
-    const episode = checks.get(member.id)?.episode;
-    return episode ? { id: member.id, since: episode.failingSince } : [];
-  });
+/** A cause with no member, such as a missing instance, has an empty id and no beginning. */
+function failureOf(id: string, checks: CheckView): Failure {
+  const known = checks.get(id);
+  return { id, since: known?.episode?.failingSince ?? known?.heldSince };
 }
 
 /** An aggregate is a moment behind its members, and may seem muted or not for just that moment. */
@@ -29,19 +26,25 @@ export function noteHiddenMembers(
   episode: Episode,
   { policy: { checks }, now }: DecisionContext,
 ): void {
-  const { causes } = record.check;
-  if (!causes || !isSeenFailing(record) || causes.some((cause) => isOutdated(cause, checks))) return;
-  const failures = failuresOf(causes, checks);
+  const { origin, check, confirmed } = record;
+  if (origin !== 'derived') return;
+  const causes = (isSeenFailing(record) && check.causes) || [];
+  const isAnnouncing = !episode.muted && episode.announced !== confirmed?.status;
+  if (!isAnnouncing && causes.some((cause) => isOutdated(cause, checks))) return;
+  const failures = causes.map(({ member }) => failureOf(member?.id ?? '', checks));
   if (episode.muted) {
-    episode.shown ??= failures;
+    // An alert from an earlier version has no list, and must not page again for that.
+    if (episode.announced) episode.shown ??= failures;
     episode.hidden = {};
     return;
   }
   const goesOn = ({ id, since }: Failure) =>
-    id ? checks.get(id)?.episode?.failingSince === since : causes.some(({ member }) => !member);
+    id ? failureOf(id, checks).since === since : failures.some((failure) => !failure.id);
   const shown = (episode.shown ?? []).filter(goesOn);
   const ids = new Set(shown.map(({ id }) => id));
-  const added = failures.filter(({ id }) => !ids.has(id));
+  // A blip is no news. A member that began with the aggregate is confirmed with it, though not yet stored so.
+  const counts = ({ id, since = 0 }: Failure) => checks.get(id)?.episode ?? since <= (confirmed?.since ?? 0);
+  const added = failures.filter((failure) => !ids.has(failure.id) && counts(failure));
   episode.shown = [...shown, ...added];
   if (!episode.hidden) return;
   // The time is kept, since a failure may be confirmed, or leave the blacklist, only after the mute has lifted.

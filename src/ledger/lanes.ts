@@ -1,7 +1,7 @@
 /** Adds to what a recipient is owed, and keeps that bounded. */
 import type { Config } from '../config/config.js';
 import { severity } from '../model/check.js';
-import { draftOfLane, type Lane, type Notice, type Recipient } from '../model/ledger.js';
+import { draftOfLane, type Episode, type Lane, type Notice, type Recipient } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
 import { isSameRecipient } from './recipients.js';
@@ -24,10 +24,14 @@ export function isOpen(lane: Lane): boolean {
 
 export const hasMissedClosing = ({ dead }: Lane) => dead !== undefined && isClosing(dead.notice);
 
+/** Somebody who has acknowledged is woken again only for how things stand, and not for what is over. */
+export const isWorthWaking = (episode: Episode | undefined, notice: Notice) =>
+  episode !== undefined && !episode.acknowledgement && isFailure(notice) && notice.change === episode.change;
+
 /** A provider pages nobody for an incident that it holds as acknowledged, or as open from an earlier failure. */
 export function mustReopen({ episode }: CheckRecord, lane: Lane, notice: Notice): boolean {
   if (!lane.incident || !isFailure(notice) || episode?.acknowledgement) return false;
-  return lane.acknowledged === true || hasMissedClosing(lane);
+  return (lane.acknowledged === true && isWorthWaking(episode, notice)) || hasMissedClosing(lane);
 }
 
 export function findLane({ lanes }: CheckRecord, recipient: Recipient, config: Config): Lane | undefined {

@@ -67,9 +67,15 @@ export function notifierOf({ notifier, base }: Recipient, config: Config): strin
 }
 
 /** A message goes wherever its notifier points today, and that is the address to follow through a renaming. */
-export function followNotifier(lane: Lane, config: Config): void {
-  if (!lane.incident) lane.address = destinationOf(lane, config)?.channel.address ?? lane.address;
-  if (lane.base) lane.base = config.notifiers.get(notifierOf(lane, config))?.channel.address ?? lane.base;
+export function followNotifier(lane: Lane, context: Pick<DecisionContext, 'config' | 'keptSettings'>): void {
+  const { config } = context;
+  const today = destinationOf(lane, config);
+  // The new name is taken at once, since the address may be the next thing to change.
+  if (today && !config.notifiers.has(lane.notifier))
+    Object.assign(lane, remember(today, lane.profile, context));
+  lane.notifier = notifierOf(lane, config);
+  if (!lane.incident) lane.address = today?.channel.address ?? lane.address;
+  if (lane.base) lane.base = config.notifiers.get(lane.notifier)?.channel.address ?? lane.base;
 }
 
 export function isSameRecipient(a: Recipient, b: Recipient, config: Config): boolean {

@@ -4,7 +4,7 @@
  */
 import type { Rate } from './channel.js';
 import type { Status } from './check.js';
-import type { Acknowledgement, Lane, Recipient } from './ledger.js';
+import type { Acknowledgement, Episode, Lane, Recipient } from './ledger.js';
 import type { CheckRecord } from './record.js';
 
 /** A profile's `Group`. */
@@ -88,8 +88,15 @@ export function placeOf({ incident, address, destination }: Recipient): string {
 
 export const isGroupId = (id: string) => /^g[0-9a-f]{19}$/.test(id);
 
+/** The member's open alert. A lane that is only left to tell the end of an earlier one has none. */
+export function episodeOf({ record, lane }: Member): Episode | undefined {
+  return (lane.owed.at(-1) ?? lane.dead?.notice)?.status === 'passing' ? undefined : record.episode;
+}
+
 /** The groups that the alert is in, once each. */
-export function groupsOf({ episode, lanes }: CheckRecord): Membership[] {
-  if (!episode || !lanes) return [];
-  return [...new Map(lanes.flatMap(({ group }) => (group ? [[group.id, group] as const] : []))).values()];
+export function groupsOf(record: CheckRecord): Membership[] {
+  const groups = new Map<string, Membership>();
+  for (const lane of record.lanes ?? [])
+    if (lane.group && episodeOf({ record, lane })) groups.set(lane.group.id, lane.group);
+  return [...groups.values()];
 }

@@ -1,6 +1,7 @@
 import { ALL_NODES, isAggregated, memberStatus } from '../model/aggregation.js';
 import { serviceOf, type Cause, type Check } from '../model/check.js';
 import { compileMatcher, isInverted, type Matcher } from '../model/matcher.js';
+import { isSeenFailing } from '../model/record.js';
 import type { KnownCheck } from '../model/report.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -39,6 +40,12 @@ export function memberOf(
   const { id, ...fields } = member;
   const { datacenter, service } = check;
   return { id, origin: known.origin, check: { datacenter, service, tags, output: '', notes: '', ...fields } };
+}
+
+/** An aggregate is a moment behind its members, so it has stopped failing as soon as they all have. */
+export function stillFails(known: KnownCheck, policy: Policy): boolean {
+  const holds = (cause: Cause) => !cause.member || memberOf(known, cause, policy) !== undefined;
+  return isSeenFailing(known) && (known.check.causes?.some(holds) ?? true);
 }
 
 const exclusions = new WeakMap<Matcher, Matcher>();

@@ -182,7 +182,7 @@ function muteOfAll(
     found ??= mute;
     until = earliest(until, mute.until);
   }
-  return found ? { ...found, until } : { type: 'aggregation', reason: 'what failed has just recovered' };
+  return found ? { ...found, until } : firstMute(aggregate, policy, now);
 }
 
 /** The first thing that keeps this failure from being announced. Every mute goes through here. */

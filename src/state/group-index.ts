@@ -2,7 +2,14 @@ import { hasMissedClosing } from '../ledger/lanes.js';
 import { Multimap } from '../lib/multimap.js';
 import type { Rate } from '../model/channel.js';
 import { worstStatus } from '../model/check.js';
-import { placeOf, type GroupState, type GroupView, type Member, type Membership } from '../model/group.js';
+import {
+  episodeOf,
+  placeOf,
+  type GroupState,
+  type GroupView,
+  type Member,
+  type Membership,
+} from '../model/group.js';
 import type { Lane } from '../model/ledger.js';
 import { earliest, type CheckRecord } from '../model/record.js';
 import { Beginnings } from './beginnings.js';
@@ -117,7 +124,7 @@ function sumUp(members: ReadonlyMap<string, Member>): GroupState {
   for (const { record, lane } of members.values()) {
     if (lane.told && lane.told !== state.told && !hasMissedClosing(lane))
       state.told = worstStatus([lane.told, state.told ?? 'passing']);
-    const { episode, confirmed } = record;
+    const [episode, { confirmed }] = [episodeOf({ record, lane }), record];
     if (!episode || !confirmed) continue;
     state.failing++;
     if (confirmed.status !== state.worst) state.worst = worstStatus([confirmed.status, state.worst]);

@@ -1,13 +1,13 @@
 /** A group's open alerts, across all its recipients. */
 import { UserError } from '../lib/errors.js';
-import { groupsOf, type Member } from '../model/group.js';
+import { episodeOf, groupsOf, type Member } from '../model/group.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckTable } from './check-table.js';
 
 export function openMembers({ groups }: CheckTable, id: string): Member[] {
   return [...groups.carriersOf(id)]
     .flatMap((carrier) => [...groups.membersOf(carrier).values()])
-    .filter(({ record }) => record.episode);
+    .filter(episodeOf);
 }
 
 export const recordsOf = (members: readonly Member[]) => [...new Set(members.map(({ record }) => record))];

@@ -1,4 +1,5 @@
 /** Histories that once broke a rule, as the shrinker printed them. */
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import type { Step } from './history.js';
 import { play } from './play.js';
@@ -147,4 +148,11 @@ it.each(FOUND)('%s', async (_, request, steps) => {
   const trace: string[] = [];
   expect(await play(steps, trace)).toBeUndefined();
   expect(trace.map((line) => line.trim().replace(/ +/g, ' '))).toContain(request);
+});
+
+/** By title. For these it is enough that the judge has no objection. */
+const MORE: Record<string, Step[]> = JSON.parse(readFileSync(new URL('found.json', import.meta.url), 'utf8'));
+
+it.each(Object.entries(MORE))('%s', async (_, steps) => {
+  expect(await play(steps)).toBeUndefined();
 });

@@ -60,4 +60,4 @@ export function placeIn(settings: Readonly<Record<string, unknown>>): string {
   return String(key ?? /[\w-]+(?=\?|$)/.exec(String(settings.url ?? 'log'))?.[0]);
 }
 
-export const print = (steps: readonly Step[]) => steps.map((step) => `  ${JSON.stringify(step)},`).join('\n');
+export const print = (steps: readonly Step[]) => steps.map((step) => `  ${JSON.stringify(step)}`).join(',\n');

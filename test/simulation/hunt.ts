@@ -14,11 +14,14 @@ interface Share {
   /** How many histories have been played, and how many broke a rule. */
   counts: Int32Array;
   breaches: number;
+  /** By worker: the seed that it is at. */
+  seeds: Float64Array;
 }
 
-async function work({ from, to, worker, workers, counts, breaches }: Share): Promise<void> {
+async function work({ from, to, worker, workers, counts, breaches, seeds }: Share): Promise<void> {
   for (let seed = from; seed < to && Atomics.load(counts, 1) < breaches; seed++) {
     if (Math.floor(seed / SEEDS_PER_CONFIGURATION) % workers !== worker) continue;
+    seeds[worker] = seed;
     const history = generate(seed);
     const breach = await play(history);
     Atomics.add(counts, 0, 1);
@@ -26,6 +29,19 @@ async function work({ from, to, worker, workers, counts, breaches }: Share): Pro
     Atomics.add(counts, 1, 1);
     parentPort?.postMessage(`Seed ${seed} breaks the rule of ${await describeBreach(history, breach)}\n`);
   }
+  seeds[worker] = NaN;
+}
+
+/** Code that goes round in a circle would otherwise only make the hunt slow. */
+function stopIfStuck(seeds: Float64Array): void {
+  let before: number[] = [];
+  setInterval(() => {
+    const stuck = seeds.find((seed, worker) => seed === before[worker]);
+    before = [...seeds];
+    if (stuck === undefined) return;
+    console.log(`Seed ${stuck} does not end`);
+    process.exit(1);
+  }, 60_000).unref();
 }
 
 async function hunt(): Promise<void> {
@@ -42,9 +58,11 @@ async function hunt(): Promise<void> {
   const report = () =>
     console.log(`${counts[0]} histories, ${counts[1]} with a breach, in ${Math.round(process.uptime())} s`);
   setInterval(report, 30_000).unref();
+  const seeds = new Float64Array(new SharedArrayBuffer(8 * workers));
+  stopIfStuck(seeds);
   const run = (worker: number) =>
     new Promise((resolve, reject) => {
-      const share: Share = { from, to: from + histories, worker, workers, counts, breaches };
+      const share: Share = { from, to: from + histories, worker, workers, counts, breaches, seeds };
       new Worker(new URL(import.meta.url), {
         workerData: share,
         resourceLimits: { maxYoungGenerationSizeMb: 96 },

@@ -83,7 +83,7 @@ function keptChannel(config: Config, notifier: string, kept: Readonly<Keys>): Ch
   throw new ChannelNeeded(async () => channels.set(id, await config.openChannel(notifier, kept)));
 }
 
-function checkAt(path: string, seen: Exclude<Seen, 'gone'> = 'passing'): Check {
+function checkAt(path: string, seen: Exclude<Seen, 'gone'> = 'passing', report = 0): Check {
   const status = seen === 'unrun' ? 'critical' : seen;
   const { node, service, checkId, tags } = subjectAt(path);
   const isAlias = checkId === 'alias' && status !== 'passing';
@@ -97,7 +97,7 @@ function checkAt(path: string, seen: Exclude<Seen, 'gone'> = 'passing'): Check {
     checkId,
     check: checkId,
     status,
-    output: status,
+    output: `#${report}`,
     notes: '',
     tags,
     labels: {},
@@ -106,6 +106,10 @@ function checkAt(path: string, seen: Exclude<Seen, 'gone'> = 'passing'): Check {
 
 const pathOf = ({ node, serviceId, checkId }: Alert) => `${node}/${serviceId || '_'}/${checkId}`;
 
+/** A service's output holds those of its members. */
+const lastReportIn = ({ output }: Alert) =>
+  output.split('#').reduce((last, part) => Math.max(last, parseInt(part) || 0), 0);
+
 class Player {
   readonly #judge = new Judge(START);
   readonly #simulation: Simulation;
@@ -113,6 +117,7 @@ class Player {
   #silences: Silence[] = [];
   #keys: Keys = {};
   #requests = 0;
+  #reports = 0;
 
   constructor(
     config: Config,
@@ -195,9 +200,10 @@ class Player {
   #report(seen: Record<string, Seen>): void {
     const checks: Check[] = [];
     const gone: Check[] = [];
+    this.#reports++;
     for (const [path, status] of Object.entries(seen)) {
       if (status === 'gone') gone.push(checkAt(path));
-      else checks.push(checkAt(path, status));
+      else checks.push(checkAt(path, status, this.#reports));
     }
     this.#simulation.report({
       origin: Object.keys(seen)[0]?.startsWith(CONSUL_NODE) ? 'consul' : 'webhook',
@@ -224,6 +230,7 @@ class Player {
         kind: alert.kind,
         status: alert.status,
         since: Date.parse(alert.since),
+        report: lastReportIn(alert),
         at,
       })),
       members: channel.incident

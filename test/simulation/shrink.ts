@@ -50,7 +50,7 @@ export async function shrink(history: readonly Step[], { rule }: Breach): Promis
   return steps;
 }
 
-/** The shrunk history, to paste into `found.test.ts`, and what happened in it. */
+/** The shrunk history, to paste into `found.json`, and what happened in it. */
 export async function describeBreach(history: readonly Step[], breach: Breach): Promise<string> {
   const steps = await shrink(history, breach);
   const trace: string[] = [];

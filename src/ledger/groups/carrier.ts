@@ -8,7 +8,6 @@ import { draftOfLane, type Lane, type Notice } from '../../model/ledger.js';
 import { draftOf, type CheckRecord } from '../../model/record.js';
 import type { DecisionContext } from '../decision.js';
 import { believesInFailure, isProblem, pointAt } from '../lanes.js';
-import { likelyChannel } from '../recipients.js';
 import { digestFor, type Digest } from './digest.js';
 import { digestOf } from './membership.js';
 import { dueAt } from './timing.js';
@@ -76,17 +75,18 @@ export function advanceCarrier(
 }
 
 function plan(record: CheckRecord, before: Carrying, lane: Lane, context: DecisionContext): void {
-  const { policy, config, now } = context;
+  const { policy, now } = context;
   const members = policy.checks.groups.membersOf(record.id);
   if (members.size === 0) return void (record.lanes = undefined);
-  const { acknowledgement, told, failing } = policy.checks.groups.stateOf(record.id);
+  const { acknowledgement, failing } = policy.checks.groups.stateOf(record.id);
   const carries = (record.carries = { ...before });
   carries.since = firstFailure(before, members.values());
   carries.over = failing === 0 || undefined;
-  if (acknowledgement && told) {
-    carries.acknowledged = true;
-    if (likelyChannel(lane, config)?.acknowledge && acknowledgement.at !== carries.takenBack)
-      lane.acknowledged = lane.incident;
+  const isTakenBack = acknowledgement !== undefined && acknowledgement.at === carries.takenBack;
+  for (const member of members.values()) {
+    if (acknowledgement && believesInFailure(member.lane)) carries.acknowledged = true;
+    // The incident stays acknowledged when the member that knows of that has left.
+    if (member.lane.acknowledged && !isTakenBack) lane.acknowledged = true;
   }
 
   // The first look leaves out the mutes, which are too dear to ask about at each change of a member.

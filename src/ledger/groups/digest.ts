@@ -1,6 +1,6 @@
 /** Works out the one send that a group owes its recipient, from what its members' lanes are owed. */
 import { severity, worstStatus, type Status } from '../../model/check.js';
-import type { Carrying, Member } from '../../model/group.js';
+import { episodeOf, type Carrying, type Member } from '../../model/group.js';
 import { draftOfLane, type Lane, type Notice } from '../../model/ledger.js';
 import type { Policy } from '../../routing/policy.js';
 import { fateOf, hindranceOf } from '../fate.js';
@@ -52,13 +52,22 @@ function partOf({ record, lane }: Member, policy: Policy, now: number): Part {
   return { record, lane, taken, notices };
 }
 
+function upTo(part: Part, last: Notice): Part {
+  const cut = (notices: readonly Notice[]) => notices.slice(0, notices.indexOf(last) + 1);
+  return { ...part, taken: cut(part.taken), notices: cut(part.notices) };
+}
+
 /** An incident has one status at a time, so a failure that is news goes out before whatever overtook it. */
 function upToWorstNews(part: Part, told: Status = 'passing'): Part {
   const worst = worstStatus(part.notices.filter(isProblem).map(({ status }) => status));
   const last = part.notices.findLast((notice) => isProblem(notice) && notice.status === worst);
   if (!last || last === part.notices.at(-1) || severity(worst) <= severity(told)) return part;
-  const upTo = (notices: readonly Notice[]) => notices.slice(0, notices.indexOf(last) + 1);
-  return { ...part, taken: upTo(part.taken), notices: upTo(part.notices) };
+  return upTo(part, last);
+}
+
+function withoutItsEnd(part: Part): Part | [] {
+  const last = part.notices.findLast(isFailure);
+  return last ? upTo(part, last) : [];
 }
 
 /** The failure that the recipient will believe of the member, once the part has arrived. */
@@ -78,7 +87,8 @@ function outlook(members: Iterable<Member>, parts: readonly Part[]) {
     const { record, lane } = member;
     const belief = beliefAfter(lane, partsById.get(record.id));
     if (belief) believed.push(member);
-    const status = belief ?? (record.episode && !record.episode.muted ? record.confirmed?.status : undefined);
+    const episode = episodeOf(member);
+    const status = belief ?? (episode && !episode.muted ? record.confirmed?.status : undefined);
     if (status) failing.push({ record, lane, status });
   }
   return { failing, believed, status: worstStatus(failing.map(({ status }) => status)) };
@@ -104,15 +114,22 @@ export function digestFor({ group, toldOfAcknowledgement }: Carrying, policy: Po
 
   const news = all.filter(({ notices }) => notices.length > 0);
   const most = news.reduce((least, { lane }) => Math.min(least, lane.retry?.mostAlerts ?? least), Infinity);
-  const parts = isIncident ? news.map((part) => upToWorstNews(part, told)) : news.slice(0, most);
-  const { failing, believed, status } = outlook(members, [...parts, ...idle]);
+  // A send that failed may have closed the incident all the same.
+  const known = news.some(({ lane }) => lane.retry) ? undefined : told;
+  let parts = isIncident ? news.map((part) => upToWorstNews(part, known)) : news.slice(0, most);
+  let after = outlook(members, [...parts, ...idle]);
+  // While the incident stays open, a member that believes in it must stay, to close it.
+  if (isIncident && after.failing.length > 0 && after.believed.length === 0) {
+    parts = parts.flatMap(withoutItsEnd);
+    after = outlook(members, [...parts, ...idle]);
+  }
+  const { failing, believed, status } = after;
   const digest = { parts, idle, failing, status };
   if (parts.length === 0) return digest;
   if (!isIncident || failing.length === 0 || parts.some(({ notices }) => notices.some(isFailure)))
     return { action: 'send', ...digest };
 
-  // Some members have recovered and the incident stays open. One that believes in it must stay, to close it.
-  if (believed.length === 0) return { ...digest, parts: [] };
+  // Some members have recovered and the incident stays open.
   const mayWake = believed.some(
     ({ record: { episode } }) => episode && !episode.muted && !episode.acknowledgement,
   );

@@ -1,8 +1,8 @@
 /** Writes what became of a digest into its members' lanes, and into its carrier. */
-import type { Lane } from '../../model/ledger.js';
+import type { Lane, Notice } from '../../model/ledger.js';
 import type { CheckRecord } from '../../model/record.js';
 import type { DecisionContext } from '../decision.js';
-import { believesInFailure, dropFirst, forgetFailure, isProblem } from '../lanes.js';
+import { believesInFailure, dropFirst, forgetFailure, isClosing, isFailure, isProblem } from '../lanes.js';
 import { markUnsure, recordResult, type SendResult } from '../results.js';
 import type { Digest, Part } from './digest.js';
 import { waitForCarrier } from './membership.js';
@@ -11,6 +11,23 @@ import { waitForCarrier } from './membership.js';
 export function markMemberUnsure(lane: Lane, carrier: Lane): void {
   markUnsure(lane);
   if (believesInFailure(lane)) lane.opened = carrier.opened;
+}
+
+/**
+ * What a send to the group's incident means for a member with these notices. A recovery that only came along with
+ * another's failure has yet to close the incident, so it is not given up with that.
+ */
+export function resultAtIncident(
+  [first]: readonly Notice[],
+  digest: Digest | undefined,
+  sent: SendResult,
+): SendResult {
+  const result = { ...sent, alerts: 1 };
+  const { outcome, policy } = result;
+  if (outcome.ok || !first || !isClosing(first)) return result;
+  if (!digest?.parts.some(({ notices: [other] }) => other && isFailure(other))) return result;
+  const maxRetry = policy.maxRetry === undefined ? undefined : Infinity;
+  return { ...result, outcome: { ...outcome, permanent: false }, policy: { ...policy, maxRetry } };
 }
 
 /** Each member retries, gives up and turns to its fallbacks by itself. With no result, the part is dropped. */

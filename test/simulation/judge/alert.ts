@@ -9,6 +9,8 @@ export interface Change extends Verdict {
   alert: Alert;
   /** Its place among all that has happened. */
   order: number;
+  /** The number of the last report that its check had been in. */
+  report: number;
   /** How often an acknowledgement ended under it, each of which is news again. */
   wakings: number;
 }
@@ -53,6 +55,7 @@ export class Alert {
   /** It may share the acknowledgement of a group, whose members only Tocsin knows. */
   mayBeAcknowledged = false;
   mayHaveBeenWoken = false;
+  /** Its status when it last changed, or lost its acknowledgement, while it had one. */
   acknowledgementEnded: { at: number; status: Status } | undefined;
   /** When it was last seen passing or absent, while it still is. */
   fadingSince: number | undefined;
@@ -64,10 +67,13 @@ export class Alert {
   readonly plans = new Map<string, Plan>();
   /** Every profile that could have applied, and the first moment at which each place may hear of it. */
   readonly profiles = new Set<string>();
+  /** Those of the check's last alert. If a group had yet to tell of its end, the check stays in that group. */
+  formerProfiles: string[] = [];
   readonly allowed = new Map<string, number>();
   readonly allowedAsFallback = new Set<string>();
   hasReminders = false;
-  readonly #shown = new Set<Alert>();
+  /** By member: when the failure began that the service has stood for, unmuted. */
+  readonly #shown = new Map<string, number>();
   #showsLoss = false;
   readonly #taken = new Set<Profile>();
   readonly #allowing = new Map<Profile, number>();
@@ -120,17 +126,18 @@ export class Alert {
   }
 
   /** Of a service: whether it now stands for a failure that it never showed, and that a mute has hidden. */
-  revealsNews({ causes }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
-    if (!this.check.isSeenFailing) return false;
+  revealsNews({ causes, checks }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
     if (this.isMuted) this.hiddenUntil = Infinity;
     if (this.isMuted) return false;
     this.hiddenUntil = Math.min(this.hiddenUntil, now);
-    const isLoss = causes.length === 0;
+    const isLoss = causes.length === 0 && this.check.isSeenFailing;
     let isNews = isLoss && !this.#showsLoss && now <= this.hiddenUntil;
     this.#showsLoss = isLoss;
-    for (const member of causes.flatMap((path) => open.get(path) ?? [])) {
-      isNews ||= !this.#shown.has(member) && member.failingFrom <= this.hiddenUntil;
-      this.#shown.add(member);
+    for (const path of causes) {
+      const since = open.get(path)?.failingFrom ?? checks.get(path)?.heldSince ?? now;
+      if (!open.has(path) && since > this.change.from) continue;
+      isNews ||= this.#shown.get(path) !== since && since <= this.hiddenUntil;
+      this.#shown.set(path, since);
     }
     return isNews;
   }

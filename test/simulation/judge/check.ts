@@ -26,6 +26,8 @@ export class TrackedCheck {
   confirmed: Status = 'passing';
   isLooping = false;
   heldSince = 0;
+  /** The number of the last report that it was in, which is also its output. */
+  report = 0;
   /** What it was routed as before the present moment's changes, which may be taken in either order. */
   formerOwners: Subject[] = [];
   /** When Consul removed it because it failed. It counts as still failing. */

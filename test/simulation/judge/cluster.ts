@@ -17,6 +17,7 @@ interface Failure {
   subject: Subject;
   status: Status;
   hasHeld: boolean;
+  check: TrackedCheck;
 }
 
 export class Cluster {
@@ -86,9 +87,7 @@ export class Cluster {
 
   /** Of the service-level alert. */
   get causes(): string[] {
-    return this.#causes.map(({ subject }) =>
-      subject.checkId === 'serfHealth' ? `${subject.node}/_/serfHealth` : subject.path,
-    );
+    return this.check(WEB_HEALTH).isSeenFailing ? this.#causes.map(({ check }) => check.subject.path) : [];
   }
 
   isMuted(subject: Subject, status: Status): boolean {
@@ -96,11 +95,14 @@ export class Cluster {
     const coversService = (tags: string[], member?: Failure) =>
       this.#isMutedAlone({ ...subject, tags }, status, member);
     if (this.#causes.length === 0)
-      return !this.check(WEB_HEALTH).isSeenFailing
+      return this.check(WEB_HEALTH).status === 'passing'
         ? coversService(subject.tags)
         : subject.tags.every((tag) => coversService([tag]));
-    return this.#causes.every(
-      (cause) => coversService(cause.subject.tags, cause) || this.#isMutedAlone(cause.subject, cause.status),
+    // A service whose rule has gone keeps its last causes, which may have recovered since.
+    return this.#causes.every((cause) =>
+      cause.check.effective === 'passing'
+        ? coversService(cause.subject.tags)
+        : coversService(cause.subject.tags, cause) || this.#isMutedAlone(cause.subject, cause.status),
     );
   }
 
@@ -114,7 +116,6 @@ export class Cluster {
     );
     const failures = members.flatMap((member) => this.#failuresOf(member));
     const held = failures.filter(({ hasHeld }) => hasHeld);
-    this.#causes = held.length > 0 ? held : failures;
     let status: Status | 'gone' = failures.reduce<Status>(
       (worst, failure) => worse(worst, failure.status),
       'passing',
@@ -129,6 +130,8 @@ export class Cluster {
       this.#wasStaffed &&= isOn;
       status = this.#wasStaffed ? 'critical' : 'gone';
     }
+    if (status !== 'gone') this.#causes = held.length > 0 ? held : failures;
+    if (status !== service.status) service.report = Math.max(0, ...failures.map(({ check }) => check.report));
     service.see(status, now, this.settings.thresholdMs);
   }
 
@@ -139,14 +142,15 @@ export class Cluster {
       subject: as,
       status: check.effective,
       hasHeld: check.confirmed !== 'passing',
+      check,
     });
     const failures = [failure(member, subject)];
     const isWatched = !this.#isBlacklisted(subject, 'critical');
     if (node?.effective === 'critical' && isWatched)
       failures.push(failure(node, { ...subject, checkId: 'serfHealth' }));
     // What an open alert is about is not excused, since the alert would then recover while it fails.
-    const blamed =
-      this.check(WEB_HEALTH).confirmed === 'passing' ? [] : this.#causes.map((cause) => cause.subject);
+    const { confirmed, isAbsent } = this.check(WEB_HEALTH);
+    const blamed = confirmed === 'passing' || isAbsent ? [] : this.#causes.map((cause) => cause.subject);
     const isExcused = ({ subject: one, status }: Failure) =>
       (this.#isBlacklisted(one, status) || this.#isInMaintenance(one)) &&
       !blamed.some(({ node, checkId }) => node === one.node && checkId === one.checkId);

@@ -23,6 +23,7 @@ export class Judge {
   /** Nothing could be sent before this. */
   #runningSince = 0;
   #configuredAt = 0;
+  #reports = 0;
   #nextMoment = Infinity;
 
   constructor(start: number) {
@@ -68,15 +69,18 @@ export class Judge {
     const { cluster } = truth;
     const alert = typeof step[1] === 'string' ? truth.open.get(step[1]) : undefined;
     if (step[0] === 'restart') this.#crash();
+    if (step[0] === 'stall') this.#freeze(truth.now + step[1] * 1000);
     if (step[0] === 'restart' || step[0] === 'stall') this.#runningSince = truth.now += step[1] * 1000;
     if (step[0] === 'report' || step[0] === 'stall') {
       cluster.noteTime(truth.now);
+      this.#reports++;
       for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
         const check = cluster.check(path);
         // What has held for its threshold counts, however late the next input lets it be noticed.
         const hasChanged = truth.confirm(check);
         const open = truth.open.get(path);
         if (open && (hasChanged || open.acknowledgedUntil(cluster.settings) <= truth.now)) truth.review(open);
+        if (seen !== 'gone') check.report = this.#reports;
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
@@ -96,6 +100,15 @@ export class Judge {
       if (receiver.busyUntil <= now) continue;
       receiver.doubts++;
       for (const path of cluster.checks.keys()) receiver.told(path).doubts++;
+    }
+  }
+
+  /** A frozen process learns of an answer only when it thaws. */
+  #freeze(until: number): void {
+    const { receivers, now } = this.#truth;
+    for (const receiver of receivers.values()) {
+      if (receiver.troubledAt > now) receiver.troubledAt = Math.max(receiver.troubledAt, until);
+      if (receiver.busyUntil > now) receiver.busyUntil = Math.max(receiver.busyUntil, until);
     }
   }
 

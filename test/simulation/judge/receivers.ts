@@ -17,6 +17,8 @@ export interface Item {
   kind: 'problem' | 'reminder' | 'recovery' | 'removed';
   status: Status;
   since: number;
+  /** The number of the report that its output is from. */
+  report: number;
   /** When Tocsin decided to say it. */
   at: number;
 }
@@ -60,6 +62,8 @@ interface Told {
   isClosed: boolean;
   /** The sends whose fate Tocsin could not know. Each excuses one repeat. */
   doubts: number;
+  /** A digest of unknown fate said several things of the check. Its repeat may end sooner, at a mute. */
+  mayRewind?: boolean;
   /** When a failure last arrived, and when a request last named the check. */
   order: number;
   triedAt: number;
@@ -124,6 +128,7 @@ export class Receiver {
   /** Rules 3 and 4: changes arrive in order, and once. */
   hear(change: Change, { path, kind }: Item): void {
     const told = this.told(path);
+    if (told.mayRewind && told.doubts > 0 && told.change !== change) told.change = undefined;
     const { order = 0 } = told.change ?? {};
     if (change.order < order || (change.order === order && told.isClosed))
       throw new Breach('order', `${this.place} was told old news of ${path}`);

@@ -1,5 +1,5 @@
 /** Judges each request as it arrives: may this be said, here and now? */
-import type { Change } from './alert.js';
+import { correctedPlaces, type Change } from './alert.js';
 import { Breach, type Item, type Receiver, type Request, type Thread } from './receivers.js';
 import type { Truth } from './truth.js';
 
@@ -18,7 +18,10 @@ export function judgeRequest(truth: Truth, request: Request): void {
     const thread = receiver.threads.get(request.key ?? '');
     if (thread && arrives(request)) thread.isAcknowledged = request.action === 'acknowledge';
     if (thread?.isAcknowledged && request.action === 'acknowledge') judgeAcknowledgement(thread);
-    if (request.action === 'unacknowledge') noteReopening(truth, request);
+    if (request.action === 'unacknowledge') {
+      noteReopening(truth, request);
+      receiver.reopening.set(request.key, truth.now + request.latencyMs);
+    }
   } else {
     for (const item of request.items) {
       // A digest of unknown fate is repeated whole, so only its last word on a check can be judged.
@@ -32,6 +35,14 @@ export function judgeRequest(truth: Truth, request: Request): void {
   }
   if (request.fate === 'lost')
     for (const { path } of request.members ?? request.items) receiver.told(path).doubts++;
+  if (request.action === 'send' && arrives(request)) noteRewinds(receiver, request);
+}
+
+function noteRewinds(receiver: Receiver, { items, fate, latencyMs }: Request): void {
+  for (const [at, { path }] of items.entries()) {
+    if (fate === 'taken' && latencyMs === 0) receiver.told(path).mayRewind = false;
+    else if (items.findIndex((item) => item.path === path) < at) receiver.told(path).mayRewind = true;
+  }
 }
 
 /** An acknowledged incident wakes nobody, so somebody must have acknowledged what it stands for. */
@@ -48,9 +59,12 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   const { path, status, since, kind } = item;
   const { place } = receiver;
   const told = receiver.told(path);
-  const fitting = (truth.changes.get(path) ?? []).filter(
+  const alike = (truth.changes.get(path) ?? []).filter(
     (one) => one.status === status && one.from <= since && since <= one.at,
   );
+  // Failures that began at one moment differ only in their output.
+  const { report } = alike.findLast((one) => one.report <= item.report) ?? {};
+  const fitting = report === undefined ? alike : alike.filter((one) => one.report === report);
   const { order = 0 } = told.change ?? {};
   const newer = fitting.find(
     (one) => one.order > order && !(told.isClosed && one.alert === told.change?.alert),
@@ -150,18 +164,20 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
   if (!isRefused && !hasFewTries(truth, request)) return;
   const { alert } = change;
   const { path } = alert.check.subject;
-  const { timeout } = truth.cluster.settings.notifier(request.notifier) ?? {};
+  const { settings } = truth.cluster;
+  const { timeout } = settings.notifier(request.notifier) ?? {};
   truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
   const isProblem = request.items.some((item) => item.kind === 'problem');
   for (const duty of truth.duties()) {
     if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
     const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
     if (!isThisOne && duty.change.order > change.order) continue;
-    duty.gaveUp = { timeout: truth.cluster.settings.notifier(duty.target.notifier)?.timeout };
+    duty.gaveUp = { timeout: settings.notifier(duty.target.notifier)?.timeout };
     if (!isThisOne || !isProblem || duty.wasHeld || truth.receiver(request.place).knows(alert)) continue;
     for (const fallback of alert.fallbacksOf(request.place)) {
       const there = truth.receiver(fallback.place);
-      if (there.told(path).triedAt >= change.at) continue;
+      const hasIt = (place: string) => truth.receiver(place).told(path).change === change;
+      if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
       if (!isRefused || duty.places.size > 1) for (const place of duty.places) passedOn?.places.add(place);
     }
@@ -175,7 +191,7 @@ function noteReopening(truth: Truth, request: Request): void {
     if (path === request.items[0].path || request.members) noteFailure(truth, request, change);
 }
 
-function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path }: Item): void {
+function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path, since }: Item): void {
   const { place } = receiver;
   const thread = receiver.threads.get(request.key ?? path);
   if (receiver.isIncident) noteReopening(truth, request);
@@ -194,7 +210,12 @@ function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path
       failing.some(
         ({ change, order }) => change.alert.mayHaveBeenWoken || order < change.alert.wokenAtOrder,
       ));
-  if (failing.length > 0 && !mayReopen)
+  // A digest of unknown fate is repeated. The failure that followed this end in it is then owed again.
+  const isRepeat =
+    receiver.told(path).mayRewind &&
+    receiver.doubts > 0 &&
+    failing.every(({ change }) => since <= change.from);
+  if (failing.length > 0 && !mayReopen && !isRepeat)
     throw new Breach('last word', `${thread.key} was closed at ${place} while it fails`);
   receiver.reopening.set(thread.key, truth.now + request.latencyMs);
   if (arrives(request)) {

@@ -160,6 +160,7 @@ export class Truth {
     for (const profile of chosen) alert.adopt(profile);
     for (const name of alert.plans.keys()) alert.adopt(cluster.settings.named(name));
     if (alert.acknowledgedUntil(cluster.settings) <= now) this.#wake(alert);
+    if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
     if (alert.announced !== change.status) {
       this.#retire(alert);
@@ -210,9 +211,9 @@ export class Truth {
     const agree = (other: Alert, field: string) =>
       other.check.subject[field as 'node'] === alert.check.subject[field as 'node'];
     const sharesGroup = (other: Alert) =>
-      [...alert.profiles].some(
+      [...alert.profiles, ...alert.formerProfiles].some(
         (name) =>
-          other.profiles.has(name) &&
+          (other.profiles.has(name) || other.formerProfiles.includes(name)) &&
           [...(this.#groupFields.get(name) ?? [])].some((field) => agree(other, field)),
       );
     return [...among].filter((other) => other !== alert && (this.#mayStorm || sharesGroup(other)));
@@ -259,6 +260,13 @@ export class Truth {
       alert.acknowledgementEnded = { at: this.now, status: alert.change.status };
   }
 
+  #hasToldEnd(alert: Alert): boolean {
+    return [...alert.allowed.keys(), ...alert.allowedAsFallback].every((place) => {
+      const { believes, isClosed } = this.receiver(place).told(alert.check.subject.path);
+      return believes?.alert === alert && isClosed;
+    });
+  }
+
   #retire(alert: Alert): void {
     for (const duty of alert.duties.values()) {
       const isMet = [...duty.places].some(
@@ -285,8 +293,12 @@ export class Truth {
     if (!alert) {
       this.open.set(path, (alert = new Alert(check, this.now, verdict.from)));
       this.#alerts.push(alert);
+      const last = this.changes.get(path)?.at(-1)?.alert;
+      if (last && this.mayGroup && !this.#hasToldEnd(last))
+        alert.formerProfiles = [...last.profiles, ...last.formerProfiles];
     } else if (RANK[verdict.status] > RANK[before]) this.#wake(alert);
-    alert.change = { ...verdict, at: this.now, alert, order: this.order++, wakings: 0 };
+    else this.#noteEndOfAcknowledgement(alert);
+    alert.change = { ...verdict, at: this.now, alert, order: this.order++, report: check.report, wakings: 0 };
     this.changes.set(path, [...(this.changes.get(path) ?? []), alert.change]);
   }
 }
