@@ -7,6 +7,7 @@ import type { Policy } from '../routing/policy.js';
 import { chooseProfiles, recoveryBlacklisted } from '../routing/profiles.js';
 import { endAcknowledgement } from './actions.js';
 import { subjectOf, type DecisionContext } from './decision.js';
+import { oweEnd } from './hand-over.js';
 import { believesInFailure, closingKind, isOpen, isProblem, laneTo, newNotice, owe } from './lanes.js';
 import { fallbacksOf } from './plans.js';
 import { isSameRecipient, recipientOf, remember } from './recipients.js';
@@ -64,7 +65,7 @@ export function planRecovery(record: CheckRecord, policy: Policy, now: number): 
 /** Owes the end of the failure to a lane that is open while no alert is. */
 export function oweClosing(record: CheckRecord, lane: Lane, context: DecisionContext): void {
   const isTold = planRecovery(record, context.policy, context.now).tells(lane);
-  owe(lane, newNotice(record, isTold ? closingKind(record) : 'forget', context));
+  oweEnd(record, lane, newNotice(record, isTold ? closingKind(record) : 'forget', context), context);
 }
 
 function close(record: CheckRecord, episode: Episode, context: DecisionContext): void {
@@ -81,8 +82,9 @@ function close(record: CheckRecord, episode: Episode, context: DecisionContext):
     lane.owed = lane.owed.map((notice) =>
       isProblem(notice) ? { fallback: fallbacksOf(episode, lane, config), ...notice } : notice,
     );
-    owe(lane, closing(plan.tells(lane) ? closingKind(record) : 'forget'));
   }
+  for (const lane of open)
+    oweEnd(record, lane, closing(plan.tells(lane) ? closingKind(record) : 'forget'), context);
   if (!wasAnnounced) return;
   const served = new Set(open);
   for (const { destination, profile } of plan.named) {

@@ -6,7 +6,7 @@ import { chooseProfiles } from '../routing/profiles.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { isClosing, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
 import { fallbacksOf } from './plans.js';
-import { namesRecipient, remember, successorOf } from './recipients.js';
+import { isSameRecipient, namesRecipient, remember, successorOf } from './recipients.js';
 
 /** Owes the failures that the other lane lacks, each with its end, and then the present change. */
 function handOver(
@@ -42,6 +42,21 @@ export function turnToFallbacks(
   const fallbacks = notice.fallback ?? fallbacksOf(record.episode, lane, context.config);
   for (const to of fallbacks)
     handOver(record, [notice.fallback ? { ...notice, fallback: [] } : notice], to, context);
+}
+
+/**
+ * Owes an open lane the end of its failure. A fallback is first owed the failures that it stands in for and that
+ * are still on their way, since they would otherwise reach it after their own end.
+ */
+export function oweEnd(record: CheckRecord, lane: Lane, closing: Notice, context: DecisionContext): void {
+  const standsIn = (to: Recipient) => isSameRecipient(lane, to, context.config);
+  for (const { owed } of record.lanes ?? []) {
+    for (const notice of owed) {
+      const to = notice.held ? undefined : notice.fallback?.find(standsIn);
+      if (to) handOver(record, [{ ...notice, fallback: [] }], to, context);
+    }
+  }
+  owe(lane, closing);
 }
 
 /** Where a failure that the lane has yet to tell belongs today, if not with the lane. */

@@ -173,6 +173,20 @@ describe.concurrent('an alert keeps what it was given', () => {
     expect(heard(tocsin)).toEqual(['good: problem warning', 'good: problem critical']);
     expect(tocsin.receiver.requests).toHaveLength(12);
   });
+
+  it('and a fallback hears no failure after its end', async () => {
+    let status = 401;
+    await using tocsin = await start(
+      { 'notif-profiles/default': { ...only('a'), Fallback: ['b'] } },
+      { provider: { handle: ({ path }) => ({ status: path === '/a' ? status : 200 }) } },
+    );
+    await tocsin.report('db', 'warning');
+    status = 500;
+    for (const next of ['critical', 'passing']) await tocsin.report('db', next);
+    status = 401;
+    await tocsin.advance('1h');
+    expect(heard(tocsin)).toEqual(['b: problem warning', 'b: problem critical', 'b: recovery passing']);
+  });
 });
 
 describe.concurrent('the last word at the provider is true', () => {
