@@ -46,7 +46,7 @@ export function sendableOf(
 
 /** The ids of the alerts that share each message. */
 export function shareMessages(sendables: readonly Sendable[], { grouping, chat }: Channel): string[][] {
-  if (grouping === 'alert') return sendables.map(({ record }) => [record.id]);
+  if (grouping === 'alert' || sendables.length === 1) return sendables.map(({ record }) => [record.id]);
   const shared = new Map<string, { ids: string[]; most: number }>();
   for (const { record, lane, notice } of sendables) {
     const { id, check } = record;

@@ -22,7 +22,7 @@ const isMuted = (record: CheckRecord) =>
  * loses no timer. It stores nothing, so the simulation runs it too.
  */
 export class Agenda {
-  readonly #due = new Set<string>();
+  #due = new Set<string>();
   readonly #timers: Timers;
   /** By destination: the records whose retries there ran out. */
   readonly #exhausted = new Multimap<string>();
@@ -94,8 +94,10 @@ export class Agenda {
     const ids = this.#everything ? new Set([...active.keys(), ...groups.carriers()]) : this.#due;
     const isNeeded = this.#mendedKeys.length + this.#answering.size > 0;
     const change = isNeeded ? retryAfter(this.#mendedKeys, this.#answering) : undefined;
-    const edits = [...ids].map((id) => ({ id, change }));
-    this.#due.clear();
+    const edits: Edit[] = [];
+    for (const id of ids) edits.push({ id, change });
+    // A long-lived set that is cleared leaves its garbage where it is slow to collect.
+    this.#due = new Set();
     this.#everything = false;
     this.#mendedKeys = [];
     if (isNeeded) this.#answering = new Set();

@@ -65,7 +65,7 @@ class Player {
   give(inputs: readonly Input[]): void {
     const reports: { origin: Origin; edits: Edit[] }[] = [];
     const actions: Edit[] = [];
-    for (const { id, does, origin, check, reactionMs = 0 } of inputs) {
+    for (const { id, does, origin, check, reactionMs } of inputs) {
       if (does === 'report' || does === 'vanish') {
         const edit =
           does === 'report' ? observation(id, check, { origin }) : absence(id, { origin, checks: [] });
@@ -77,7 +77,7 @@ class Player {
       }
       const record = this.simulation.table.records.get(id);
       const isEarly = does === 'acknowledge' && record && !record.episode && isSeenFailing(record);
-      if (isEarly) this.#early.set(id, reactionMs);
+      if (isEarly && reactionMs !== undefined) this.#early.set(id, reactionMs);
       else this.#early.delete(id);
       actions.push({ id, change: ACTIONS[does] });
     }

@@ -20,8 +20,11 @@ import type { Span } from './span.js';
 const CHECKS_PER_PART = 500;
 const MOST_WAITING = 8;
 const NICENESS = 5;
-/** A replay makes much short-lived garbage, and its two threads leave no core for a collector's helpers. */
-const HEAP_FLAGS = ['--max-semi-space-size=32', '--single-threaded-gc'];
+/**
+ * A replay makes much short-lived garbage, and its two threads leave no core for a collector's helpers. Its first
+ * records all last, from which V8 would wrongly conclude that later ones will.
+ */
+const HEAP_FLAGS = ['--max-semi-space-size=64', '--single-threaded-gc', '--no-allocation-site-pretenuring'];
 
 export interface Ask extends Span, Pick<Question, 'proposed' | 'limit' | 'focus'> {
   /** Ends the replay, for a caller that has gone. */

@@ -8,7 +8,7 @@ export interface Input {
   does: 'report' | 'vanish' | 'unlist' | 'forget' | 'acknowledge' | 'unacknowledge';
   origin: Origin;
   check: Check;
-  /** For an acknowledgement: how long the alert had been open. */
+  /** For an acknowledgement: how long the alert had been open. With none, one that comes too early does nothing. */
   reactionMs?: number;
 }
 

@@ -27,6 +27,13 @@ describe.concurrent('a scenario', () => {
     expect(different.stdout).toContain('FAIL  nobody is paged about web-1/_/disk (paged at 2m11s)');
   });
 
+  it('is not kept quiet by an acknowledgement that comes before the alert', async () => {
+    const events = [DOWN, { at: '10s', acknowledge: 'db-1/pg/up' }];
+    expect(await verdicts({ events, expect: [{ 'not-paged': 'hook' }] })).toEqual([
+      'FAIL hook is not paged: paged at 1m1s',
+    ]);
+  });
+
   it('counts pages, within the times given', async () => {
     const events = [
       { ...DOWN, for: '5m' },

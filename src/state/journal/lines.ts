@@ -12,8 +12,12 @@ const STATES: Record<string, SeenState | undefined> = {
 
 const short = (time: number) => Math.round(time).toString(36);
 
+/** The entries of a commit share their time, which is slow to put into base 36. */
+let latest = { time: NaN, text: '' };
+
 export function lineOf(entry: JournalEntry): string {
-  const at = short(entry.at);
+  if (entry.at !== latest.time) latest = { time: entry.at, text: short(entry.at) };
+  const at = latest.text;
   switch (entry.kind) {
     case 'change':
       return `c${at} ${entry.from.charAt(0)}${entry.unlisted ? 'u' : entry.to.charAt(0)}${entry.was ? JSON.stringify(entry.was) : ''}\n`;
