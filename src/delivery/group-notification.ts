@@ -4,7 +4,7 @@ import type { Digest } from '../ledger/groups/digest.js';
 import { hasMissedClosing, isFailure, isWorthWaking } from '../ledger/lanes.js';
 import { toWall } from '../lib/clock.js';
 import type { Alert, GroupNews, Notification, NotificationItem } from '../model/alert.js';
-import type { Carrying } from '../model/group.js';
+import { episodeOf, type Carrying, type Member } from '../model/group.js';
 import type { Lane } from '../model/ledger.js';
 import type { Policy } from '../routing/policy.js';
 import { alertOfNotice, notificationOf, type Sendable } from './notification.js';
@@ -12,7 +12,7 @@ import { alertOfNotice, notificationOf, type Sendable } from './notification.js'
 function newsOf(carries: Carrying, { failing }: Digest, policy: Policy): GroupNews {
   const { group } = carries;
   const since = firstFailure(carries, failing);
-  const beganAt = ({ record }: Digest['failing'][number]) => record.episode?.failingSince ?? since;
+  const beganAt = (member: Member) => (episodeOf(member) ?? member.lane.owed.at(-1))?.failingSince ?? since;
   return {
     id: group.id,
     name: group.name,

@@ -43,7 +43,7 @@ export function acknowledge(
 /** The end of an acknowledgement is a change of its own, so it wakes people again and restarts the escalation. */
 export function endAcknowledgement(episode: Episode): void {
   if (!episode.acknowledgement) return;
-  episode.acknowledgement = episode.announced = episode.startedAt = undefined;
+  episode.acknowledgement = episode.announced = episode.startedAt = episode.pausedAfterMs = undefined;
 }
 
 /** Does nothing unless the alert is acknowledged. */

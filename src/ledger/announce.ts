@@ -2,7 +2,7 @@
 import type { Profile } from '../config/config.js';
 import { formatDuration } from '../lib/duration.js';
 import { addEvent } from '../model/history.js';
-import type { Episode, Escalation, Recipient } from '../model/ledger.js';
+import type { Episode, Escalation, Lane, Recipient } from '../model/ledger.js';
 import { earliest, type CheckRecord } from '../model/record.js';
 import { stillFails } from '../routing/aggregates.js';
 import { findTimedMute } from '../routing/mutes.js';
@@ -12,7 +12,7 @@ import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { joinAsNewAlert } from './groups/membership.js';
 import { noteHiddenMembers } from './hidden-members.js';
-import { isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
+import { hasMissedClosing, isClosing, isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
 import { adoptPlans, escalatedTo, planOf, savePlan } from './plans.js';
 import { hasReachedPerson, isUpToDate } from './reach.js';
 import { remember } from './recipients.js';
@@ -30,8 +30,7 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   if (muted !== episode.muted) addEvent(context, record, muted ? 'muted' : 'unmuted', { detail: reason });
   episode.muted = muted;
   noteHiddenMembers(record, episode, context);
-  // Escalation counts from the first page, so its clock waits while a mute keeps that page back.
-  if (muted !== undefined && isFirstPageOwed(record)) episode.startedAt = undefined;
+  pauseEscalation(record, episode, now);
   // A check on its way to recovery is not worth waking anyone for. If it fails again, this runs again.
   if (muted !== undefined || !stillFails(record, policy)) return until;
 
@@ -56,9 +55,22 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   return next;
 }
 
-function isFirstPageOwed(record: CheckRecord): boolean {
-  const isOwed = record.lanes?.some(({ passive, owed }) => !passive && owed.some(isProblem)) === true;
-  return isOwed && !hasReachedPerson(record);
+/** Escalation counts from the first page, so its clock stands still while a mute keeps that page back. */
+function pauseEscalation(record: CheckRecord, episode: Episode, now: number): void {
+  const { muted, startedAt, pausedAfterMs } = episode;
+  if (muted && startedAt !== undefined && isFirstPageOwed(record)) {
+    episode.pausedAfterMs = now - startedAt;
+    episode.startedAt = undefined;
+  } else if (!muted && pausedAfterMs !== undefined) {
+    episode.startedAt = now - pausedAfterMs;
+    episode.pausedAfterMs = undefined;
+  }
+}
+
+function isFirstPageOwed({ lanes = [] }: CheckRecord): boolean {
+  const people = lanes.filter(({ passive }) => !passive);
+  const knows = (lane: Lane) => lane.told && !hasMissedClosing(lane) && !lane.owed.some(isClosing);
+  return people.some(({ owed }) => owed.some(isProblem)) && !people.some(knows);
 }
 
 function beginChange({ confirmed, lanes = [] }: CheckRecord, episode: Episode, now: number): void {

@@ -1,9 +1,8 @@
 /** An aggregate may stay open behind a mute for days. A member's failure that the mute hid is news when it lifts. */
-import { memberStatus } from '../model/aggregation.js';
-import type { Cause } from '../model/check.js';
 import type { Episode } from '../model/ledger.js';
 import { isSeenFailing, type CheckRecord } from '../model/record.js';
 import type { CheckView } from '../model/report.js';
+import { isBehindMembers } from '../routing/aggregates.js';
 import type { DecisionContext } from './decision.js';
 
 type Failure = NonNullable<Episode['shown']>[number];
@@ -14,23 +13,18 @@ function failureOf(id: string, checks: CheckView): Failure {
   return { id, since: known?.episode?.failingSince ?? known?.heldSince };
 }
 
-/** An aggregate is a moment behind its members, and may seem muted or not for just that moment. */
-function isOutdated({ member }: Cause, checks: CheckView): boolean {
-  const known = member && checks.get(member.id);
-  return member?.status !== (known && memberStatus(known));
-}
-
 /** Call it once `episode.muted` is up to date. */
 export function noteHiddenMembers(
   record: CheckRecord,
   episode: Episode,
-  { policy: { checks }, now }: DecisionContext,
+  { policy, now }: DecisionContext,
 ): void {
   const { origin, check, confirmed } = record;
   if (origin !== 'derived') return;
+  const { checks } = policy;
   const causes = (isSeenFailing(record) && check.causes) || [];
   const isAnnouncing = !episode.muted && episode.announced !== confirmed?.status;
-  if (!isAnnouncing && causes.some((cause) => isOutdated(cause, checks))) return;
+  if (!isAnnouncing && isBehindMembers(record, policy)) return;
   const failures = causes.map(({ member }) => failureOf(member?.id ?? '', checks));
   if (episode.muted) {
     // An alert from an earlier version has no list, and must not page again for that.

@@ -17,6 +17,8 @@ export interface Episode {
   change?: number;
   /** Escalation counts from here. */
   startedAt?: number;
+  /** In place of `startedAt` while a mute keeps the first page back: how long it had counted. */
+  pausedAfterMs?: number;
   /** What each profile that has applied gave the alert. */
   plans?: readonly Plan[];
   acknowledgement?: Acknowledgement;
@@ -170,13 +172,14 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  const { resolved, shown, hidden } = episode;
+  const { pausedAfterMs, resolved, shown, hidden } = episode;
   return {
     failingSince,
     announced,
     announcedAt,
     change,
     startedAt,
+    pausedAfterMs,
     plans,
     acknowledgement,
     resolved,

@@ -42,7 +42,16 @@ export function memberOf(
   return { id, origin: known.origin, check: { datacenter, service, tags, output: '', notes: '', ...fields } };
 }
 
-/** An aggregate is a moment behind its members, so it has stopped failing as soon as they all have. */
+/** An aggregate is a moment behind its members, and may seem muted or not for just that moment. */
+export function isBehindMembers({ check, absent }: KnownCheck, { checks }: Policy): boolean {
+  const isOutdated = ({ member }: Cause) => {
+    const known = member && checks.get(member.id);
+    return member?.status !== (known && memberStatus(known));
+  };
+  return !absent && check.causes?.some(isOutdated) === true;
+}
+
+/** An aggregate has stopped failing as soon as all of its members have. */
 export function stillFails(known: KnownCheck, policy: Policy): boolean {
   const holds = (cause: Cause) => !cause.member || memberOf(known, cause, policy) !== undefined;
   return isSeenFailing(known) && (known.check.causes?.some(holds) ?? true);

@@ -65,7 +65,7 @@ export function upcomingFor(record: CheckRecord, episode: Episode, policy: Polic
   );
   const escalations = [...new Set(steps.map(({ afterMs }) => afterMs))].map((afterMs) => ({
     type: 'escalation' as const,
-    time: (episode.startedAt ?? now) + afterMs,
+    time: (episode.startedAt ?? now - (episode.pausedAfterMs ?? 0)) + afterMs,
     notifiers: namesOf(steps.filter((step) => step.afterMs === afterMs).map(({ to }) => to)),
   }));
   const reminders = chooseProfiles(subjectOf(record, episode.announced), policy, now).flatMap(

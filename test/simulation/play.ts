@@ -234,8 +234,13 @@ class Player {
         at,
       })),
       members: channel.incident
-        ? group?.failing.map((alert) => ({ path: pathOf(alert), status: alert.status }))
+        ? group?.failing.map((alert) => ({
+            path: pathOf(alert),
+            status: alert.status,
+            since: Date.parse(alert.since),
+          }))
         : undefined,
+      reopens: items[0].alert.output.startsWith('The check still fails'),
       fate: answer.fate,
       latencyMs: answer.latencyMs ?? 0,
     };

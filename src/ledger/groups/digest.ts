@@ -76,7 +76,9 @@ function beliefAfter(lane: Lane, part: Part | undefined): Status | undefined {
     (notice) => isClosing(notice) || (isFailure(notice) && part.notices.includes(notice)),
   );
   if (last) return isClosing(last) ? undefined : last.status;
-  return believesInFailure(lane) && !hasMissedClosing(lane) ? (lane.told ?? 'warning') : undefined;
+  if (!believesInFailure(lane) || hasMissedClosing(lane)) return undefined;
+  // A dead letter is newer than what was told, and may have arrived.
+  return lane.dead?.notice.status ?? lane.told ?? 'warning';
 }
 
 function outlook(members: Iterable<Member>, parts: readonly Part[]) {

@@ -70,6 +70,7 @@ export class Alert {
   /** Those of the check's last alert. If a group had yet to tell of its end, the check stays in that group. */
   formerProfiles: string[] = [];
   readonly allowed = new Map<string, number>();
+  readonly wasOwedTo = new Set<string>();
   readonly allowedAsFallback = new Set<string>();
   hasReminders = false;
   /** By member: when the failure began that the service has stood for, unmuted. */

@@ -23,6 +23,8 @@ interface Failure {
 export class Cluster {
   settings = new Settings({});
   silences: { match: Match; endsAt: number }[] = [];
+  /** How many there have been. */
+  reports = 0;
   readonly checks = new Map<string, TrackedCheck>();
   /** Why the service `web` fails. With none, it has lost its last instance. */
   #causes: Failure[] = [];
@@ -131,7 +133,11 @@ export class Cluster {
       status = this.#wasStaffed ? 'critical' : 'gone';
     }
     if (status !== 'gone') this.#causes = held.length > 0 ? held : failures;
-    if (status !== service.status) service.report = Math.max(0, ...failures.map(({ check }) => check.report));
+    if (status !== service.status) {
+      // Its output holds those of the members that fail. After a loss, those can only be later ones.
+      const reports = failures.map(({ check }) => check.report);
+      service.report = reports.length > 0 ? Math.max(...reports) : this.reports;
+    }
     service.see(status, now, this.settings.thresholdMs);
   }
 

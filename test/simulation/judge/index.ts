@@ -23,7 +23,6 @@ export class Judge {
   /** Nothing could be sent before this. */
   #runningSince = 0;
   #configuredAt = 0;
-  #reports = 0;
   #nextMoment = Infinity;
 
   constructor(start: number) {
@@ -73,14 +72,15 @@ export class Judge {
     if (step[0] === 'restart' || step[0] === 'stall') this.#runningSince = truth.now += step[1] * 1000;
     if (step[0] === 'report' || step[0] === 'stall') {
       cluster.noteTime(truth.now);
-      this.#reports++;
+      cluster.reports++;
       for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
         const check = cluster.check(path);
         // What has held for its threshold counts, however late the next input lets it be noticed.
         const hasChanged = truth.confirm(check);
         const open = truth.open.get(path);
         if (open && (hasChanged || open.acknowledgedUntil(cluster.settings) <= truth.now)) truth.review(open);
-        if (seen !== 'gone') check.report = this.#reports;
+        else if (open && step[0] === 'stall') truth.route(open);
+        if (seen !== 'gone') check.report = cluster.reports;
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;

@@ -30,7 +30,9 @@ export interface Request {
   action: 'send' | 'acknowledge' | 'unacknowledge';
   key?: string;
   items: Item[];
-  members?: Pick<Item, 'path' | 'status'>[];
+  /** It closes an incident, and says that this is only so that it pages again. */
+  reopens: boolean;
+  members?: Pick<Item, 'path' | 'status' | 'since'>[];
   /** `lost` was taken, though Tocsin never learns of it. */
   fate: 'taken' | 'lost' | 'failed' | 'refused';
   latencyMs: number;

@@ -1,5 +1,5 @@
 /** Judges each request as it arrives: may this be said, here and now? */
-import { correctedPlaces, type Change } from './alert.js';
+import { correctedPlaces, type Alert, type Change } from './alert.js';
 import { Breach, type Item, type Receiver, type Request, type Thread } from './receivers.js';
 import type { Truth } from './truth.js';
 
@@ -63,11 +63,12 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
     (one) => one.status === status && one.from <= since && since <= one.at,
   );
   // Failures that began at one moment differ only in their output.
-  const { report } = alike.findLast((one) => one.report <= item.report) ?? {};
-  const fitting = report === undefined ? alike : alike.filter((one) => one.report === report);
+  const report = Math.max(...alike.flatMap((one) => (one.report <= item.report ? one.report : [])));
+  const fitting = report < 0 ? alike : alike.filter((one) => one.report === report);
   const { order = 0 } = told.change ?? {};
   const newer = fitting.find(
-    (one) => one.order > order && !(told.isClosed && one.alert === told.change?.alert),
+    (one) =>
+      one.order > order && one.alert.wasAnnounced && !(told.isClosed && one.alert === told.change?.alert),
   );
   const change = kind === 'reminder' ? fitting.at(-1) : (newer ?? fitting.at(-1));
   if (!change)
@@ -77,14 +78,8 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   if (!isReopening && truth.isMuted(change))
     throw new Breach('mute', `${place} was told of ${path}, which is muted`);
 
-  const hadTrouble = [...truth.receivers.values()].some(({ troubledAt }) => troubledAt >= alert.beganAt);
-  if (
-    (alert.allowed.get(place) ?? Infinity) > truth.now &&
-    !(hadTrouble && alert.allowedAsFallback.has(place))
-  ) {
-    if (!wasAllowedBefore(truth, change, place))
-      throw new Breach('routing', `${place} was told of ${path}, which is not its concern yet`);
-  }
+  if (!mayHear(truth, alert, place) && !wasAllowedBefore(truth, change, place))
+    throw new Breach('routing', `${place} was told of ${path}, which is not its concern yet`);
   const held = truth.open.get(path);
   if (held?.acknowledgedAt !== undefined && place !== 'log' && !isReopening) {
     const isNew = receiver.threadsOf(path).length === 0 && told.doubts === 0;
@@ -101,6 +96,12 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   if (!arrives(request)) return;
   receiver.hear(change, item);
   believe(truth, receiver, receiver.open(request.key ?? path, request.notifier, false), change, request);
+}
+
+function mayHear({ now, receivers }: Truth, alert: Alert, place: string): boolean {
+  if ((alert.allowed.get(place) ?? Infinity) <= now) return true;
+  const hadTrouble = [...receivers.values()].some(({ troubledAt }) => troubledAt >= alert.beganAt);
+  return hadTrouble && alert.allowedAsFallback.has(place);
 }
 
 /** Whoever is handed an earlier failure of the check is then told how things stand. */
@@ -125,11 +126,16 @@ function believe(truth: Truth, receiver: Receiver, thread: Thread, change: Chang
 
 function judgeGroupIncident(truth: Truth, receiver: Receiver, request: Request): void {
   const { key = '', place, members = [] } = request;
-  const changes = members.map(({ path, status }) => {
+  const changes = members.map(({ path, status, since }) => {
     const all = truth.changes.get(path) ?? [];
     // A member that may have been told, with no answer, is listed with no status of its own.
+    const alike = all.filter((one) => one.status === status);
+    const dated = alike.filter(({ alert }) => alert.failingFrom === since);
     const change =
-      all.findLast((one) => one.status === status) ?? (receiver.doubts > 0 ? all.at(-1) : undefined);
+      dated.findLast(({ alert }) => alert.wasOwedTo.has(place)) ??
+      dated.at(-1) ??
+      alike.at(-1) ??
+      (receiver.doubts > 0 ? all.at(-1) : undefined);
     if (!change)
       throw new Breach('false page', `${place} was told that ${path} is ${status}, which never held`);
     return change;
@@ -187,14 +193,15 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
 /** A request that only prepares an incident to page again uses up that page's tries. */
 function noteReopening(truth: Truth, request: Request): void {
   if (request.fate === 'taken' || request.fate === 'refused') return;
-  for (const [path, { change }] of truth.open)
-    if (path === request.items[0].path || request.members) noteFailure(truth, request, change);
+  for (const [path, changes] of truth.changes) {
+    if (path === request.items[0].path || request.members) noteFailure(truth, request, changes.at(-1)!);
+  }
 }
 
 function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path, since }: Item): void {
   const { place } = receiver;
   const thread = receiver.threads.get(request.key ?? path);
-  if (receiver.isIncident) noteReopening(truth, request);
+  if (request.reopens) noteReopening(truth, request);
   if (!thread) {
     if (receiver.isIncident || receiver.doubts > 0 || !arrives(request)) return;
     throw new Breach('once', `${place} was told of the end of ${path}, and knew of no failure`);

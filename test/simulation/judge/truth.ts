@@ -127,6 +127,7 @@ export class Truth {
     const places = new Set([target.place, ...correctedPlaces(target, this.cluster.settings)]);
     const duty: Duty = { rule, change, target, places, order: this.order };
     for (const place of places) {
+      alert.wasOwedTo.add(place);
       const { refusal } = this.receiver(place).told(alert.check.subject.path);
       const isSame = refusal?.change.alert === alert && refusal.change.status === change.status;
       if (isSame && refusal.order > alert.announcedAtOrder) duty.gaveUp = refusal;
@@ -136,8 +137,8 @@ export class Truth {
     return duty;
   }
 
-  /** Rules 1, 5 and 6: who must hear of the alert as things now are. */
-  review(alert: Alert): void {
+  /** The profiles that apply now, whose destinations may therefore hear of the alert. */
+  route(alert: Alert): Profile[] {
     const { cluster, now } = this;
     const { check, change } = alert;
     const minute = ((now + this.wallAhead) % DAY) / MINUTE;
@@ -150,6 +151,14 @@ export class Truth {
       for (const profile of cluster.settings.choose(former, change.status, isOfficeOpen))
         alert.allow(profile, this.#earliestStart(alert));
     }
+    return chosen;
+  }
+
+  /** Rules 1, 5 and 6: who must hear of the alert as things now are. */
+  review(alert: Alert): void {
+    const { cluster, now } = this;
+    const { check, change } = alert;
+    const chosen = this.route(alert);
     alert.fadingSince = check.isSeenFailing ? undefined : (alert.fadingSince ?? now);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
