@@ -5,7 +5,7 @@ import { SILENCE_TRACK, type Track } from '../model/journal.js';
 import type { Store } from '../redis/store.js';
 import { parseTrack } from '../state/journal/lines.js';
 import { readJournal } from '../state/journal/reader.js';
-import type { Outage } from './play.js';
+import type { Outage } from './outcome.js';
 
 export interface PastAlert extends Outage {
   /** Unset for one that opened before the journal began. */

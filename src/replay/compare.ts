@@ -1,6 +1,6 @@
 /** Compares what two configurations made of the same past. */
 import type { Status } from '../model/check.js';
-import type { Outage, Outcome, Telling } from './play.js';
+import { storyOf, type Outage, type Outcome, type Telling } from './outcome.js';
 
 export interface Page {
   alertId: string;
@@ -35,7 +35,6 @@ export interface Comparison {
   untold: number;
 }
 
-const NO_STORY = { subject: '', outages: [] };
 const keyOf = ({ destination, shared }: Telling) => `${shared} ${destination}`;
 const overlap = (a: Outage, b: Outage) => a.since <= b.end && b.since <= a.end;
 const firstTold = ({ tellings }: Outage) => tellings[0]?.at ?? -Infinity;
@@ -51,7 +50,8 @@ class Side {
 
   constructor(outcome: Outcome, since: number) {
     this.#since = since;
-    for (const [alertId, { subject, outages }] of outcome) {
+    for (const alertId of outcome.stories.keys()) {
+      const { subject, outages } = storyOf(outcome, alertId);
       for (const outage of outages) {
         if (firstTold(outage) >= since) this.#outages++;
         for (const telling of outage.tellings) {
@@ -135,8 +135,8 @@ export function compare(current: Outcome, proposed: Outcome, since: number, limi
   const sides = [new Side(current, since), new Side(proposed, since)] as const;
   const [later, sooner]: [number[], number[]] = [[], []];
   let untold = 0;
-  for (const id of new Set([...current.keys(), ...proposed.keys()])) {
-    const stories = [current.get(id) ?? NO_STORY, proposed.get(id) ?? NO_STORY] as const;
+  for (const id of new Set([...current.stories.keys(), ...proposed.stories.keys()])) {
+    const stories = [storyOf(current, id), storyOf(proposed, id)] as const;
     const [paired, met] = [new Set<Telling>(), new Set<Outage>()];
     eachOverlap(stories[0].outages, stories[1].outages, (before, after) => {
       if (before.tellings.length === 0 || after.tellings.length === 0) return;

@@ -4,8 +4,9 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { Compiler } from '../config/compile/compile.js';
 import { messageOf } from '../lib/errors.js';
 import { compare } from './compare.js';
+import { onlyAbout, type Outcome } from './outcome.js';
 import { pastOf, type Recording } from './past.js';
-import { play, type Outcome } from './play.js';
+import { play } from './play.js';
 import type { Answer, Question, Reply, Request } from './protocol.js';
 
 type Job = Question & Recording;
@@ -24,18 +25,15 @@ async function inThread(job: Job): Promise<Outcome> {
   return outcome;
 }
 
-function only(outcome: Outcome, id: string): Outcome {
-  const story = outcome.get(id);
-  return new Map(story && [[id, story]]);
-}
-
 async function answer(job: Job): Promise<Answer> {
   const [other, { outcome: current, changes, cut }] = await Promise.all([
     job.proposed && inThread(job),
     replay(job, job.current),
   ]);
   const proposed = other ?? current;
-  const focused = job.focus.map((id) => compare(only(current, id), only(proposed, id), job.since, 0));
+  const focused = job.focus.map((id) =>
+    compare(onlyAbout(current, id), onlyAbout(proposed, id), job.since, 0),
+  );
   return { ...compare(current, proposed, job.since, job.limit), changes, cut, focused };
 }
 

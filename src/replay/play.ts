@@ -5,36 +5,18 @@ import type { Edit } from '../engine/edit.js';
 import { absence, observation } from '../engine/intake.js';
 import { acknowledge, endAcknowledgement } from '../ledger/actions.js';
 import { forgetCheck } from '../ledger/forget.js';
-import { checkPath, type Status } from '../model/check.js';
+import { checkPath } from '../model/check.js';
 import type { JournalNote } from '../model/journal.js';
 import { isSeenFailing } from '../model/record.js';
 import type { Origin } from '../model/report.js';
 import { Simulation } from '../simulation/index.js';
 import { observeUnlisted } from '../tracking/observe.js';
+import { OutcomeWriter, type Outcome } from './outcome.js';
 import type { Past } from './past.js';
 import type { Input } from './timeline.js';
 
 /** Between two looks at whether anybody still waits for the result. */
 const TURNS_PER_LOOK = 20_000;
-
-/** The first word of one check's failure to one person's destination. */
-export interface Telling {
-  at: number;
-  destination: string;
-  status: Status;
-  /** Those that agree in this and in their destination are one page. */
-  shared?: string;
-}
-
-/** A failure that became an alert, from when it began to when its recovery did. */
-export interface Outage {
-  since: number;
-  end: number;
-  tellings: Telling[];
-}
-
-/** By alert id. */
-export type Outcome = Map<string, { subject: string; outages: Outage[] }>;
 
 export interface Setting {
   config: Config;
@@ -51,8 +33,11 @@ const ACTIONS: Record<Exclude<Input['does'], 'report' | 'vanish'>, Edit['change'
 };
 
 class Player {
-  readonly outcome: Outcome = new Map();
   readonly simulation: Simulation;
+  readonly writer = new OutcomeWriter((id) => {
+    const record = this.simulation.table.records.get(id);
+    return record ? checkPath(record.check) : id;
+  });
   /** Acknowledgements that came before this configuration's alert. The person is taken to be as quick about that. */
   readonly #early = new Map<string, number>();
 
@@ -86,33 +71,18 @@ class Player {
   }
 
   #learn({ id, entry }: JournalNote): void {
-    if (entry.kind === 'opened') return this.#open(id, entry.since);
-    if (entry.kind !== 'closed' && entry.kind !== 'paged') return;
-    const outage = this.outcome.get(id)?.outages.at(-1);
-    if (!outage) return;
-    if (entry.kind === 'closed') outage.end = entry.since;
-    else
-      outage.tellings.push({
-        at: entry.at,
-        destination: entry.destination,
-        status: entry.status,
-        shared: entry.shared,
-      });
+    if (entry.kind === 'opened') this.#open(id, entry.since);
+    else if (entry.kind === 'closed') this.writer.ended(id, entry.since);
+    else if (entry.kind === 'paged') this.writer.told(id, entry);
   }
 
   #open(id: string, since: number): void {
-    let story = this.outcome.get(id);
-    if (!story) {
-      const record = this.simulation.table.records.get(id);
-      this.outcome.set(id, (story = { subject: record ? checkPath(record.check) : id, outages: [] }));
-    }
-    const outage: Outage = { since, end: Infinity, tellings: [] };
-    story.outages.push(outage);
+    this.writer.began(id, since);
     const reactionMs = this.#early.get(id);
     if (reactionMs === undefined) return;
     this.#early.delete(id);
     const change: Edit['change'] = (record, context) =>
-      outage.end === Infinity ? ACTIONS.acknowledge?.(record, context) : undefined;
+      record?.episode?.failingSince === since ? ACTIONS.acknowledge?.(record, context) : undefined;
     this.simulation.applyAfter(reactionMs, [{ id, change }]);
   }
 }
@@ -132,5 +102,5 @@ export async function play(
     player.give(inputs);
   }
   simulation.runUntil(setting.until);
-  return player.outcome;
+  return player.writer.outcome;
 }

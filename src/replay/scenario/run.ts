@@ -5,7 +5,8 @@ import { DAY, formatDuration, HOUR } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { alertId, checkPath, type Check } from '../../model/check.js';
 import type { Silence } from '../../model/silence.js';
-import { play, type Outcome } from '../play.js';
+import { storyOf, type Outcome } from '../outcome.js';
+import { play } from '../play.js';
 import { Timeline, type Input } from '../timeline.js';
 import type { Change, Expectation, Scenario } from './read.js';
 
@@ -70,7 +71,8 @@ function timelineOf(inputs: readonly TimedInput[]): Timeline {
 
 function pagesOf(outcome: Outcome, start: number): ScenarioPage[] {
   const pages = new Map<unknown, ScenarioPage>();
-  for (const { subject, outages } of outcome.values()) {
+  for (const id of outcome.stories.keys()) {
+    const { subject, outages } = storyOf(outcome, id);
     for (const telling of outages.flatMap(({ tellings }) => tellings)) {
       const { at, destination, shared } = telling;
       const key = shared === undefined ? telling : `${shared} ${destination}`;
@@ -149,7 +151,7 @@ export async function runScenario(scenario: Scenario, config: Config, defaultDat
   let outcome = await playAll(inputs);
   const named = [
     ...inputs.map(({ id, check }) => ({ id, subject: checkPath(check) })),
-    ...Array.from(outcome, ([id, { subject }]) => ({ id, subject })),
+    ...Array.from(outcome.stories, ([id, { subject }]) => ({ id, subject })),
   ];
   const subjects = [...new Set(named.map(({ subject }) => subject))];
   const [first] = inputs;
