@@ -22,9 +22,15 @@ const MOST_WAITING = 8;
 const NICENESS = 5;
 /**
  * A replay makes much short-lived garbage, and its two threads leave no core for a collector's helpers. Its first
- * records all last, from which V8 would wrongly conclude that later ones will.
+ * records all last, from which V8 would wrongly conclude that later ones will. Left to itself, it
+ * would also let the heap grow to four times what is in use.
  */
-const HEAP_FLAGS = ['--max-semi-space-size=64', '--single-threaded-gc', '--no-allocation-site-pretenuring'];
+const HEAP_FLAGS = [
+  '--max-semi-space-size=64',
+  '--single-threaded-gc',
+  '--no-allocation-site-pretenuring',
+  '--heap-growing-percent=100',
+];
 
 export interface Ask extends Span, Pick<Question, 'proposed' | 'limit' | 'focus'> {
   /** Ends the replay, for a caller that has gone. */

@@ -49,7 +49,10 @@ export class VirtualDelivery {
     const due = this.#due;
     if (due.length === 0) return false;
     this.#due = [];
-    for (const job of due) if (job.alerts.size > 0) this.#run(job);
+    for (const job of due) {
+      if (job.alerts.size > 0) this.#run(job);
+      if (job.alerts.size > 0) this.#world.activeJobs.add(job.id);
+    }
     return true;
   }
 
@@ -68,7 +71,6 @@ export class VirtualDelivery {
     this.#jitter = (this.#jitter + JITTER_STEP) % 1;
     const ledger = new JobLedger(job.id, newId(), this.#jitter, engine.table);
     if (activeJobs.has(job.id)) engine.apply(ledger.takeOver([...job.alerts], () => true));
-    activeJobs.add(job.id);
     let unfinished = 1;
     const finishOne = () => {
       if (--unfinished > 0 || job.alerts.size === 0) return;
