@@ -1,8 +1,10 @@
 import { expect, it, vi } from 'vitest';
 import { pagerDutySettings } from '../pipeline/settings.js';
 import { consulCheck, startConsulStandIn } from '../support/consul.js';
+import { freePort } from '../support/process.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { startTocsin } from '../support/tocsin.js';
+import { until } from '../support/until.js';
 
 it('gives a datacenter that was tracked as dc1 its real name, and keeps its incidents', async ({
   onTestFinished,
@@ -46,4 +48,25 @@ it('gives a datacenter that was tracked as dc1 its real name, and keeps its inci
     'trigger n1:disk',
     'trigger web-1:backup',
   ]);
+});
+
+it('leaves no source behind under the old name, to look stale or to keep its alert open', async ({
+  onTestFinished,
+}) => {
+  const consul = await startConsulStandIn({ datacenter: 'eu' });
+  onTestFinished(() => consul.stop());
+  consul.setChecks([consulCheck('n1', 'serfHealth'), consulCheck('n1', 'disk')], { dc: 'eu' });
+  // With no agent to ask, the first start has to use the makeshift name.
+  await using tocsin = await startTocsin({
+    config: { 'checks/change-threshold': 0 },
+    options: { watchChecks: true, consulKv: false, consulAddr: `127.0.0.1:${await freePort()}` },
+  });
+  await until(() => expect(tocsin.sent()).toEqual(['hook: problem critical tocsin/tocsin:consul:dc1']));
+
+  tocsin.options.consulAddr = consul.address;
+  await tocsin.restart();
+  await until(() => expect(tocsin.sent()).toEqual(['hook: removed passing tocsin/tocsin:consul:dc1']));
+  const { sources } = await tocsin.call('GET', '/v1/status');
+  expect(sources).toMatchObject([{ name: 'consul:eu', stale: false }]);
+  expect((await tocsin.request('GET', '/verify/checks/id/disk?node=n1')).status).toBe(200);
 });

@@ -121,6 +121,12 @@ export async function forgetSource(store: Store, name: string): Promise<void> {
   await store.run((redis) => redis.hdel(store.key(KEY), name));
 }
 
+/** For a datacenter that is no longer tracked under this name. */
+export async function forgetSourcesIn(store: Store, datacenter: string): Promise<void> {
+  for (const source of await readSourceHealth(store))
+    if (source.datacenter === datacenter) await forgetSource(store, source.name);
+}
+
 export async function forgetAbandonedSources(store: Store): Promise<void> {
   await store.script(FORGET_ABANDONED, [store.key(KEY), store.key(CLOCK_KEY)], []);
 }

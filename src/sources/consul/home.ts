@@ -9,6 +9,7 @@ import { identifyAgent, readDatacenters } from './agent.js';
 import { ConsulClient, ConsulError } from './client.js';
 import { HOME_KEY, listedDatacenters, watchesAllDatacenters } from './datacenters.js';
 import { resolveEndpoint } from './endpoint.js';
+import { forgetSourcesIn } from './freshness.js';
 
 type Context = Pick<SourceContext, 'store' | 'checks' | 'options' | 'log'>;
 
@@ -68,6 +69,7 @@ export async function settleHome(
     const wasNamedByFlag = stored.trackedAs === undefined && makeshift !== defaultDatacenter({});
     if (isMakeshift && !wasNamedByFlag && (inUse.has(makeshift) || stored.trackedAs !== undefined)) {
       await rename(makeshift, real);
+      await forgetSourcesIn(store, makeshift);
       await save({ alias: (alias = makeshift) });
     }
     await save({ trackedAs: real, consulName: real });
