@@ -113,7 +113,8 @@ function notifierViews({ table, policy }: Engine, healths: readonly Health[]): N
     backlog[state]++;
     // A member of a group waits on purpose until its carrier has something to send.
     const due = lane.job?.group && !lane.retry ? table.records.get(lane.job.id)?.lanes?.[0]?.owed[0] : notice;
-    if (state !== 'dead' && !notice.held && due)
+    // What stands behind a held notice is held with it, so only a lane's first can be late.
+    if (notice === lane.owed[0] && !notice.held && due)
       backlog.oldest = Math.min(backlog.oldest, Math.max(notice.at, due.at));
   }
   return [...backlogs].map(([name, { oldest, ...counts }]) => {
