@@ -61,6 +61,8 @@ export interface GroupState {
   told?: Status;
   /** The latest one, if every open alert has one. */
   acknowledgement?: Acknowledgement;
+  /** With `acknowledgement`, for a storm: the places that its open alerts call. */
+  answeredAt?: ReadonlySet<string>;
   /** Somebody resolved its incident at a provider, so nobody is at work on it. */
   resolved?: true;
   /** The earliest start of an escalation that is running. */
@@ -84,6 +86,25 @@ export interface GroupView {
 /** Where a recipient's sends arrive. Destinations that lead to the same incidents are one place. */
 export function placeOf({ incident, address, destination }: Recipient): string {
   return incident && address !== undefined ? `@${address}` : destination;
+}
+
+/** The places where these alerts wake somebody, now or by escalation. */
+export function placesCalledBy(records: Iterable<CheckRecord>): Set<string> {
+  const places = new Set<string>();
+  const add = (to: Recipient) => to.passive ?? places.add(placeOf(to));
+  for (const { lanes = [], episode } of records) {
+    lanes.forEach(add);
+    for (const { escalation = [] } of episode?.plans ?? []) for (const { to } of escalation) add(to);
+  }
+  return places;
+}
+
+/**
+ * A storm's members share only a destination and a minute, as two teams share a chat. So an answer passes through a
+ * storm only to an alert that calls nobody but those who were called by what they answered.
+ */
+export function callsOnly(record: CheckRecord, places: ReadonlySet<string>): boolean {
+  return [...placesCalledBy([record])].every((place) => places.has(place));
 }
 
 export const isGroupId = (id: string) => /^g[0-9a-f]{19}$/.test(id);

@@ -6,7 +6,7 @@ import { checkPath } from '../model/check.js';
 import { isGroupId } from '../model/group.js';
 import type { CheckRecord } from '../model/record.js';
 import { aggregatesOver } from '../routing/aggregates.js';
-import { alertsOfGroupEpisode, withTheirGroups } from '../state/group-members.js';
+import { alertsOfGroupEpisode, answeredWithGroup, withTheirGroups } from '../state/group-members.js';
 
 const LONGEST_AUTHOR = 100;
 
@@ -28,9 +28,11 @@ export function alertsOf({ table }: Engine, { id, since }: Target): CheckRecord[
 
 /** Acknowledgement goes by the group. A storm's members may be in other destinations' storms, which are left alone. */
 function answeredBy(engine: Engine, targets: readonly Target[]): CheckRecord[] {
-  const open = (some: readonly Target[]) => some.flatMap((target) => alertsOf(engine, target));
-  const singles = withTheirGroups(engine.table, open(targets.filter(({ id }) => !isGroupId(id))));
-  return [...new Set([...singles, ...open(targets.filter(({ id }) => isGroupId(id)))])];
+  const singles = targets.flatMap((target) => (isGroupId(target.id) ? [] : alertsOf(engine, target)));
+  const members = targets.flatMap(({ id, since }) =>
+    isGroupId(id) ? answeredWithGroup(engine.table, id, since) : [],
+  );
+  return [...new Set([...withTheirGroups(engine.table, singles), ...members])];
 }
 
 function refuseIfSpokenFor({ table, policy }: Engine, id: string): void {

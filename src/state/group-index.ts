@@ -5,6 +5,7 @@ import { worstStatus } from '../model/check.js';
 import {
   episodeOf,
   placeOf,
+  placesCalledBy,
   type GroupState,
   type GroupView,
   type Member,
@@ -51,7 +52,7 @@ export class GroupIndex implements GroupView {
 
   stateOf(carrier: string): GroupState {
     const entry = this.#entries.get(carrier);
-    return entry ? (entry.state ??= sumUp(entry.members)) : sumUp(NOBODY);
+    return entry ? (entry.state ??= sumUp(entry.members, entry.group.storm)) : sumUp(NOBODY);
   }
 
   nextSendOf(carrier: string): number | undefined {
@@ -118,7 +119,7 @@ export class GroupIndex implements GroupView {
   }
 }
 
-function sumUp(members: ReadonlyMap<string, Member>): GroupState {
+function sumUp(members: ReadonlyMap<string, Member>, isStorm = false): GroupState {
   const state: GroupState = { failing: 0, worst: 'passing' };
   let isAcknowledged = true;
   for (const { record, lane } of members.values()) {
@@ -137,5 +138,7 @@ function sumUp(members: ReadonlyMap<string, Member>): GroupState {
       state.acknowledgement = acknowledgement;
   }
   if (!isAcknowledged) state.acknowledgement = undefined;
+  if (isStorm && state.acknowledgement)
+    state.answeredAt = placesCalledBy([...members.values()].filter(episodeOf).map(({ record }) => record));
   return state;
 }

@@ -1,6 +1,7 @@
 /** A group's open alerts, across all its recipients. */
+import { believesInFailure } from '../ledger/lanes.js';
 import { UserError } from '../lib/errors.js';
-import { episodeOf, groupsOf, type Member } from '../model/group.js';
+import { callsOnly, episodeOf, groupsOf, placesCalledBy, type Member } from '../model/group.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckTable } from './check-table.js';
 
@@ -43,5 +44,19 @@ export function withTheirGroups(table: CheckTable, records: readonly CheckRecord
     const wasToldAlone = record.lanes?.some(({ begunAt, group }) => begunAt !== undefined && !group);
     for (const { id, storm } of groupsOf(record)) if (!storm || !wasToldAlone) ids.add(id);
   }
-  return [...new Set([...records, ...[...ids].flatMap((id) => recordsOf(openMembers(table, id)))])];
+  const mates = [...ids].flatMap((id) => openMembers(table, id));
+  return [...new Set([...records, ...sharingAnswer(mates, records)])];
+}
+
+/** An answer to a storm counts for the members that it has told of, and goes on from those to the newer ones. */
+export function answeredWithGroup(table: CheckTable, id: string, since?: number): CheckRecord[] {
+  if (alertsOfGroupEpisode(table, id, since).length === 0) return [];
+  const members = openMembers(table, id);
+  const told = members.filter(({ lane }) => believesInFailure(lane));
+  return sharingAnswer(members, recordsOf(told.length > 0 ? told : members));
+}
+
+function sharingAnswer(members: readonly Member[], answered: readonly CheckRecord[]): CheckRecord[] {
+  const places = placesCalledBy(answered);
+  return recordsOf(members.filter(({ record, lane }) => !lane.group?.storm || callsOnly(record, places)));
 }

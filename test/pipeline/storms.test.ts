@@ -95,4 +95,43 @@ describe('the storm guard', () => {
     expect(pagerDuty.events.map(({ action }) => action)).toEqual(['trigger', 'acknowledge']);
     expect(tocsin.sent()).toHaveLength(31);
   });
+
+  it.each([
+    ['before', 'a member'],
+    ['after', 'a member'],
+    ['before', 'the storm'],
+  ])('pages another team whose alert joins in a shared chat %s %s is acknowledged', async (when, what) => {
+    await using onCall = await startOnCall({
+      'notif-profiles/default': { NotifList: ['slack'] },
+      'notif-profiles/pay': { NotifList: ['slack'], Escalate: [{ After: '5m', NotifList: ['pagerduty'] }] },
+      'notif-selection/services': { '^pay': 'pay' },
+    });
+    const { tocsin, report, pagerDuty } = onCall;
+    const list = async (path: string) => (await tocsin.call('GET', path)).items;
+    const join = async () => {
+      await report(30, 31, 'critical', { service: 'pay' });
+      await report(31, 32, 'critical');
+    };
+    await report(0, 25, 'critical');
+    await tocsin.advance('5s');
+    const [{ id }] = await list(what === 'the storm' ? '/v1/groups' : '/v1/alerts');
+    if (when === 'before') await join();
+    await tocsin.call('POST', `/v1/alerts/${id}/ack`, {});
+    if (when === 'after') await join();
+    await tocsin.advance('6m');
+    expect(pagerDuty.openKeys()).toEqual(['n30:pay:db']);
+    expect(await list('/v1/alerts?state=acknowledged')).toHaveLength(when === 'before' ? 26 : 25);
+  });
+
+  it('is no fault while an acknowledgement keeps a member untold', async () => {
+    await using onCall = await startOnCall();
+    const { tocsin, report } = onCall;
+    await report(0, 25, 'critical');
+    await tocsin.advance('5s');
+    await report(25, 26, 'critical');
+    const [{ id }] = (await tocsin.call('GET', '/v1/alerts')).items;
+    await tocsin.call('POST', `/v1/alerts/${id}/ack`, {});
+    await tocsin.advance('10m');
+    expect((await tocsin.call('GET', '/v1/status')).problems).toEqual([]);
+  });
 });

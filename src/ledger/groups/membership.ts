@@ -1,7 +1,14 @@
 /** Decides which group speaks for a lane, and what a new member takes over from the others. */
 import { hash } from 'node:crypto';
 import { severity } from '../../model/check.js';
-import { episodeOf, placeOf, type GroupRule, type Member, type Membership } from '../../model/group.js';
+import {
+  callsOnly,
+  episodeOf,
+  placeOf,
+  type GroupRule,
+  type Member,
+  type Membership,
+} from '../../model/group.js';
 import { addEvent } from '../../model/history.js';
 import type { Episode, JobRef, Lane } from '../../model/ledger.js';
 import { fieldReader } from '../../model/matcher.js';
@@ -124,12 +131,15 @@ export function joinAsNewAlert(record: CheckRecord, episode: Episode, context: D
   for (const lane of record.lanes ?? []) {
     if (!lane.job && lane.owed[0] && isFailure(lane.owed[0])) join(record, lane, context);
     if (!lane.group || !episodeOf({ record, lane })) continue;
-    const { failing, worst, startedAt, acknowledgement, resolved } = groups.stateOf(lane.group.carrier);
+    const { failing, worst, startedAt, acknowledgement, answeredAt, resolved } = groups.stateOf(
+      lane.group.carrier,
+    );
     // The stored group may still hold this check's last alert, which is no reason to keep the new one quiet.
     const stored = groups.membersOf(lane.group.carrier).get(record.id);
     if (failing === (stored && episodeOf(stored) ? 1 : 0)) continue;
     episode.startedAt = earliest(episode.startedAt, startedAt);
     if (!acknowledgement || resolved || severity(status) > severity(worst)) continue;
+    if (answeredAt && !callsOnly(record, answeredAt)) continue;
     const { through = [] } = episode.acknowledgement ?? {};
     if (through.length === 0)
       addEvent(context, record, 'acknowledged', { status, detail: `with its group ${lane.group.name}` });
