@@ -86,7 +86,8 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
     state: SeenState,
     reactionMs?: number,
   ) => {
-    const isDerived = traits?.origin === 'derived' && does !== 'acknowledge' && does !== 'unacknowledge';
+    // A derived check is worked out afresh, so only what a person did to it is an input.
+    const isDerived = traits?.origin === 'derived' && (does === 'report' || does === 'vanish');
     if (!traits || isDerived || at > span.until) return;
     // Instances' clocks may differ a little, and a check's own order is the true one.
     latest = Math.max(at, latest);

@@ -6,7 +6,7 @@ import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { forThisTest } from '../support/scratch.js';
 import { startTocsin } from '../support/tocsin.js';
 
-const SEEDS = Number(process.env.REPLAY_SEEDS ?? 3);
+const SEEDS = Number(process.env.REPLAY_SEEDS ?? 6);
 const STEPS = 70;
 const [NODES, SERVICES] = [
   ['n1', 'n2', 'n3'],
