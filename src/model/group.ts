@@ -76,6 +76,8 @@ export interface GroupView {
   stateOf(carrier: string): GroupState;
   /** When the carrier's next digest is due, if it waits for that. */
   nextSendOf(carrier: string): number | undefined;
+  /** The job that is to send the carrier's digest, once that is due. */
+  jobOf(carrier: string): Lane['job'];
   carriersOf(group: string): Iterable<string>;
   /** Whether an alert that began at this time is one of more than the limit allows. */
   isStorming(place: string, begunAt: number, limit: Rate): boolean;
@@ -88,13 +90,16 @@ export function placeOf({ incident, address, destination }: Recipient): string {
   return incident && address !== undefined ? `@${address}` : destination;
 }
 
-/** The places where these alerts wake somebody, now or by escalation. */
+/** The places where these alerts wake somebody, now, by escalation or as a fallback. */
 export function placesCalledBy(records: Iterable<CheckRecord>): Set<string> {
   const places = new Set<string>();
   const add = (to: Recipient) => to.passive ?? places.add(placeOf(to));
   for (const { lanes = [], episode } of records) {
     lanes.forEach(add);
-    for (const { escalation = [] } of episode?.plans ?? []) for (const { to } of escalation) add(to);
+    for (const { escalation = [], fallback } of episode?.plans ?? []) {
+      for (const { to } of escalation) add(to);
+      fallback?.to.forEach(add);
+    }
   }
   return places;
 }

@@ -5,11 +5,13 @@ import { HOUR } from '../lib/duration.js';
 import { messageOf } from '../lib/errors.js';
 import type { Logger } from '../lib/logger.js';
 import { Slots } from '../lib/slots.js';
+import { isGroupId } from '../model/group.js';
 import { compileMatcher, type MatcherSpec } from '../model/matcher.js';
 import type { CheckRecord } from '../model/record.js';
 import type { Press, Verdict } from '../model/response.js';
 import type { Store } from '../redis/store.js';
 import { findMute } from '../routing/mutes.js';
+import { answeredWithGroup } from '../state/group-members.js';
 import { acknowledgeAlerts, alertsOf, authorFrom, describeAcknowledged } from './acknowledgements.js';
 import { beginSilence, type SilenceParts } from './silencing.js';
 import { markOf, Tickets, type EpisodeRef } from './tickets.js';
@@ -83,7 +85,11 @@ export class Presses {
     const now = engine.clock.now();
     const silenceOf = (record: CheckRecord) =>
       findMute(subjectOf(record, record.confirmed?.status ?? 'critical'), engine.policy, now)?.silenceId;
-    const alerts = episodes.flatMap((episode) => alertsOf(engine, episode));
+    const alerts = episodes.flatMap((episode) =>
+      isGroupId(episode.id)
+        ? answeredWithGroup(engine.table, episode.id, episode.since)
+        : alertsOf(engine, episode),
+    );
     if (!alerts[0]) return OVER;
     if (alerts.every(silenceOf)) {
       const earlier = this.#parts.silences.get(silenceOf(alerts[0]) ?? '')?.author;

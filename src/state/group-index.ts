@@ -59,6 +59,10 @@ export class GroupIndex implements GroupView {
     return this.#records.get(carrier)?.wakeAt;
   }
 
+  jobOf(carrier: string): Lane['job'] {
+    return this.#records.get(carrier)?.lanes?.[0]?.job;
+  }
+
   carriersOf(group: string): Iterable<string> {
     return this.#carriers.get(group);
   }

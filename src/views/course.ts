@@ -89,6 +89,8 @@ function troubleOf(record: CheckRecord, lane: Lane, { config, checks }: Policy, 
   const isStuck = error !== undefined && (state === 'dead' || state === 'retrying' || state === 'waiting');
   if (isStuck) return [`The delivery to ${lane.notifier} is ${state}: ${error}.`];
   if (state !== 'waiting') return [];
+  const job = lane.group ? checks.groups.jobOf(lane.group.carrier) : lane.job;
+  if (job?.line) return [`It waits its turn for the quota or the rate-limit of ${lane.notifier}.`];
   if (!lane.group) return [`It is on its way to ${lane.notifier}.`];
   const due = checks.groups.nextSendOf(lane.group.carrier);
   const when = due === undefined ? '' : ` in ${inWords(due - now)}`;

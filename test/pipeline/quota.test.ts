@@ -149,6 +149,8 @@ describe('a storm', () => {
     await reportMany(tocsin, ['warning', 110], ['critical', 15]);
     await tocsin.advance('59s');
     expect(severities(tocsin)).toEqual(Array(10).fill('critical'));
+    const { summary } = await tocsin.call('POST', '/v1/explain', { q: 'warning-99' });
+    expect(summary).toBe('It waits its turn for the quota or the rate-limit of pd.');
     await tocsin.advance('2s');
     expect(severities(tocsin).sort()).toEqual([...Array(15).fill('critical'), ...Array(5).fill('warning')]);
   });

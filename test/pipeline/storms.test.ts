@@ -123,6 +123,20 @@ describe('the storm guard', () => {
     expect(await list('/v1/alerts?state=acknowledged')).toHaveLength(when === 'before' ? 26 : 25);
   });
 
+  it('is acknowledged as one though only some members went to the fallback', async () => {
+    const profile = { NotifList: ['pagerduty'], Fallback: ['slack'] };
+    await using onCall = await startOnCall({ 'notif-profiles/default': profile });
+    const { tocsin, report, pagerDuty } = onCall;
+    pagerDuty.failNext({ status: 400 });
+    await report(0, 25, 'critical');
+    await tocsin.advance('5s');
+    await report(25, 26, 'critical');
+    await tocsin.advance('5s');
+    const [{ id }] = (await tocsin.call('GET', '/v1/alerts?node=n25')).items;
+    await tocsin.call('POST', `/v1/alerts/${id}/ack`, {});
+    expect((await tocsin.call('GET', '/v1/alerts?state=acknowledged')).items).toHaveLength(26);
+  });
+
   it('is no fault while an acknowledgement keeps a member untold', async () => {
     await using onCall = await startOnCall();
     const { tocsin, report } = onCall;

@@ -102,6 +102,24 @@ describe.for([
     expect(await statesOf(tocsin)).toEqual(['muted', 'muted']);
   });
 
+  test("a storm's button does not silence another team's alert that it has not told of", async () => {
+    await using rig = await start({}, { Escalate: [] });
+    const { chat, tocsin } = rig;
+    const { NotifList } = JSON.parse(tocsin.app.config.snapshot.entries.get('notif-profiles/default').value);
+    await tocsin.configure({
+      'delivery/storm': '1/1m',
+      'notif-profiles/pay': { NotifList, Escalate: [{ After: '10m', NotifList: ['boss'] }] },
+      'notif-selection/hosts': { '^web-1$': 'pay' },
+    });
+    await reportNodes(tocsin, ['a', 'b'], 'critical');
+    await tocsin.advance('5s');
+    await tocsin.report('disk', 'critical');
+    await chat.button(0, SILENCE)('primary');
+    await tocsin.advance('11m');
+    expect(await statesOf(tocsin)).toEqual(['firing', 'muted', 'muted']);
+    expect(tocsin.sent()).toEqual(ESCALATED);
+  });
+
   test('the chat hears of an acknowledgement made elsewhere, and its end is a new message with buttons', async () => {
     await using rig = await start({}, { AckTimeout: '30m' });
     const { chat, tocsin } = rig;
