@@ -23,13 +23,10 @@ type Heard = Arrival & { phase: number };
 
 const phaseAt = (phases: Phase[], time: number) => phases.findLastIndex(({ sentAt }) => sentAt <= time);
 
-function wasInFlight({ sender, at }: Arrival, outages: Outage[]): boolean {
-  return outages.some(
-    (outage) =>
-      (outage.sender ?? sender) === sender &&
-      at > outage.from - IN_FLIGHT_MS &&
-      at < outage.to + IN_FLIGHT_MS,
-  );
+/** How far a send was from the nearest outage that could have lost its result. */
+function msFromOutage({ sender, at }: Arrival, outages: Outage[]): number {
+  const relevant = outages.filter((outage) => (outage.sender ?? sender) === sender);
+  return Math.min(...relevant.map(({ from, to }) => Math.max(0, from - at, at - to)));
 }
 
 function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, silences }: Evidence) {
@@ -47,8 +44,8 @@ function* faultsOfEach(heard: Heard[], { node, phases }: WorldCheck, { outages, 
     const isSameAgain = copy && copy.at === previous.at && copy.key === previous.key;
     if (previous?.phase > phase && !isSameAgain) yield `phase ${phase} came after phase ${previous.phase}`;
     if (!copy) continue;
-    if (!wasInFlight(copy, outages))
-      yield `phase ${phase} was repeated with no outage, ${at - copy.at} ms after ${copy.sender} sent it`;
+    const gap = msFromOutage(copy, outages);
+    if (gap >= IN_FLIGHT_MS) yield `phase ${phase} was repeated, though sent ${gap} ms from any outage`;
     if (to === 'pager' && key !== copy.key) yield `phase ${phase} was repeated under another key`;
   }
 }
