@@ -40,6 +40,10 @@ export interface Admission {
   line: () => JobRef;
 }
 
+/** How many more urgent sends keep another waiting. Before any refusal, a documented quota is kept for them. */
+const reservedOf = (room: number, { documented }: AccountQuota) =>
+  room === Infinity ? (documented?.sends ?? Infinity) : room;
+
 export class Pacer implements Stoppable {
   readonly #quotas = new Map<string, AccountQuota>();
   readonly #lines = new Set<OwedJob>();
@@ -86,8 +90,7 @@ export class Pacer implements Stoppable {
 
     const choose = (allowed: number) => {
       const room = Math.min(allowed, free);
-      // Before any refusal, a documented quota is kept for the more urgent, though it holds nothing else back.
-      const reserved = room === Infinity ? (quota.documented?.sends ?? Infinity) : room;
+      const reserved = reservedOf(room, quota);
       if (reserved === Infinity || room === 0 || grouping !== 'alert' || urgencies.at(-1) === 0)
         return Math.min(room, urgencies.length);
       const rivals = new Set([...lines(), ...this.#backlog.dueJobs([destination], clock.now())]);
@@ -159,14 +162,19 @@ export class Pacer implements Stoppable {
       next = Math.min(next, limit.moreAt);
     }
     const open = jobs.filter(({ destination }) => free.get(destination) !== 0);
-    const edits = this.#choose(open, allowance(pace), free).map(handBack);
+    const edits = this.#choose(open, allowance(pace), free, quota).map(handBack);
     if (edits.length > 0) await this.#engine.apply(edits);
     const isWaitingForPace = pace !== undefined || open.length === 0;
     return isWaitingForPace && next < Infinity ? next : Math.min(next, clock.now() + SHORTEST_TICK_MS);
   }
 
   /** The lanes of the `allowed` most urgent messages, and any met on the way that have nothing to send. */
-  #choose(jobs: readonly OwedJob[], allowed: number, free: Map<string, number>): Waiting[] {
+  #choose(
+    jobs: readonly OwedJob[],
+    allowed: number,
+    free: Map<string, number>,
+    quota: AccountQuota,
+  ): Waiting[] {
     const { policy, clock } = this.#engine;
     const chosen: Waiting[] = [];
     if (allowed <= 0) return chosen;
@@ -174,9 +182,11 @@ export class Pacer implements Stoppable {
       jobs.map(({ destination }) => destination),
       clock.now(),
     );
-    const ahead = this.#backlog.countAhead(due, 1);
+    const freeInAll = jobs.reduce((sum, { destination }) => sum + (free.get(destination) ?? Infinity), 0);
+    const reserved = reservedOf(Math.min(allowed, freeInAll), quota);
+    const ahead = this.#backlog.countAhead(due, reserved);
     const batched = new Set<OwedJob>();
-    for (const urgency of URGENCIES.filter((each) => ahead[each] === 0)) {
+    for (const urgency of URGENCIES.filter((each) => (ahead[each] ?? 0) < reserved)) {
       // One lane from each line in turn, so that destinations share their account evenly.
       for (const [job, waiting] of inTurn(jobs.map((job) => this.#lanes(job, urgency, free)))) {
         if (batched.has(job)) continue;

@@ -110,6 +110,22 @@ describe('a storm', () => {
     expect(severities(tocsin).filter((severity) => severity === 'critical')).toHaveLength(131);
   });
 
+  it('lets warnings go beside a critical that hangs, once there is room for both', async () => {
+    await using tocsin = await startCounted(() => 0, singly, ['hook']);
+    await tocsin.configure({ 'notifiers/hook/timeout': '1m' });
+    const { receiver, clock } = tocsin;
+    await using _endsTheHang = { [Symbol.asyncDispose]: receiver.stop };
+    const report = (check, status) => tocsin.request('POST', '/v1/webhooks/check', { check, status });
+    const waiting = async () => (await tocsin.call('GET', '/v1/deliveries?state=retrying')).items;
+    receiver.failNext('hang', { status: 429, retryAfter: 5 });
+    await report('hangs', 'critical');
+    await expect.poll(() => receiver.requests).toHaveLength(1);
+    await report('refused', 'critical');
+    await expect.poll(waiting).toHaveLength(1);
+    for (const check of ['second', 'third']) await report(check, 'warning');
+    await expect.poll(() => (clock.set(clock.now() + 50), receiver.accepted)).toHaveLength(3);
+  });
+
   it('is not held to the documented quota where the real one is higher', async () => {
     await using tocsin = await startCounted(() => 0, pagerDuty('pd'));
     await reportMany(tocsin, ['warning', 50], ['critical', 150]);
