@@ -8,6 +8,7 @@ import {
   recordPart,
   resultAtIncident,
 } from '../ledger/groups/results.js';
+import { believesInFailure } from '../ledger/lanes.js';
 import { noteReopened } from '../ledger/provider-news.js';
 import { laterJob, markUnsure, recordResult, type SendResult } from '../ledger/results.js';
 import type { JobRef, Lane } from '../model/ledger.js';
@@ -74,7 +75,12 @@ export class JobLedger {
     return carriers.length === 0
       ? edits
       : carriers
-          .flatMap((id) => this.#reopened(id, result, digest).concat(this.#memberResults(id, result, digest)))
+          .flatMap((id) =>
+            this.#reopened(id, result, digest).concat(
+              this.#memberResults(id, result, digest),
+              this.#listed(id, result, digest),
+            ),
+          )
           .concat(edits);
   }
 
@@ -131,6 +137,22 @@ export class JobLedger {
       noteReopened(record, lane.notifier);
     };
     return Array.from(groups.membersOf(id).keys(), (member) => ({ id: member, change }));
+  }
+
+  /** A member that an incident lists keeps it open, even if its own word was kept back. */
+  #listed(id: string, { outcome }: SendResult, digest: Digest | undefined): Edit[] {
+    if (!outcome.ok || digest?.action !== 'send') return [];
+    const told = byAlert(digest.parts);
+    return digest.failing
+      .filter(({ record, lane }) => lane.incident && !believesInFailure(lane) && !told.has(record.id))
+      .map(({ record, status }) => ({
+        id: record.id,
+        change: (draft) => {
+          const lane = draft?.lanes?.find(({ group }) => group?.carrier === id);
+          const carrier = this.ownLane(this.#table.records.get(id));
+          if (lane && carrier) Object.assign(lane, { told: status, opened: carrier.opened });
+        },
+      }));
   }
 
   /** Settles what a group has no need to send. */

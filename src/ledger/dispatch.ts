@@ -21,7 +21,6 @@ const mayHandOver = ({ owed, dead }: Lane) =>
 /** Moves every lane on, and gives the time at which one will next need a look. */
 export function dispatch(record: CheckRecord, context: DecisionContext): number | undefined {
   if (!record.lanes) return undefined;
-  // This is done only once, since a fallback whose address was corrected takes the same dead letter each time.
   for (const lane of record.lanes) {
     followNotifier(lane, context);
     reviewDeadLetter(record, lane, context);

@@ -12,9 +12,13 @@ import { isSameRecipient, namesRecipient, remember, successorOf } from './recipi
 function handOver(
   record: CheckRecord,
   notices: readonly Notice[],
-  to: Recipient,
+  named: Recipient,
   context: DecisionContext,
 ): void {
+  // A lane that passes a failure on forgets that it had it, and so would take it again and again.
+  const corrected =
+    notices[0] && correctedDestination(record, named, notices[0], context.policy, context.now);
+  const to = corrected ? remember(corrected, named.profile, context) : named;
   const lane = laneTo(record, to, context.config);
   let isNews = false;
   for (const notice of notices) {
@@ -62,7 +66,7 @@ export function oweEnd(record: CheckRecord, lane: Lane, closing: Notice, context
 /** Where a failure that the lane has yet to tell belongs today, if not with the lane. */
 export function correctedDestination(
   record: CheckRecord,
-  lane: Lane,
+  lane: Recipient,
   notice: Notice,
   policy: Policy,
   now: number,

@@ -109,7 +109,7 @@ export function whyBlocked(lane: Lane, notice: Notice, config: Config): string |
 }
 
 /** Where the lane's profile points its notifier today, if that is somewhere else: a corrected override or key. */
-export function successorOf(lane: Lane, config: Config): Destination | undefined {
+export function successorOf(lane: Recipient, config: Config): Destination | undefined {
   const profile = lane.profile === undefined ? undefined : config.profiles.get(lane.profile);
   const today =
     (profile && profileDestinations(profile).find(({ notifier }) => notifier === lane.notifier)) ??

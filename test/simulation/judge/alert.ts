@@ -134,6 +134,7 @@ export class Alert {
     const isLoss = causes.length === 0 && this.check.isSeenFailing;
     let isNews = isLoss && !this.#showsLoss && now <= this.hiddenUntil;
     this.#showsLoss = isLoss;
+    for (const path of this.#shown.keys()) if (!checks.get(path)?.isKnown) this.#shown.delete(path);
     for (const path of causes) {
       const since = open.get(path)?.failingFrom ?? checks.get(path)?.heldSince ?? now;
       if (!open.has(path) && since > this.change.from) continue;

@@ -4,7 +4,7 @@
  */
 import type { Step } from '../history.js';
 import type { Alert, Duty } from './alert.js';
-import { Breach, type Request, type Thread } from './receivers.js';
+import { Breach, type Receiver, type Request, type Thread } from './receivers.js';
 import { judgeRequest } from './requests.js';
 import { familyOf, type Settings } from './settings.js';
 import { Truth } from './truth.js';
@@ -73,6 +73,7 @@ export class Judge {
     if (step[0] === 'report' || step[0] === 'stall') {
       cluster.noteTime(truth.now);
       cluster.reports++;
+      for (const [path, check] of cluster.checks) if (path.includes('_maintenance')) truth.confirm(check);
       for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
         const check = cluster.check(path);
         // What has held for its threshold counts, however late the next input lets it be noticed.
@@ -83,6 +84,7 @@ export class Judge {
         if (seen !== 'gone') check.report = cluster.reports;
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
+      truth.confirmService();
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
     else if (step[0] === 'silence')
       cluster.silences.push({ match: step[1], endsAt: truth.now + step[2] * 1000 });
@@ -160,7 +162,10 @@ export class Judge {
           duty.gaveUp = undefined;
         duty.wasHeld ||= isHeld;
         let isMet = false;
-        for (const place of duty.places) isMet ||= truth.receiver(place).knows(alert);
+        for (const place of duty.places) {
+          const receiver = truth.receiver(place);
+          isMet ||= receiver.knows(alert) || this.#hasMovedOn(duty, receiver);
+        }
         const isTrue = alert.check.isSeenFailing && duty.change.status === alert.change.status;
         time(duty, !isMet && !isHeld && !duty.gaveUp && isOn && isTrue);
       }
@@ -199,6 +204,13 @@ export class Judge {
         );
       }
     }
+  }
+
+  /** It was told of a later change or kept from its own, and the alert has gone to other profiles since. */
+  #hasMovedOn({ change: { alert, order }, target, wasHeld }: Duty, receiver: Receiver): boolean {
+    if (alert.change.order === order || alert.reminding?.profiles.some(({ name }) => name === target.profile))
+      return false;
+    return wasHeld || (receiver.told(alert.check.subject.path).believes?.order ?? 0) > order;
   }
 
   /**

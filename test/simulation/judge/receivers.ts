@@ -130,7 +130,8 @@ export class Receiver {
   /** Rules 3 and 4: changes arrive in order, and once. */
   hear(change: Change, { path, kind }: Item): void {
     const told = this.told(path);
-    if (told.mayRewind && told.doubts > 0 && told.change !== change) told.change = undefined;
+    if (told.mayRewind && told.doubts > 0 && (told.change !== change || told.isClosed))
+      told.change = undefined;
     const { order = 0 } = told.change ?? {};
     if (change.order < order || (change.order === order && told.isClosed))
       throw new Breach('order', `${this.place} was told old news of ${path}`);

@@ -85,6 +85,15 @@ export class Truth {
     return hasChanged;
   }
 
+  /** What was overdue for a service counts before its members' news reaches it. */
+  confirmService(): void {
+    const { checks, causes } = this.cluster;
+    const service = checks.get(WEB_HEALTH);
+    const alert = service && this.confirm(service) && this.open.get(WEB_HEALTH);
+    if (alert && (causes.length === 0 || causes.some((path) => checks.get(path)?.effective !== 'passing')))
+      this.review(alert);
+  }
+
   settle(): void {
     const { cluster } = this;
     cluster.noteTime(this.now);
