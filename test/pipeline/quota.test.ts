@@ -112,9 +112,8 @@ describe('a storm', () => {
 
   it('lets warnings go beside a critical that hangs, once there is room for both', async () => {
     await using tocsin = await startCounted(() => 0, singly, ['hook']);
-    await tocsin.configure({ 'notifiers/hook/timeout': '1m' });
+    await tocsin.configure({ 'notifiers/hook/timeout': '30s' });
     const { receiver, clock } = tocsin;
-    await using _endsTheHang = { [Symbol.asyncDispose]: receiver.stop };
     const report = (check, status) => tocsin.request('POST', '/v1/webhooks/check', { check, status });
     const waiting = async () => (await tocsin.call('GET', '/v1/deliveries?state=retrying')).items;
     receiver.failNext('hang', { status: 429, retryAfter: 5 });
@@ -124,6 +123,8 @@ describe('a storm', () => {
     await expect.poll(waiting).toHaveLength(1);
     for (const check of ['second', 'third']) await report(check, 'warning');
     await expect.poll(() => (clock.set(clock.now() + 50), receiver.accepted)).toHaveLength(3);
+    expect(tocsin.sent()).toHaveLength(3);
+    await receiver.stop();
   });
 
   it('is not held to the documented quota where the real one is higher', async () => {
