@@ -8,7 +8,7 @@ const OUTPUT_BYTES = 64 * 1024;
 /** Sends by running a program, and gives its answer. Any exit code but 0 is worth another try. */
 export async function runProgram(
   context: Pick<SendContext, 'preview' | 'beginWrite' | 'signal'>,
-  program: Pick<Command, 'command' | 'args' | 'input' | 'env'>,
+  program: Pick<Command, 'command' | 'args' | 'env'> & { input?: string },
 ): Promise<string> {
   const { command, args, input } = program;
   context.preview(() => `run ${JSON.stringify([command, ...args])}\n\n${input}`);
