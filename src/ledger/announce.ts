@@ -13,7 +13,7 @@ import { subjectOf, type DecisionContext } from './decision.js';
 import { joinAsNewAlert } from './groups/membership.js';
 import { noteHiddenMembers } from './hidden-members.js';
 import { hasMissedClosing, isClosing, isOpen, isProblem, lacks, laneTo, newNotice, owe } from './lanes.js';
-import { adoptPlans, escalatedTo, planOf, savePlan } from './plans.js';
+import { adoptPlans, escalatedTo, followPlans, planOf, savePlan } from './plans.js';
 import { hasReachedPerson, isUpToDate } from './reach.js';
 import { remember } from './recipients.js';
 
@@ -24,6 +24,7 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const { policy, now } = context;
   // Its neighbours may be new in this very commit, so it gets its look once they are all stored.
   if (isRoutedByNeighbours(record.check) && !policy.checks.get(record.id)) return undefined;
+  followPlans(episode, context);
   const subject = subjectOf(record, confirmed.status);
 
   const { type: muted, reason, until } = findTimedMute(subject, policy, now) ?? {};

@@ -10,7 +10,7 @@ import { fateOf } from './fate.js';
 import { join, leave, waitForCarrier } from './groups/membership.js';
 import { redirect } from './hand-over.js';
 import { believesInFailure, dropFirst, isFailure, isOpen, isProblem, pointAt } from './lanes.js';
-import { followNotifier, likelyChannel, whyBlocked } from './recipients.js';
+import { follow, likelyChannel, whyBlocked } from './recipients.js';
 
 const isInUse = (lane: Lane) => lane.owed.length > 0 || believesInFailure(lane) || lane.dead !== undefined;
 
@@ -22,7 +22,7 @@ const mayHandOver = ({ owed, dead }: Lane) =>
 export function dispatch(record: CheckRecord, context: DecisionContext): number | undefined {
   if (!record.lanes) return undefined;
   for (const lane of record.lanes) {
-    followNotifier(lane, context);
+    pointAt(lane, follow(lane, context));
     reviewDeadLetter(record, lane, context);
   }
   let next: number | undefined;
@@ -58,7 +58,7 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
     if (!record.episode && isOpen(lane)) oweClosing(record, lane, context);
     let notice = lane.owed[0];
     if (!notice) return record.episode && lane.dead ? undefined : void leave(lane);
-    if (notice.via) pointAt(lane, notice.via);
+    pointAt(lane, follow(notice.via ?? lane, context));
     if (isFailure(notice)) join(record, lane, context);
 
     const fate = fateOf(record, lane, notice, policy, now);
@@ -90,7 +90,6 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
 
 function assignJob(record: CheckRecord, lane: Lane, notice: Notice, context: DecisionContext): void {
   const { config, now, defaultDatacenter: home } = context;
-  followNotifier(lane, context);
   if (lane.group) return void (lane.job = waitForCarrier(lane.group, now));
   if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
   const batched = !lane.incident && likelyChannel(lane, config)?.grouping !== 'alert';

@@ -73,8 +73,15 @@ export function correctedDestination(
 ) {
   const successor = isProblem(notice) ? successorOf(lane, policy.config) : undefined;
   if (!successor) return undefined;
-  const choices = chooseProfiles(subjectOf(record, notice.status), policy, now);
-  return choices.some(({ profile }) => namesRecipient(profile, lane, policy.config)) ? undefined : successor;
+  const profiles = chooseProfiles(subjectOf(record, notice.status), policy, now).map(
+    ({ profile }) => profile,
+  );
+  // A profile that applied earlier still gives the alert its escalation and its fallbacks.
+  for (const plan of record.episode?.plans ?? []) {
+    const earlier = policy.config.profiles.get(plan.profile);
+    if (earlier) profiles.push({ ...earlier, destinations: [] });
+  }
+  return profiles.some((profile) => namesRecipient(profile, lane, policy.config)) ? undefined : successor;
 }
 
 /**

@@ -3,7 +3,7 @@ import type { Config, Destination, Profile } from '../config/config.js';
 import type { Episode, Escalation, Plan, Recipient } from '../model/ledger.js';
 import { sameData } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
-import { isSameRecipient, recipientOf, remember } from './recipients.js';
+import { follow, isSameRecipient, recipientOf, remember } from './recipients.js';
 
 type Adopting = Pick<DecisionContext, 'config' | 'keptSettings'>;
 
@@ -15,6 +15,26 @@ export function savePlan(episode: Episode, plan: Plan): void {
   const plans = episode.plans ?? [];
   const at = plans.findIndex(({ profile }) => profile === plan.profile);
   episode.plans = at < 0 ? [...plans, plan] : plans.with(at, plan);
+}
+
+/** Keeps the plans' recipients in step with their notifiers' names and addresses. */
+export function followPlans(episode: Episode, context: Adopting): void {
+  const current = (recipient: Recipient) => follow(recipient, context);
+  const hasMoved = (recipient: Recipient) => current(recipient) !== recipient;
+  for (const plan of episode.plans ?? []) {
+    const { escalation, fallback } = plan;
+    if (
+      !escalation?.some(({ to }) => hasMoved(to)) &&
+      !fallback?.covers.some(hasMoved) &&
+      !fallback?.to.some(hasMoved)
+    )
+      continue;
+    savePlan(episode, {
+      ...plan,
+      escalation: escalation?.map((step) => ({ ...step, to: current(step.to) })),
+      fallback: fallback && { covers: fallback.covers.map(current), to: fallback.to.map(current) },
+    });
+  }
 }
 
 /**

@@ -66,16 +66,29 @@ export function notifierOf({ notifier, base }: Recipient, config: Config): strin
   return directoryOf(config).byAddress.get(base)?.notifier ?? notifier;
 }
 
-/** A message goes wherever its notifier points today, and that is the address to follow through a renaming. */
-export function followNotifier(lane: Lane, context: Pick<DecisionContext, 'config' | 'keptSettings'>): void {
-  const { config } = context;
-  const today = destinationOf(lane, config);
-  // The new name is taken at once, since the address may be the next thing to change.
-  if (today && !config.notifiers.has(lane.notifier))
-    Object.assign(lane, remember(today, lane.profile, context));
-  lane.notifier = notifierOf(lane, config);
-  if (!lane.incident) lane.address = today?.channel.address ?? lane.address;
-  if (lane.base) lane.base = config.notifiers.get(lane.notifier)?.channel.address ?? lane.base;
+/**
+ * The recipient under today's name and at today's address, or itself if neither has changed. The ledger takes up
+ * each change at once, since it finds the new name by the address and the new address by the name.
+ */
+export function followed(recipient: Recipient, config: Config): Recipient {
+  const { destination, profile, incident, passive } = recipient;
+  const today = destinationOf(recipient, config);
+  if (today && !config.notifiers.has(recipient.notifier)) return recipientOf(today, profile);
+  const notifier = notifierOf(recipient, config);
+  const address = (incident ? undefined : today?.channel.address) ?? recipient.address;
+  const base = recipient.base && (config.notifiers.get(notifier)?.channel.address ?? recipient.base);
+  const isSame = notifier === recipient.notifier && address === recipient.address && base === recipient.base;
+  return isSame ? recipient : { destination, notifier, profile, address, base, incident, passive };
+}
+
+/** As `followed`, for a recipient that is to be stored. */
+export function follow(
+  recipient: Recipient,
+  context: Pick<DecisionContext, 'config' | 'keptSettings'>,
+): Recipient {
+  const today = followed(recipient, context.config);
+  const renamed = today.destination !== recipient.destination && destinationOf(today, context.config);
+  return renamed ? remember(renamed, today.profile, context) : today;
 }
 
 export function isSameRecipient(a: Recipient, b: Recipient, config: Config): boolean {
@@ -109,7 +122,8 @@ export function whyBlocked(lane: Lane, notice: Notice, config: Config): string |
 }
 
 /** Where the lane's profile points its notifier today, if that is somewhere else: a corrected override or key. */
-export function successorOf(lane: Recipient, config: Config): Destination | undefined {
+export function successorOf(recipient: Recipient, config: Config): Destination | undefined {
+  const lane = followed(recipient, config);
   const profile = lane.profile === undefined ? undefined : config.profiles.get(lane.profile);
   const today =
     (profile && profileDestinations(profile).find(({ notifier }) => notifier === lane.notifier)) ??

@@ -46,8 +46,9 @@ export function recordPart(
     return;
   }
   lane.job = undefined;
-  for (const notice of taken) {
-    if (lane.owed[0]?.id !== notice.id) break;
+  for (const notice of lane.owed[0]?.id === taken[0]?.id ? taken : []) {
+    // The backlog may have been shortened while the digest was under way.
+    if (lane.owed[0]?.id !== notice.id) lane.owed.unshift(notice);
     if (!sent || !notices.includes(notice)) dropFirst(lane);
     else {
       const { opened } = sent.carrier;

@@ -21,6 +21,8 @@ export interface Duty {
   change: Change;
   target: Target;
   places: Set<string>;
+  /** Of a fallback: the notifier that it stands in for, if that may yet have tries left. */
+  unless?: string;
   order: number;
   /** Since when nothing has stood in its way. */
   clearSince?: number;
@@ -55,6 +57,8 @@ export class Alert {
   /** It may share the acknowledgement of a group, whose members only Tocsin knows. */
   mayBeAcknowledged = false;
   mayHaveBeenWoken = false;
+  /** The profiles that applied only if one moment's changes were taken in the other order. */
+  readonly doubtful = new Set<string>();
   /** Its status when it last changed, or lost its acknowledgement, while it had one. */
   acknowledgementEnded: { at: number; status: Status } | undefined;
   /** When it was last seen passing or absent, while it still is. */
@@ -82,6 +86,7 @@ export class Alert {
   constructor(
     readonly check: TrackedCheck,
     readonly beganAt: number,
+    readonly beganAtOrder: number,
     readonly failingFrom: number,
   ) {}
 

@@ -90,8 +90,9 @@ export class TrackedCheck {
     this.reapedAt = undefined;
     const hadHeld = !this.isKnown || now - this.heldSince >= thresholdMs;
     const status = hadNotRun ? 'passing' : this.isAbsent && !isGone ? worse(this.status, seen) : this.status;
-    if (hadHeld) this.#stretches = [];
-    else this.#stretches.push({ from: this.heldSince, to: now, status });
+    // What has left the view is forgotten, even if the threshold is raised later.
+    this.#stretches = hadHeld ? [] : this.#stretches.filter(({ to }) => to > now - 5 * thresholdMs);
+    if (!hadHeld) this.#stretches.push({ from: this.heldSince, to: now, status });
     if (hadHeld || !this.isSeenFailing) this.#failingSince = now;
     this.heldSince = now;
     this.isKnown = true;

@@ -73,11 +73,13 @@ export class Judge {
     if (step[0] === 'report' || step[0] === 'stall') {
       cluster.noteTime(truth.now);
       cluster.reports++;
-      for (const [path, check] of cluster.checks) if (path.includes('_maintenance')) truth.confirm(check);
+      let hasLifted = false;
+      for (const [path, check] of cluster.checks)
+        if (path.includes('_maintenance') && truth.confirm(check)) hasLifted = true;
       for (const [path, seen] of Object.entries(step[0] === 'report' ? step[1] : step[2])) {
         const check = cluster.check(path);
         // What has held for its threshold counts, however late the next input lets it be noticed.
-        const hasChanged = truth.confirm(check);
+        const hasChanged = truth.confirm(check) || hasLifted;
         const open = truth.open.get(path);
         if (open && (hasChanged || open.acknowledgedUntil(cluster.settings) <= truth.now)) truth.review(open);
         else if (open && step[0] === 'stall') truth.route(open);
@@ -139,6 +141,10 @@ export class Judge {
     return isOn;
   }
 
+  #canBeMet({ target, unless }: Duty): boolean {
+    return this.#isOn(target.notifier) && (unless === undefined || this.#isOn(unless));
+  }
+
   /** Starts and stops the clock of everything that is owed. */
   #follow(): void {
     const truth = this.#truth;
@@ -152,7 +158,7 @@ export class Judge {
       const isHeld = alert.duties.size > 0 && (isAcknowledged(alert) || alert.isMuted);
       for (const duty of alert.duties.values()) {
         const { notifier } = duty.target;
-        const isOn = this.#isOn(notifier);
+        const isOn = this.#canBeMet(duty);
         if (
           duty.gaveUp &&
           duty.places.size === 1 &&
@@ -179,7 +185,7 @@ export class Judge {
             Math.max(one.told(path).order, one.groupNewsOrder) >= duty.order ||
             [...one.threads.values()].some(({ isGroup }) => isGroup),
         );
-      time(duty, this.#isOn(duty.target.notifier));
+      time(duty, this.#canBeMet(duty));
       return !isMet && !duty.gaveUp && !isAcknowledged(open.get(path)) && !truth.isMuted(duty.change);
     });
     for (const { threads, isIncident } of truth.receivers.values()) {
@@ -207,8 +213,9 @@ export class Judge {
   }
 
   /** It was told of a later change or kept from its own, and the alert has gone to other profiles since. */
-  #hasMovedOn({ change: { alert, order }, target, wasHeld }: Duty, receiver: Receiver): boolean {
-    if (alert.change.order === order || alert.reminding?.profiles.some(({ name }) => name === target.profile))
+  #hasMovedOn({ change: { alert, order }, rule, places, wasHeld }: Duty, receiver: Receiver): boolean {
+    if (rule !== 'reach' || alert.change.order === order) return false;
+    if (alert.reminding?.profiles.flatMap(({ targets }) => targets).some(({ place }) => places.has(place)))
       return false;
     return wasHeld || (receiver.told(alert.check.subject.path).believes?.order ?? 0) > order;
   }
@@ -219,8 +226,11 @@ export class Judge {
    */
   #mayAwaitNextEnd({ members, place }: Thread): boolean {
     const { open, changes } = this.#truth;
-    return [...members].some(([path, { change }]) => {
-      if (!open.has(path)) return false;
+    return [...members].some(([path, { change, order: toldAt }]) => {
+      const present = open.get(path);
+      if (!present) return false;
+      // A fallback may be handed a failure when the next has begun, and need not be told of that one.
+      if (change.alert.allowedAsFallback.has(place) && present.beganAtOrder < toldAt) return true;
       const wasBehind = this.#truth.receiver(place).troubledAt >= change.at;
       const mayHaveMoved = wasBehind && this.#configuredAt >= change.at;
       return mayHaveMoved || (changes.get(path) ?? []).filter(({ order }) => order > change.order).length > 1;
@@ -244,8 +254,10 @@ export class Judge {
 
   #demand(now: number): void {
     const truth = this.#truth;
-    const isLate = ({ clearSince, places, target }: Duty) =>
-      clearSince !== undefined && now > this.#deadline(clearSince, places, target.notifier);
+    const isLate = ({ clearSince, places, target, unless }: Duty) =>
+      clearSince !== undefined &&
+      now > this.#deadline(clearSince, places, target.notifier) &&
+      (!unless || now > this.#deadline(clearSince, places, unless));
     for (const duty of truth.duties()) {
       const { rule, change, target } = duty;
       if (isLate(duty))

@@ -185,6 +185,7 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
       const hasIt = (place: string) => truth.receiver(place).told(path).change === change;
       if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
+      if (passedOn && !isRefused) passedOn.unless = request.notifier;
       if (!isRefused || duty.places.size > 1) for (const place of duty.places) passedOn?.places.add(place);
     }
   }

@@ -93,9 +93,10 @@ export class Settings {
   choose(subject: Subject, status: Status, isOfficeOpen: boolean): Profile[] {
     const usual = this.profiles.get('default') ?? this.#everyone;
     const chosen: Profile[] = [];
+    const isOpen = isOfficeOpen && 'windows/office' in this.keys;
     type Route = { match: Match; profile: string; continue?: boolean; during?: string };
     for (const route of (this.keys.routes ?? []) as Route[]) {
-      if (!matches(route.match, subject, status) || (route.during && !isOfficeOpen)) continue;
+      if (!matches(route.match, subject, status) || (route.during && !isOpen)) continue;
       chosen.push(this.profiles.get(route.profile) ?? usual);
       if (!route.continue) return chosen;
     }

@@ -157,8 +157,11 @@ export class Truth {
       .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
     for (const profile of chosen) alert.allow(profile, this.#earliestStart(alert));
     for (const former of check.formerOwners) {
-      for (const profile of cluster.settings.choose(former, change.status, isOfficeOpen))
+      for (const profile of cluster.settings.choose(former, change.status, isOfficeOpen)) {
         alert.allow(profile, this.#earliestStart(alert));
+        if (profile.ackTimeoutMs > 0 && !chosen.includes(profile) && !this.isMuted(change))
+          alert.doubtful.add(profile.name);
+      }
     }
     return chosen;
   }
@@ -174,9 +177,15 @@ export class Truth {
     const isMuted = (alert.isMuted = this.isMuted(change));
     if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, this.open, now)) this.#renew(alert);
     if (isMuted && !this.#hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
+    if (isMuted && change.at === now && this.#hasCompany(alert))
+      for (const { name, ackTimeoutMs } of chosen) if (ackTimeoutMs > 0) alert.doubtful.add(name);
     if (isMuted || !check.isSeenFailing) return void (alert.reminding = undefined);
     for (const profile of chosen) alert.adopt(profile);
     for (const name of alert.plans.keys()) alert.adopt(cluster.settings.named(name));
+    if (alert.acknowledgedAt !== undefined && [...alert.doubtful].some((name) => !alert.plans.has(name))) {
+      alert.mayBeAcknowledged = alert.mayHaveBeenWoken = true;
+      alert.acknowledgedAt = undefined;
+    }
     if (alert.acknowledgedUntil(cluster.settings) <= now) this.#wake(alert);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
@@ -206,6 +215,11 @@ export class Truth {
       profiles.length === chosen.length && profiles.every((one, at) => one === chosen[at]);
     if (!alert.reminding || !isAsBefore(alert.reminding.profiles))
       alert.reminding = { profiles: chosen, since: now };
+  }
+
+  /** Another alert has changed at this very moment, and may be what mutes this one. */
+  #hasCompany(alert: Alert): boolean {
+    return [...this.open.values()].some((other) => other !== alert && other.change.at === this.now);
   }
 
   /** A request that is still under way may have arrived, but Tocsin cannot know that yet. */
@@ -309,7 +323,7 @@ export class Truth {
       return void this.open.delete(path);
     }
     if (!alert) {
-      this.open.set(path, (alert = new Alert(check, this.now, verdict.from)));
+      this.open.set(path, (alert = new Alert(check, this.now, this.order, verdict.from)));
       this.#alerts.push(alert);
       const last = this.changes.get(path)?.at(-1)?.alert;
       if (last && this.mayGroup && !this.#hasToldEnd(last))
