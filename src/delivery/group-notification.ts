@@ -12,7 +12,10 @@ import { alertOfNotice, notificationOf, type Sendable } from './notification.js'
 function newsOf(carries: Carrying, { failing }: Digest, policy: Policy): GroupNews {
   const { group } = carries;
   const since = firstFailure(carries, failing);
-  const beganAt = (member: Member) => (episodeOf(member) ?? member.lane.owed.at(-1))?.failingSince ?? since;
+  const beganAt = (member: Member) => {
+    const { owed } = member.lane;
+    return (episodeOf(member) ?? owed.at(-1))?.failingSince ?? owed.find(isFailure)?.since ?? since;
+  };
   return {
     id: group.id,
     name: group.name,

@@ -2,7 +2,9 @@
 import type { Episode } from '../model/ledger.js';
 import { isSeenFailing, type CheckRecord } from '../model/record.js';
 import type { CheckView } from '../model/report.js';
-import { isBehindMembers } from '../routing/aggregates.js';
+import { isBehindMembers, memberOf } from '../routing/aggregates.js';
+import type { Policy } from '../routing/policy.js';
+import { thresholdFor } from '../tracking/threshold.js';
 import type { DecisionContext } from './decision.js';
 
 type Failure = NonNullable<Episode['shown']>[number];
@@ -11,6 +13,12 @@ type Failure = NonNullable<Episode['shown']>[number];
 function failureOf(id: string, checks: CheckView): Failure {
   const known = checks.get(id);
   return { id, since: known?.episode?.failingSince ?? known?.heldSince };
+}
+
+/** A blip is no news. A member may be confirmed in this very commit, and so not yet be stored as that. */
+function hasHeld({ id, since = 0 }: Failure, { checks, config }: Policy, now: number): boolean {
+  const known = checks.get(id);
+  return !known || known.episode !== undefined || since + thresholdFor(known.check, config).ms <= now;
 }
 
 /** Call it once `episode.muted` is up to date. */
@@ -25,20 +33,20 @@ export function noteHiddenMembers(
   const causes = (isSeenFailing(record) && check.causes) || [];
   const isAnnouncing = !episode.muted && episode.announced !== confirmed?.status;
   if (!isAnnouncing && isBehindMembers(record, policy)) return;
-  const failures = causes.map(({ member }) => failureOf(member?.id ?? '', checks));
+  const failures = causes
+    .filter((cause) => !cause.member || memberOf(record, cause, policy))
+    .map(({ member }) => failureOf(member?.id ?? '', checks));
   if (episode.muted) {
     // An alert from an earlier version has no list, and must not page again for that.
     if (episode.announced) episode.shown ??= failures;
     episode.hidden = {};
     return;
   }
-  const goesOn = ({ id, since }: Failure) =>
-    id ? failureOf(id, checks).since === since : failures.some((failure) => !failure.id);
+  const goesOn = ({ id, since = 0 }: Failure) =>
+    id ? (failureOf(id, checks).since ?? Infinity) <= since : failures.some((failure) => !failure.id);
   const shown = (episode.shown ?? []).filter(goesOn);
   const ids = new Set(shown.map(({ id }) => id));
-  // A blip is no news. A member that began with the aggregate is confirmed with it, though not yet stored so.
-  const counts = ({ id, since = 0 }: Failure) => checks.get(id)?.episode ?? since <= (confirmed?.since ?? 0);
-  const added = failures.filter((failure) => !ids.has(failure.id) && counts(failure));
+  const added = failures.filter((failure) => !ids.has(failure.id) && hasHeld(failure, policy, now));
   episode.shown = [...shown, ...added];
   if (!episode.hidden) return;
   // The time is kept, since a failure may be confirmed, or leave the blacklist, only after the mute has lifted.

@@ -1,7 +1,7 @@
 import { ALL_NODES, isAggregated, memberStatus } from '../model/aggregation.js';
 import { serviceOf, type Cause, type Check } from '../model/check.js';
 import { compileMatcher, isInverted, type Matcher } from '../model/matcher.js';
-import { isSeenFailing } from '../model/record.js';
+import { isConfirmedFailing, isSeenFailing } from '../model/record.js';
 import type { KnownCheck } from '../model/report.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -44,11 +44,15 @@ export function memberOf(
 
 /** An aggregate is a moment behind its members, and may seem muted or not for just that moment. */
 export function isBehindMembers({ check, absent }: KnownCheck, { checks }: Policy): boolean {
-  const isOutdated = ({ member }: Cause) => {
-    const known = member && checks.get(member.id);
-    return member?.status !== (known && memberStatus(known));
-  };
-  return !absent && check.causes?.some(isOutdated) === true;
+  const haveHeld = new Set<boolean>();
+  for (const { member } of (!absent && check.causes) || []) {
+    if (!member) continue;
+    const known = checks.get(member.id);
+    if (!known || memberStatus(known) !== member.status) return true;
+    haveHeld.add(isConfirmedFailing(known));
+  }
+  // Beside a failure that has held, it lists none that has not.
+  return haveHeld.size > 1;
 }
 
 /** An aggregate has stopped failing as soon as all of its members have. */

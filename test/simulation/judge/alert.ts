@@ -132,7 +132,7 @@ export class Alert {
   }
 
   /** Of a service: whether it now stands for a failure that it never showed, and that a mute has hidden. */
-  revealsNews({ causes, checks }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
+  revealsNews({ causes, checks, settings }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
     if (this.isMuted) this.hiddenUntil = Infinity;
     if (this.isMuted) return false;
     this.hiddenUntil = Math.min(this.hiddenUntil, now);
@@ -142,8 +142,8 @@ export class Alert {
     for (const path of this.#shown.keys()) if (!checks.get(path)?.isKnown) this.#shown.delete(path);
     for (const path of causes) {
       const since = open.get(path)?.failingFrom ?? checks.get(path)?.heldSince ?? now;
-      if (!open.has(path) && since > this.change.from) continue;
-      isNews ||= this.#shown.get(path) !== since && since <= this.hiddenUntil;
+      if (!open.has(path) && since + settings.thresholdMs > now) continue;
+      isNews ||= since > (this.#shown.get(path) ?? 0) && since <= this.hiddenUntil;
       this.#shown.set(path, since);
     }
     return isNews;

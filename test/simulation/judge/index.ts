@@ -117,10 +117,15 @@ export class Judge {
   }
 
   #revive(): void {
-    const { open, receivers } = this.#truth;
-    for (const alert of open.values())
-      for (const duty of alert.duties.values()) if (duty.places.size === 1) duty.gaveUp = undefined;
-    for (const { threads } of receivers.values()) {
+    const { open, receivers, now } = this.#truth;
+    // What is still under way is no dead letter yet.
+    const isIdle = (place: string) => this.#truth.receiver(place).busyUntil <= now;
+    for (const { duties } of open.values()) {
+      for (const duty of duties.values())
+        if (duty.places.size === 1 && isIdle(duty.target.place)) duty.gaveUp = undefined;
+    }
+    for (const { threads, place } of receivers.values()) {
+      if (!isIdle(place)) continue;
       for (const thread of threads.values())
         if (thread.gaveUp === 'until retried' && ![...thread.members.keys()].some((path) => open.has(path)))
           thread.gaveUp = undefined;

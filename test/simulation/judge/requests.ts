@@ -28,6 +28,7 @@ export function judgeRequest(truth: Truth, request: Request): void {
       const told = receiver.told(item.path);
       if (told.doubts > 0 && item !== request.items.findLast(({ path }) => path === item.path)) {
         if (isFailure(item) && arrives(request)) told.order = truth.order;
+        else if (isFailure(item)) judgeFailure(truth, receiver, request, item);
       } else if (!isFailure(item)) judgeClosing(truth, receiver, request, item);
       else if (request.members) judgeGroupIncident(truth, receiver, request);
       else judgeFailure(truth, receiver, request, item);
@@ -174,6 +175,9 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
   const { timeout } = settings.notifier(request.notifier) ?? {};
   truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
   const isProblem = request.items.some((item) => item.kind === 'problem');
+  // A refused digest gives up only its first word on the check, which may be the end of its last failure.
+  const { believes, isClosed } = truth.receiver(request.place).told(path);
+  const isBehindEnd = request.members !== undefined && believes?.alert.isOver && !isClosed;
   for (const duty of truth.duties()) {
     if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
     const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
@@ -182,11 +186,12 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
     if (!isThisOne || !isProblem || duty.wasHeld || truth.receiver(request.place).knows(alert)) continue;
     for (const fallback of alert.fallbacksOf(request.place)) {
       const there = truth.receiver(fallback.place);
-      const hasIt = (place: string) => truth.receiver(place).told(path).change === change;
+      const hasIt = (place: string) => (truth.receiver(place).told(path).change?.order ?? 0) >= change.order;
       if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
       if (passedOn && !isRefused) passedOn.unless = request.notifier;
-      if (!isRefused || duty.places.size > 1) for (const place of duty.places) passedOn?.places.add(place);
+      if (!isRefused || duty.places.size > 1 || isBehindEnd)
+        for (const place of duty.places) passedOn?.places.add(place);
     }
   }
 }

@@ -89,9 +89,12 @@ export class Truth {
   confirmService(): void {
     const { checks, causes } = this.cluster;
     const service = checks.get(WEB_HEALTH);
-    const alert = service && this.confirm(service) && this.open.get(WEB_HEALTH);
-    if (alert && (causes.length === 0 || causes.some((path) => checks.get(path)?.effective !== 'passing')))
-      this.review(alert);
+    const hasChanged = service && this.confirm(service);
+    const alert = this.open.get(WEB_HEALTH);
+    const stillFails =
+      causes.length === 0 || causes.some((path) => checks.get(path)?.effective !== 'passing');
+    if (alert && hasChanged && stillFails) this.review(alert);
+    else if (alert) this.route(alert);
   }
 
   settle(): void {
