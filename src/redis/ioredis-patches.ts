@@ -56,6 +56,11 @@ function doWithoutInfo(): void {
   };
 }
 
-surviveSecondError();
-nameEachServer();
-doWithoutInfo();
+// This module may be loaded more than once over one ioredis, and the patches must not pile up.
+const PATCHED = Symbol.for('tocsin.patched');
+if (!(PATCHED in Redis)) {
+  Object.assign(Redis, { [PATCHED]: true });
+  surviveSecondError();
+  nameEachServer();
+  doWithoutInfo();
+}

@@ -1,6 +1,7 @@
 import { expect } from 'vitest';
 import type { Options } from '../../src/model/options.js';
 import { startTocsin, type Setup, type Tocsin } from '../support/tocsin.js';
+import { until } from '../support/until.js';
 
 /** Starts Tocsin with these probes, by id, and no change threshold. */
 export function startProbing(probes: Record<string, object>, setup: Setup = {}) {
@@ -15,7 +16,7 @@ export function checkNamed(tocsin: Tocsin, id: string) {
 /** Probes work in real time, which `settle` does not wait for. */
 export async function expectSent(tocsin: Tocsin, ...lines: string[]) {
   const sent: string[] = [];
-  await expect.poll(() => sent.push(...tocsin.sent())).toBeGreaterThanOrEqual(lines.length);
+  await until(() => expect(sent.push(...tocsin.sent())).toBeGreaterThanOrEqual(lines.length));
   expect(sent.sort()).toEqual(lines.sort());
 }
 
@@ -27,10 +28,10 @@ export async function expectAlertAndRecovery(
 ) {
   const p = { interval: '100ms', timeout: '20s', ...probe };
   await using tocsin = await startProbing({ p }, { options, realTime: true });
-  await expect.poll(() => checkNamed(tocsin, 'p')).toMatchObject({ status: 'passing' });
+  await until(() => expect(checkNamed(tocsin, 'p')).toMatchObject({ status: 'passing' }));
   await setHealthy(false);
   await expectSent(tocsin, 'hook: problem critical probes/p');
-  await expect.poll(() => checkNamed(tocsin, 'p')?.output).toContain(output);
+  await until(() => expect(checkNamed(tocsin, 'p')?.output).toContain(output));
   await setHealthy(true);
   await expectSent(tocsin, 'hook: recovery passing probes/p');
 }
