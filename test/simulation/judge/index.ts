@@ -87,6 +87,7 @@ export class Judge {
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
       truth.confirmService();
+      if (step[0] === 'stall') truth.glanceAtService();
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
     else if (step[0] === 'silence')
       cluster.silences.push({ match: step[1], endsAt: truth.now + step[2] * 1000 });
@@ -219,7 +220,7 @@ export class Judge {
 
   /** It was told of a later change or kept from its own, and the alert has gone to other profiles since. */
   #hasMovedOn({ change: { alert, order }, rule, places, wasHeld }: Duty, receiver: Receiver): boolean {
-    if (rule !== 'reach' || alert.change.order === order) return false;
+    if (rule !== 'reach' || (alert.change.order === order && !alert.mayHaveBeenWoken)) return false;
     if (alert.reminding?.profiles.flatMap(({ targets }) => targets).some(({ place }) => places.has(place)))
       return false;
     return wasHeld || (receiver.told(alert.check.subject.path).believes?.order ?? 0) > order;

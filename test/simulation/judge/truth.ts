@@ -44,8 +44,15 @@ export class Truth {
       for (const name of alert.profiles) alert.allow(settings.named(name), this.#earliestStart(alert));
       alert.allowCorrections(settings);
     }
-    for (const duty of this.duties())
-      for (const place of correctedPlaces(duty.target, settings)) duty.places.add(place);
+    // What several profiles owe to one place is one message, which follows a correction by any of them.
+    const duties = this.duties();
+    for (const { target, change } of duties) {
+      const places = correctedPlaces(target, settings);
+      for (const duty of duties) {
+        if (duty.target.place !== target.place || duty.change.alert.check !== change.alert.check) continue;
+        for (const place of places) duty.places.add(place);
+      }
+    }
   }
 
   duties(): Duty[] {
@@ -95,6 +102,14 @@ export class Truth {
       causes.length === 0 || causes.some((path) => checks.get(path)?.effective !== 'passing');
     if (alert && hasChanged && stillFails) this.review(alert);
     else if (alert) this.route(alert);
+  }
+
+  /** After a stall a service takes in its members' news before their overdue changes, and may be muted in between. */
+  glanceAtService(): void {
+    const alert = this.open.get(WEB_HEALTH);
+    if (!alert) return;
+    this.cluster.aggregate(this.now);
+    if (this.isMuted(alert.change)) alert.hiddenUntil = Infinity;
   }
 
   settle(): void {
