@@ -36,6 +36,7 @@ export class PolicyWatch {
     table.onRecord((_, after) => {
       for (const { profile } of after?.lanes ?? [])
         if (profile !== undefined) this.#profilesApplied.add(profile);
+      for (const { profile } of after?.episode?.plans ?? []) this.#profilesApplied.add(profile);
     });
   }
 

@@ -6,7 +6,7 @@ import type { JobRef, Lane, Notice } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
 import type { DecisionContext } from './decision.js';
-import { forgetFailure, isClosing, isFailure, isOpen, laneTo } from './lanes.js';
+import { believesInFailure, forgetFailure, isClosing, isFailure, laneTo } from './lanes.js';
 import { noteReopened } from './provider-news.js';
 import { notePage } from './pages.js';
 import { destinationOf, remember, successorOf } from './recipients.js';
@@ -142,7 +142,9 @@ function closeAtSuccessor(record: CheckRecord, lane: Lane, context: DecisionCont
   const successor = lane.incident && lane.told && successorOf(lane, context.config);
   if (!successor) return false;
   const there = laneTo(record, remember(successor, lane.profile, context), context.config);
-  if (!isOpen(there)) Object.assign(there, { unsure: true, opened: lane.opened, memo: lane.memo });
+  // A lane that has an incident of its own keeps its key, and so closes this one only if that is the same.
+  if (believesInFailure(there) || there.owed.length > 0) return there.opened?.key === lane.opened?.key;
+  Object.assign(there, { unsure: true, opened: lane.opened, memo: lane.memo });
   return true;
 }
 

@@ -21,8 +21,8 @@ export interface Duty {
   change: Change;
   target: Target;
   places: Set<string>;
-  /** Of a fallback: the notifier that it stands in for, if that may yet have tries left. */
-  unless?: string;
+  /** Of a fallback: what it stands in for, if that may yet have tries left. */
+  unless?: Target;
   order: number;
   /** Since when nothing has stood in its way. */
   clearSince?: number;
@@ -74,6 +74,7 @@ export class Alert {
   /** Those of the check's last alert. If a group had yet to tell of its end, the check stays in that group. */
   formerProfiles: string[] = [];
   readonly allowed = new Map<string, number>();
+  readonly corrections: { from: string; to: string }[] = [];
   readonly wasOwedTo = new Set<string>();
   readonly allowedAsFallback = new Set<string>();
   hasReminders = false;
@@ -103,6 +104,7 @@ export class Alert {
   allowCorrections(settings: Settings): void {
     for (const target of [...this.#allowing.keys()].flatMap(targetsIn)) {
       for (const place of correctedPlaces(target, settings)) {
+        if (place !== target.place) this.corrections.push({ from: target.place, to: place });
         this.#allowFrom(place, this.allowed.get(target.place) ?? Infinity);
         if (this.allowedAsFallback.has(target.place)) this.allowedAsFallback.add(place);
       }

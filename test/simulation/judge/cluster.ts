@@ -89,7 +89,9 @@ export class Cluster {
 
   /** Of the service-level alert. */
   get causes(): string[] {
-    return this.check(WEB_HEALTH).isSeenFailing ? this.#causes.map(({ check }) => check.subject.path) : [];
+    return this.checks.get(WEB_HEALTH)?.isSeenFailing
+      ? this.#causes.map(({ check }) => check.subject.path)
+      : [];
   }
 
   isMuted(subject: Subject, status: Status): boolean {

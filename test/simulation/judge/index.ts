@@ -148,7 +148,7 @@ export class Judge {
   }
 
   #canBeMet({ target, unless }: Duty): boolean {
-    return this.#isOn(target.notifier) && (unless === undefined || this.#isOn(unless));
+    return this.#isOn(target.notifier) && (unless === undefined || this.#isOn(unless.notifier));
   }
 
   /** Starts and stops the clock of everything that is owed. */
@@ -263,7 +263,7 @@ export class Judge {
     const isLate = ({ clearSince, places, target, unless }: Duty) =>
       clearSince !== undefined &&
       now > this.#deadline(clearSince, places, target.notifier) &&
-      (!unless || now > this.#deadline(clearSince, places, unless));
+      (!unless || now > this.#deadline(clearSince, places, unless.notifier));
     for (const duty of truth.duties()) {
       const { rule, change, target } = duty;
       if (isLate(duty))

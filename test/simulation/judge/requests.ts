@@ -177,7 +177,9 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
   const isProblem = request.items.some((item) => item.kind === 'problem');
   // A refused digest gives up only its first word on the check, which may be the end of its last failure.
   const { believes, isClosed } = truth.receiver(request.place).told(path);
-  const isBehindEnd = request.members !== undefined && believes?.alert.isOver && !isClosed;
+  const isBehindEnd = request.members
+    ? believes?.alert.isOver && !isClosed
+    : request.items.some((item) => item.path === path && !isFailure(item));
   for (const duty of truth.duties()) {
     if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
     const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
@@ -189,7 +191,7 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
       const hasIt = (place: string) => (truth.receiver(place).told(path).change?.order ?? 0) >= change.order;
       if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
-      if (passedOn && !isRefused) passedOn.unless = request.notifier;
+      if (passedOn && !isRefused) passedOn.unless = duty.target;
       if (!isRefused || duty.places.size > 1 || isBehindEnd)
         for (const place of duty.places) passedOn?.places.add(place);
     }
@@ -230,6 +232,7 @@ function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path
     failing.every(({ change }) => since <= change.from);
   if (failing.length > 0 && !mayReopen && !isRepeat)
     throw new Breach('last word', `${thread.key} was closed at ${place} while it fails`);
+  for (const member of thread.members.keys()) receiver.told(member).triedAt = truth.now;
   receiver.reopening.set(thread.key, truth.now + request.latencyMs);
   if (arrives(request)) {
     receiver.threads.delete(thread.key);

@@ -46,6 +46,8 @@ export class Truth {
     }
     // What several profiles owe to one place is one message, which follows a correction by any of them.
     const duties = this.duties();
+    for (const { unless, places } of duties)
+      for (const place of unless ? correctedPlaces(unless, settings) : []) places.add(place);
     for (const { target, change } of duties) {
       const places = correctedPlaces(target, settings);
       for (const duty of duties) {
@@ -119,7 +121,10 @@ export class Truth {
     for (let isRestless = true; isRestless;) {
       isRestless = false;
       for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
+      const causes = cluster.causes.join();
       cluster.aggregate(this.now);
+      // A member that is no longer a cause may be excused.
+      if (cluster.causes.join() !== causes) isRestless = true;
       for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
     }
     for (const alert of this.open.values()) this.review(alert);
@@ -150,8 +155,15 @@ export class Truth {
   owe(alert: Alert, rule: string, target: Target, change = alert.change): Duty | undefined {
     const key = `${target.profile} ${target.place}`;
     const isPresent = !alert.isOver && change === alert.change;
-    if (isPresent && alert.duties.has(key)) return undefined;
+    const isLikeIt = (late: Duty) =>
+      late.change === change && late.target.profile === target.profile && late.target.place === target.place;
+    if (isPresent ? alert.duties.has(key) : this.lateDuties.some(isLikeIt)) return undefined;
     const places = new Set([target.place, ...correctedPlaces(target, this.cluster.settings)]);
+    // A correction that the alert has followed holds, though its profile may be gone.
+    for (const { from, to } of alert.corrections) {
+      if (from === target.place && this.receiver(to).told(alert.check.subject.path).believes?.alert === alert)
+        places.add(to);
+    }
     const duty: Duty = { rule, change, target, places, order: this.order };
     for (const place of places) {
       alert.wasOwedTo.add(place);
@@ -166,10 +178,9 @@ export class Truth {
 
   /** The profiles that apply now, whose destinations may therefore hear of the alert. */
   route(alert: Alert): Profile[] {
-    const { cluster, now } = this;
+    const { cluster } = this;
     const { check, change } = alert;
-    const minute = ((now + this.wallAhead) % DAY) / MINUTE;
-    const isOfficeOpen = minute >= OFFICE.from && minute < OFFICE.to;
+    const isOfficeOpen = this.#isOfficeOpen();
     const chosen = cluster
       .owners(check.subject, change.status)
       .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
@@ -214,6 +225,7 @@ export class Truth {
       alert.hiddenUntil = -Infinity;
       alert.announcedAtOrder = this.order;
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
+      this.#letParentStandIn(alert);
     } else if (!this.#hasReachedPerson(alert)) {
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
     }
@@ -233,6 +245,21 @@ export class Truth {
       profiles.length === chosen.length && profiles.every((one, at) => one === chosen[at]);
     if (!alert.reminding || !isAsBefore(alert.reminding.profiles))
       alert.reminding = { profiles: chosen, since: now };
+  }
+
+  /** A sidecar whose parent leaves at this very moment may go where the parent would have. */
+  #letParentStandIn({ check, change, duties }: Alert): void {
+    const { cluster } = this;
+    const [[former], [owner]] = [check.formerOwners, cluster.owners(check.subject, change.status)];
+    if (!former || owner !== check.subject || former.service === owner.service) return;
+    const profiles = cluster.settings.choose(former, change.status, this.#isOfficeOpen());
+    for (const { place } of profiles.flatMap(({ targets }) => targets))
+      for (const duty of duties.values()) duty.places.add(place);
+  }
+
+  #isOfficeOpen(): boolean {
+    const minute = ((this.now + this.wallAhead) % DAY) / MINUTE;
+    return minute >= OFFICE.from && minute < OFFICE.to;
   }
 
   /** Another alert has changed at this very moment, and may be what mutes this one. */
@@ -348,6 +375,8 @@ export class Truth {
         alert.formerProfiles = [...last.profiles, ...last.formerProfiles];
     } else if (RANK[verdict.status] > RANK[before]) this.#wake(alert);
     else this.#noteEndOfAcknowledgement(alert);
+    // A steady failure is news after a crash loop.
+    if (alert.change?.isLoop) alert.announced = undefined;
     alert.change = { ...verdict, at: this.now, alert, order: this.order++, report: check.report, wakings: 0 };
     this.changes.set(path, [...(this.changes.get(path) ?? []), alert.change]);
   }
