@@ -40,9 +40,10 @@ export function recordPart(
 ): void {
   const { group, begunAt, job, retry } = lane;
   if (!group) return;
-  // A member that only came along with newer ones loses none of its own tries.
-  if (sent && !sent.result.outcome.ok && retry && job && job.at > sent.result.endedAt) {
-    if (sent.result.outcome.uncertain) markMemberUnsure(lane, sent.carrier);
+  // A member that only came along with newer ones loses none of its own tries, unless no try can succeed.
+  const failure = sent && !sent.result.outcome.ok ? sent.result.outcome : undefined;
+  if (sent && failure && !failure.denied && retry && job && job.at > sent.result.endedAt) {
+    if (failure.uncertain) markMemberUnsure(lane, sent.carrier);
     return;
   }
   lane.job = undefined;

@@ -28,6 +28,8 @@ export interface Duty {
   clearSince?: number;
   /** A mute or an acknowledgement has held it back, so it lapses with its change. */
   wasHeld?: boolean;
+  /** The alert has changed since, under profiles that do not name its places. */
+  wasLeft?: boolean;
   /** Tocsin has had to give up, under this `timeout` of the notifier. An edit of that, or a retry, revives it. */
   gaveUp?: { timeout: unknown };
 }
@@ -143,6 +145,7 @@ export class Alert {
     this.#showsLoss = isLoss;
     for (const path of this.#shown.keys()) if (!checks.get(path)?.isKnown) this.#shown.delete(path);
     for (const path of causes) {
+      if (checks.get(path)?.effective === 'passing') continue;
       const since = open.get(path)?.failingFrom ?? checks.get(path)?.heldSince ?? now;
       if (!open.has(path) && since + settings.thresholdMs > now) continue;
       isNews ||= since > (this.#shown.get(path) ?? 0) && since <= this.hiddenUntil;

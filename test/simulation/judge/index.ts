@@ -188,6 +188,7 @@ export class Judge {
         .map((place) => truth.receiver(place))
         .some(
           (one) =>
+            one.told(path).believes === duty.change ||
             Math.max(one.told(path).order, one.groupNewsOrder) >= duty.order ||
             [...one.threads.values()].some(({ isGroup }) => isGroup),
         );
@@ -219,10 +220,13 @@ export class Judge {
   }
 
   /** It was told of a later change or kept from its own, and the alert has gone to other profiles since. */
-  #hasMovedOn({ change: { alert, order }, rule, places, wasHeld }: Duty, receiver: Receiver): boolean {
-    if (rule !== 'reach' || (alert.change.order === order && !alert.mayHaveBeenWoken)) return false;
-    if (alert.reminding?.profiles.flatMap(({ targets }) => targets).some(({ place }) => places.has(place)))
-      return false;
+  #hasMovedOn(duty: Duty, receiver: Receiver): boolean {
+    const { change, rule, places, wasHeld } = duty;
+    const { alert, order } = change;
+    if (rule !== 'reach' || (alert.change === change && !alert.mayHaveBeenWoken)) return false;
+    const targets = alert.reminding?.profiles.flatMap((profile) => profile.targets);
+    duty.wasLeft ||= targets?.every(({ place }) => !places.has(place));
+    if (!duty.wasLeft) return false;
     return wasHeld || (receiver.told(alert.check.subject.path).believes?.order ?? 0) > order;
   }
 

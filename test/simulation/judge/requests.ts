@@ -67,10 +67,13 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   const report = Math.max(...alike.flatMap((one) => (one.report <= item.report ? one.report : [])));
   const fitting = report < 0 ? alike : alike.filter((one) => one.report === report);
   const { order = 0 } = told.change ?? {};
-  const newer = fitting.find(
+  const untold = fitting.filter(
     (one) =>
       one.order > order && one.alert.wasAnnounced && !(told.isClosed && one.alert === told.change?.alert),
   );
+  const newer =
+    untold.find((one) => request.fate !== 'refused' || one.order > (told.refusal?.change.order ?? 0)) ??
+    untold[0];
   const change = kind === 'reminder' ? fitting.at(-1) : (newer ?? fitting.at(-1));
   if (!change)
     throw new Breach('false page', `${place} was told that ${path} is ${status}, which never held`);
@@ -191,7 +194,7 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
       const hasIt = (place: string) => (truth.receiver(place).told(path).change?.order ?? 0) >= change.order;
       if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
-      if (passedOn && !isRefused) passedOn.unless = duty.target;
+      if (passedOn && (!isRefused || isBehindEnd)) passedOn.unless = duty.target;
       if (!isRefused || duty.places.size > 1 || isBehindEnd)
         for (const place of duty.places) passedOn?.places.add(place);
     }

@@ -52,7 +52,7 @@ export class Truth {
       const places = correctedPlaces(target, settings);
       for (const duty of duties) {
         if (duty.target.place !== target.place || duty.change.alert.check !== change.alert.check) continue;
-        for (const place of places) duty.places.add(place);
+        for (const place of places) if (!duty.places.has(place)) this.#addPlace(duty, place);
       }
     }
   }
@@ -167,13 +167,20 @@ export class Truth {
     const duty: Duty = { rule, change, target, places, order: this.order };
     for (const place of places) {
       alert.wasOwedTo.add(place);
-      const { refusal } = this.receiver(place).told(alert.check.subject.path);
-      const isSame = refusal?.change.alert === alert && refusal.change.status === change.status;
-      if (isSame && refusal.order > alert.announcedAtOrder) duty.gaveUp = refusal;
+      this.#addPlace(duty, place);
     }
     if (isPresent) alert.duties.set(key, duty);
     else this.lateDuties.push(duty);
     return duty;
+  }
+
+  /** A place that has refused the change is not asked again. */
+  #addPlace(duty: Duty, place: string): void {
+    const { alert, status } = duty.change;
+    duty.places.add(place);
+    const { refusal } = this.receiver(place).told(alert.check.subject.path);
+    const isSame = refusal?.change.alert === alert && refusal.change.status === status;
+    if (isSame && refusal.order > alert.announcedAtOrder) duty.gaveUp = refusal;
   }
 
   /** The profiles that apply now, whose destinations may therefore hear of the alert. */
