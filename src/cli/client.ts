@@ -1,5 +1,5 @@
 /** Talks to the daemon. `tocsin watch` loads this on every change in Consul, so it imports nothing heavy. */
-import { request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Command } from 'commander';
 import { messageOf, UserError } from '../lib/errors.js';
 import { resolveSecret } from '../lib/secrets.js';
@@ -103,7 +103,11 @@ export function daemonClient(target: DaemonTarget): DaemonClient {
       }),
       ...extraHeaders,
     };
-    const open = url.protocol === 'https:' ? (await import('node:https')).request : httpRequest;
+    // An import would read every export, and from Node 22 on that loads a whole WebSocket client.
+    const { request: open } =
+      url.protocol === 'https:'
+        ? process.getBuiltinModule('node:https')
+        : process.getBuiltinModule('node:http');
     const tls = url.protocol === 'https:' ? await tlsFor(url) : {};
     try {
       return await new Promise<IncomingMessage>((resolve, reject) => {

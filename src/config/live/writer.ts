@@ -32,6 +32,7 @@ export class ConfigWriter {
   readonly #copy: ConfigCopy;
   readonly #log: Logger;
   readonly #record: Recorder;
+  #noting: Promise<void> | undefined;
 
   constructor(copy: ConfigCopy, log: Logger, record: Recorder) {
     this.#copy = copy;
@@ -50,10 +51,12 @@ export class ConfigWriter {
         const { position } = state.stored;
         const outcome = await this.#copy.layers.write(write.edits, { position, expected, fence });
         if (outcome === 'outdated') await sleep(Math.random() * 5 * attempt);
-        await Promise.all([
-          this.#copy.read({ thorough: outcome === 'differs' }),
-          outcome === 'written' && this.#noteInHistory(write),
-        ]);
+        try {
+          await this.#copy.read({ thorough: outcome === 'differs' });
+        } finally {
+          // The writer need not wait for a second flush: whatever it reads next goes to Redis behind this.
+          if (outcome === 'written') this.#noting = this.#noteInHistory(write);
+        }
         if (outcome === 'written' || outcome === 'fenced') return result;
       }
       throw new UserError('the configuration is being changed by too many writers; try again', 503);
@@ -68,8 +71,9 @@ export class ConfigWriter {
     });
   }
 
-  idle(): Promise<void> {
-    return this.#writes.drain();
+  async idle(): Promise<void> {
+    await this.#writes.drain();
+    await this.#noting;
   }
 
   async #noteInHistory({ changedKeys, entries }: Resolution): Promise<void> {

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { alertId, PROBES_NODE, type Check, type CheckIdentity } from '../../model/check.js';
 import { messageOf } from '../../lib/errors.js';
+import { changedKeys } from '../../lib/versioned-map.js';
 import { PROBE_PREFIX } from './records.js';
 import { datacenterNamed, type SourceContext } from '../source.js';
 import { parseProbe, type Kind, type Probe } from './definition.js';
@@ -59,7 +60,7 @@ export function entryOf(id: string, text: string, context: SourceContext): Entry
 /** Gives today's probes by id. An unchanged definition is the same object as before. */
 export function catalogReader(context: SourceContext): () => Catalog {
   const { settings, log } = context;
-  let source: unknown;
+  let source: ReadonlyMap<string, string> = new Map();
   let catalog = new Map<string, Entry>();
   let parsed = new Map<string, { text: string; entry?: Entry }>();
 
@@ -74,9 +75,10 @@ export function catalogReader(context: SourceContext): () => Catalog {
 
   return () => {
     const { values } = settings.current;
-    if (values === source) return catalog;
-    const before = parsed;
+    const changed = changedKeys(source, values);
     source = values;
+    if (!changed.some((key) => key.startsWith(PROBE_PREFIX))) return catalog;
+    const before = parsed;
     catalog = new Map();
     parsed = new Map();
     for (const [key, text] of values) {

@@ -3,6 +3,7 @@ import type { Status } from '../../model/check.js';
 import { UserError } from '../../lib/errors.js';
 import { logFailure } from '../../lib/repeat.js';
 import type { Stoppable } from '../../lib/stoppable.js';
+import { changedKeys } from '../../lib/versioned-map.js';
 import { forgetProbes, isLiveProbeCheck, PROBE_PREFIX } from './records.js';
 import type { ProbeCheck, Probes, ProbeRun } from './index.js';
 import type { ProbeView } from '../../model/probe-view.js';
@@ -27,8 +28,15 @@ export function startProbes(context: SourceContext): ProbeService {
   let stopped = false;
   let retry: NodeJS.Timeout | undefined;
 
-  const isAnyConfigured = () =>
-    [...settings.current.values.keys()].some((key) => key.startsWith(PROBE_PREFIX));
+  /** The latest values that were seen to hold no probe. */
+  let withoutProbes: ReadonlyMap<string, string> = new Map();
+
+  function isAnyConfigured(): boolean {
+    const { values } = settings.current;
+    if (changedKeys(withoutProbes, values).some((key) => key.startsWith(PROBE_PREFIX))) return true;
+    withoutProbes = values;
+    return false;
+  }
 
   function load(isNeeded = isAnyConfigured): Promise<Probes> | undefined {
     if (!loading && !stopped && isNeeded()) {
