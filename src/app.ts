@@ -32,6 +32,7 @@ import type { SourceContext } from './sources/source.js';
 import { startSources } from './sources/start.js';
 import { latestChange } from './tracking/observe.js';
 import { Replayer } from './replay/replayer.js';
+import { historyAddition } from './state/history.js';
 import { Journal, MAINTENANCE_MS } from './state/journal/journal.js';
 import { Replica } from './state/replica.js';
 import { roomIn } from './state/room.js';
@@ -73,7 +74,9 @@ export function startApp(flags: Options & { redisUrl: string }, surroundings: Su
       onEvents(events);
     };
 
-    const config = running.add(await ConfigService.open(store, log, record));
+    const config = running.add(
+      await ConfigService.open(store, log, { pack: historyAddition, onStored: onEvents }),
+    );
     if (configFile) await config.applyFile(configFile);
     if (initialConfig?.size) await config.apply(initialConfig);
 

@@ -49,17 +49,17 @@ return reply
 `;
 
 /**
- * KEYS  the log, the hashes, the revision, then the fence if there is one
+ * KEYS  the log, the hashes, the revision, the stream to add to, then the fence if there is one
  * ARGV  the number of hashes; the position that the log must be at, or *; the fence's value; how many fields
- *       are conditions; then for each condition and each edit a hash, a field, and = with a value or - for none
+ *       are conditions; the addition, as JSON; then for each condition and each edit a hash, a field, and = with a value or - for none
  */
 const WRITE = `
-local revision, fence = KEYS[ARGV[1] + 2], KEYS[ARGV[1] + 3]
+local revision, stream, fence = KEYS[ARGV[1] + 2], KEYS[ARGV[1] + 3], KEYS[ARGV[1] + 4]
 if fence and redis.call('GET', fence) ~= ARGV[3] then return 'fenced' end
 local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
 if ARGV[2] ~= '*' and ARGV[2] ~= (last and last[1] or '') then return 'outdated' end
-local firstEdit = 5 + 3 * ARGV[4]
-for at = 5, firstEdit - 1, 3 do
+local firstEdit = 6 + 3 * ARGV[4]
+for at = 6, firstEdit - 1, 3 do
   local value = redis.call('HGET', KEYS[ARGV[at] + 1], ARGV[at + 1])
   if (value and '=' .. value or '-') ~= ARGV[at + 2] then return 'differs' end
 end
@@ -75,6 +75,10 @@ for at = firstEdit, #ARGV, 3 do
 end
 if #logged > 2 * ${FIELDS_PER_ENTRY} then logged = {'all', ''} end
 redis.call('XADD', KEYS[1], 'MAXLEN', '~', ${LOG_LENGTH}, '*', unpack(logged))
+local addition = cjson.decode(ARGV[5])
+for _, value in ipairs(addition.values) do
+  redis.call('XADD', stream, 'MAXLEN', '~', addition.longest, '*', addition.field, value)
+end
 return 'written'
 `;
 
@@ -85,6 +89,16 @@ export interface Conditions<Name extends string> {
   expected?: Fields<Name>;
   fence?: Fence;
 }
+
+/** Entries for a stream, each of one field, that are stored with a write or not at all. */
+export interface Addition {
+  stream: string;
+  longest: number;
+  field: string;
+  values: readonly string[];
+}
+
+const NO_ADDITION: Addition = { stream: 'revision', longest: 0, field: '', values: [] };
 
 type Changes = [size: number, fields: [field: string, value: string | null][]];
 
@@ -133,10 +147,25 @@ export class LoggedHashes<Name extends string> {
   }
 
   /** All or nothing. It moves the revision, by which other instances learn that there is something to read. */
-  async write(edits: Fields<Name>, { position = '*', expected = {}, fence }: Conditions<Name> = {}) {
-    const keys = [...this.#keys, this.#store.key('revision'), ...(fence ? [fence.key] : [])];
+  async write(
+    edits: Fields<Name>,
+    { position = '*', expected = {}, fence }: Conditions<Name> = {},
+    addition = NO_ADDITION,
+  ) {
+    const keys = [
+      ...this.#keys,
+      this.#store.key('revision'),
+      this.#store.key(addition.stream),
+      ...(fence ? [fence.key] : []),
+    ];
     const conditions = this.#encode(expected);
-    const header = [this.#names.length, position, fence?.value ?? '', conditions.length / 3];
+    const header = [
+      this.#names.length,
+      position,
+      fence?.value ?? '',
+      conditions.length / 3,
+      JSON.stringify(addition),
+    ];
     const outcome = await this.#store.script(WRITE, keys, header.concat(conditions, this.#encode(edits)));
     return outcome as 'written' | 'outdated' | 'differs' | 'fenced';
   }

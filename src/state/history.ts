@@ -1,8 +1,10 @@
 import { UserError } from '../lib/errors.js';
 import type { HistoryEvent } from '../model/history.js';
 import type { KnownCheck } from '../model/report.js';
+import type { Addition } from '../redis/logged-hashes.js';
 import type { Store } from '../redis/store.js';
 import { eventsBefore } from './journal/events.js';
+import { HISTORY_ENTRIES } from './scripts.js';
 
 /** Events of one commit share stream entries, which makes a storm cheap to record. */
 const EVENTS_PER_ENTRY = 20;
@@ -30,6 +32,11 @@ export function packEvents(events: readonly HistoryEvent[]): string[] {
     entries.push(JSON.stringify(events.slice(start, start + EVENTS_PER_ENTRY)));
   }
   return entries;
+}
+
+/** For a write other than a commit to store with itself. */
+export function historyAddition(events: readonly HistoryEvent[]): Addition {
+  return { stream: 'history', longest: HISTORY_ENTRIES, field: 'events', values: packEvents(events) };
 }
 
 export interface HistoryQuery {

@@ -2,7 +2,7 @@ import { INBOX_ENTRIES } from './journal/scripts.js';
 
 /** The change log keeps this many commits. An instance that falls further behind reloads everything. */
 const CHANGE_LOG_LENGTH = 2000;
-const HISTORY_ENTRIES = 10_000;
+export const HISTORY_ENTRIES = 10_000;
 
 /**
  * Writes records, and the history and journal that go with them, all or not at all.

@@ -9,6 +9,7 @@ import { allFindings, Compiler } from '../../src/config/compile/compile.js';
 import { readConfigSource } from '../../src/config/import/index.js';
 import { ConfigService } from '../../src/config/live/service.js';
 import { withChanges } from '../../src/lib/versioned-map.js';
+import { historyAddition } from '../../src/state/history.js';
 import { seeded } from '../faults/random.js';
 import { loopbackCertificate } from '../support/certificate.js';
 import { startDaemon } from '../support/process.js';
@@ -24,7 +25,7 @@ afterEach(async () => {
 
 async function open(namespace = freshNamespace()) {
   const store = await openTestStore(namespace);
-  const config = await ConfigService.open(store, recordingLog(), async () => {});
+  const config = await ConfigService.open(store, recordingLog(), { pack: historyAddition, onStored() {} });
   cleanups.push(() => config.stop().then(() => store.close()));
   return {
     config,

@@ -1,6 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
 import { ConfigService } from '../../src/config/live/service.js';
+import { historyAddition } from '../../src/state/history.js';
 import { freshNamespace, openTestStore, recordingLog } from '../support/redis.js';
 import { scratchFile } from '../support/scratch.js';
 
@@ -16,7 +17,10 @@ async function open(namespace = freshNamespace()) {
   const store = await openTestStore(namespace);
   const log = recordingLog();
   const history = [];
-  const config = await ConfigService.open(store, log, async (events) => void history.push(...events));
+  const config = await ConfigService.open(store, log, {
+    pack: historyAddition,
+    onStored: (events) => history.push(...events),
+  });
   cleanups.push(() => config.stop().then(() => store.close()));
   const hash = store.key('config');
   return {

@@ -5,6 +5,7 @@ import type { Logger } from '../../lib/logger.js';
 import { Slots } from '../../lib/slots.js';
 import type { HistoryEvent } from '../../model/history.js';
 import type { Fence } from '../../model/report.js';
+import type { Addition } from '../../redis/logged-hashes.js';
 import type { ConfigCopy, State } from './copy.js';
 import { hasEdits, type Resolution } from './snapshot.js';
 import type { LayerEdits } from './storage.js';
@@ -17,7 +18,11 @@ const HISTORY_DETAILS = {
   none: 'deleted',
 };
 
-export type Recorder = (events: HistoryEvent[]) => Promise<void>;
+/** Puts the events of a write into the form of the history, and hears once they are stored. */
+export interface Recorder {
+  pack(events: readonly HistoryEvent[]): Addition;
+  onStored(events: readonly HistoryEvent[]): void;
+}
 
 export interface Prepared<T> {
   result: T;
@@ -26,13 +31,22 @@ export interface Prepared<T> {
   expected?: LayerEdits;
 }
 
+function eventsOf({ changedKeys, entries }: Resolution): HistoryEvent[] {
+  const at = fromWall(Date.now());
+  return changedKeys.map((key) => ({
+    at,
+    type: 'configured',
+    subject: key,
+    detail: HISTORY_DETAILS[entries.get(key)?.source ?? 'none'],
+  }));
+}
+
 /** Writes what was decided on the newest copy, and has it decided again if Redis has moved on. */
 export class ConfigWriter {
   readonly #writes = new Slots(1);
   readonly #copy: ConfigCopy;
   readonly #log: Logger;
   readonly #record: Recorder;
-  #noting: Promise<void> | undefined;
 
   constructor(copy: ConfigCopy, log: Logger, record: Recorder) {
     this.#copy = copy;
@@ -49,14 +63,12 @@ export class ConfigWriter {
         const { result, write, expected } = await prepare(state);
         if (!write || !(hasEdits(write) || expected?.local?.size)) return result;
         const { position } = state.stored;
-        const outcome = await this.#copy.layers.write(write.edits, { position, expected, fence });
+        const events = eventsOf(write);
+        const addition = this.#record.pack(events);
+        const outcome = await this.#copy.layers.write(write.edits, { position, expected, fence }, addition);
+        if (outcome === 'written') this.#record.onStored(events);
         if (outcome === 'outdated') await sleep(Math.random() * 5 * attempt);
-        try {
-          await this.#copy.read({ thorough: outcome === 'differs' });
-        } finally {
-          // The writer need not wait for a second flush: whatever it reads next goes to Redis behind this.
-          if (outcome === 'written') this.#noting = this.#noteInHistory(write);
-        }
+        await this.#copy.read({ thorough: outcome === 'differs' });
         if (outcome === 'written' || outcome === 'fenced') return result;
       }
       throw new UserError('the configuration is being changed by too many writers; try again', 503);
@@ -71,23 +83,7 @@ export class ConfigWriter {
     });
   }
 
-  async idle(): Promise<void> {
-    await this.#writes.drain();
-    await this.#noting;
-  }
-
-  async #noteInHistory({ changedKeys, entries }: Resolution): Promise<void> {
-    if (changedKeys.length === 0) return;
-    const at = fromWall(Date.now());
-    const events = changedKeys.map((key): HistoryEvent => ({
-      at,
-      type: 'configured',
-      subject: key,
-      detail: HISTORY_DETAILS[entries.get(key)?.source ?? 'none'],
-    }));
-    // The change stands either way, so its writer must not be told that it failed.
-    await this.#record(events).catch((error: unknown) => {
-      this.#log.warn({ error: messageOf(error) }, 'a configuration change is missing from the history');
-    });
+  idle(): Promise<void> {
+    return this.#writes.drain();
   }
 }
