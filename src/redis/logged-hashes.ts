@@ -51,7 +51,8 @@ return reply
 /**
  * KEYS  the log, the hashes, the revision, the stream to add to, then the fence if there is one
  * ARGV  the number of hashes; the position that the log must be at, or *; the fence's value; how many fields
- *       are conditions; the addition, as JSON; then for each condition and each edit a hash, a field, and = with a value or - for none
+ *       are conditions; the addition, as JSON; then for each condition and each edit a hash, a field,
+ *       and = with a value or - for none
  */
 const WRITE = `
 local revision, stream, fence = KEYS[ARGV[1] + 2], KEYS[ARGV[1] + 3], KEYS[ARGV[1] + 4]
@@ -98,6 +99,7 @@ export interface Addition {
   values: readonly string[];
 }
 
+/** The script always takes a stream's key, so this names a key that it has already, and adds nothing to it. */
 const NO_ADDITION: Addition = { stream: 'revision', longest: 0, field: '', values: [] };
 
 type Changes = [size: number, fields: [field: string, value: string | null][]];
