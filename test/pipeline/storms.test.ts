@@ -71,6 +71,33 @@ describe('the storm guard', () => {
     expect(tally()).toEqual({ incidents: 1, open: 0, messages: 2, mails: 2 });
   });
 
+  it('tells of an answer to all its members, though storing it takes several commits', async () => {
+    await using onCall = await startOnCall({ 'notifiers/email/enabled': false });
+    const { tocsin, report, slack } = onCall;
+    await report(0, 1500, 'critical');
+    await tocsin.advance('5s');
+    const [{ id }] = (await tocsin.call('GET', '/v1/groups')).items;
+    const { engine } = tocsin.app.tracking;
+    const apply = engine.apply.bind(engine);
+    // Each commit of the answer takes 0.7 s, and whatever is due in that time is sent.
+    const slowly = async (method: string) => {
+      engine.apply = async (edits) => {
+        engine.apply = apply;
+        for (let at = 0; at < edits.length; at += 500) {
+          await apply(edits.slice(at, at + 500));
+          await tocsin.advance(700);
+        }
+        return true;
+      };
+      await tocsin.call(method, `/v1/alerts/${id}/ack`, method === 'POST' ? {} : undefined);
+      await tocsin.advance('2m');
+    };
+    await slowly('POST');
+    await slowly('DELETE');
+    const counts = slack.messages.map((message) => /\b\d+00\b/.exec(JSON.stringify(message))?.[0]);
+    expect(counts).toEqual(['1500', '1500', '1500']);
+  });
+
   it('turns to the fallback for every member when the provider refuses the group', async () => {
     const profile = { NotifList: ['pagerduty'], Fallback: ['hook'] };
     await using onCall = await startOnCall({ 'notif-profiles/default': profile }, ['hook']);

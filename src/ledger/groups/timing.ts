@@ -13,6 +13,12 @@ import { isClosing, isProblem } from '../lanes.js';
  */
 const STORM = { lullMs: 1.2 * SECOND, waitMs: 3 * SECOND, intervalMs: MINUTE };
 
+/**
+ * What happens to thousands of members at once, such as an acknowledgement, is stored in several commits. Urgent
+ * news waits for a lull so as to tell of them all, but only this long for each hundred that have it.
+ */
+const WAIT_PER_HUNDRED_MS = 200;
+
 function paceOf({ group, profile }: Lane, { profiles }: Config): Pick<GroupRule, 'waitMs' | 'intervalMs'> {
   return group?.storm ? STORM : (profiles.get(profile ?? '')?.group ?? group?.pace ?? DEFAULT_GROUP_RULE);
 }
@@ -41,6 +47,7 @@ export function dueAt(
   };
 
   let [due, lastJoinedAt] = [Infinity, -Infinity];
+  let [urgent, firstUrgentAt, lastUrgentAt] = [0, Infinity, -Infinity];
   for (const member of waiting) {
     const { job, retry, owed, profile } = member.lane;
     if (!job?.group) continue;
@@ -51,8 +58,11 @@ export function dueAt(
     const { waitMs, intervalMs } = paceOf(member.lane, config);
     for (const notice of member.notices ?? owed) {
       const soonest = notice.at + (notice.kind === 'acknowledgement' ? 0 : config.batchWindowMs);
-      if (cannotWait(member, notice)) due = Math.min(due, soonest);
-      else if (told === undefined) {
+      if (cannotWait(member, notice)) {
+        urgent++;
+        firstUrgentAt = Math.min(firstUrgentAt, soonest);
+        lastUrgentAt = Math.max(lastUrgentAt, notice.at);
+      } else if (told === undefined) {
         due = Math.min(due, job.at + waitMs);
         lastJoinedAt = Math.max(lastJoinedAt, job.at);
       } else {
@@ -62,5 +72,7 @@ export function dueAt(
       }
     }
   }
+  const latest = firstUrgentAt + Math.floor(urgent / 100) * WAIT_PER_HUNDRED_MS;
+  due = Math.min(due, latest, Math.max(firstUrgentAt, lastUrgentAt + STORM.lullMs));
   return group.storm && lastJoinedAt > -Infinity ? Math.min(due, lastJoinedAt + STORM.lullMs) : due;
 }
