@@ -1,6 +1,6 @@
 /** Reads what waits for a quota out of the outbox, and ranks it. */
 import { hash } from 'node:crypto';
-import { MINUTE } from '../lib/duration.js';
+import { MINUTE, SECOND } from '../lib/duration.js';
 import type { Channel } from '../model/channel.js';
 import type { JobRef, Lane, Notice } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
@@ -11,6 +11,9 @@ import type { Outbox, OwedJob } from './outbox.js';
 const LINE_PREFIX = 'line-';
 /** A line's job falls due by itself after one or two of these, so no fault in its keeping can strand a send. */
 const LINE_LIFE_MS = 10 * MINUTE;
+
+/** A job that has been due for this long has its permits or has joined a line, so what it still holds is on the wire. */
+const ADMITTED_WITHIN_MS = 2 * SECOND;
 
 export const URGENCIES = [0, 1, 2, 3] as const;
 export type Urgency = (typeof URGENCIES)[number];
@@ -54,6 +57,7 @@ export function lineJob(destination: string, line: Line, now: number): JobRef {
 export const isLineJob = ({ id }: OwedJob): boolean => id.startsWith(LINE_PREFIX);
 
 export class Backlog {
+  readonly #seenDueAt = new WeakMap<OwedJob, number>();
   readonly #outbox: Outbox;
   readonly #records: ReadonlyMap<string, CheckRecord>;
 
@@ -76,11 +80,14 @@ export class Backlog {
     return undefined;
   }
 
-  /** The jobs of these destinations that are queued or running. */
-  dueJobs(destinations: readonly string[], now: number): OwedJob[] {
-    return [...this.#outbox.jobs.values()].filter(
+  /** The jobs of these destinations that are queued or running. Under a pace, a send that hangs keeps no place. */
+  dueJobs(destinations: readonly string[], now: number, isPaced: boolean): OwedJob[] {
+    const due = [...this.#outbox.jobs.values()].filter(
       (job) => job.at <= now && destinations.includes(job.destination),
     );
+    if (!isPaced) return due;
+    for (const job of due) if (!this.#seenDueAt.has(job)) this.#seenDueAt.set(job, now);
+    return due.filter((job) => now - (this.#seenDueAt.get(job) ?? now) < ADMITTED_WITHIN_MS);
   }
 
   /** For each urgency, how many of these jobs' lanes are more urgent. The count stops at `enough`. */

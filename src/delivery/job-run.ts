@@ -228,7 +228,8 @@ export class JobRun {
     // An address that has left the configuration cannot be mended, so its failures raise no alert.
     if (today) this.#context.onOutcome({ destination: today.id, notifier: today.notifier }, outcome);
     const sent = {
-      outcome,
+      outcome:
+        !outcome.ok && outcome.throttled ? { ...outcome, outageMs: admission.quota.outageMs } : outcome,
       endedAt: clock.now(),
       reopened: message.reopening !== undefined,
       policy: channel,

@@ -3,7 +3,8 @@
  * gaps. What got through between the ends of two dry spells is the quota, whether the provider counts by window or by
  * bucket. Sends then flow at that rate, which creeps up until the next refusal. One refusal alone slows nothing for
  * long, since it may be a hiccup. A provider may also refuse now and then whatever it is sent, and each measurement
- * would then be lower than the last. So a rate that has sunk is soon measured anew, with nothing held back.
+ * would then be lower than the last. So a rate that has sunk, or that has not kept a long dry spell away, is soon
+ * measured anew, with nothing held back.
  */
 import { HOUR, MINUTE, SECOND } from '../lib/duration.js';
 import type { Rate } from '../model/channel.js';
@@ -29,6 +30,8 @@ const TOLERANCE = 0.25;
 const FORGET_AFTER_MS = 2 * MINUTE;
 /** Measuring anew costs a few refusals, so it is done no more often than this. */
 const MEASURE_ANEW_AFTER_MS = MINUTE;
+/** Sends that flow at about their quota are refused for a smaller share of the time than this. */
+const LONGEST_DRY_SHARE = 0.2;
 
 interface Tally {
   sends: number;
@@ -51,7 +54,14 @@ export interface Pace {
   earlier?: Tally;
   /** The last time that a send was refused or made to wait. */
   strainedAt: number;
-  dry?: { since: number; probeAt: number; /** The last time known to be dry. */ until: number };
+  dry?: {
+    since: number;
+    probeAt: number;
+    /** The last time known to be dry. */
+    until: number;
+    /** The last refusal, or the end of the longest pause if that asked for more. */
+    refusedAt?: number;
+  };
 }
 
 function flowRate({ rate = 0, tickMs, current }: Pace): number {
@@ -59,10 +69,19 @@ function flowRate({ rate = 0, tickMs, current }: Pace): number {
   return rate * (1 + CREEP * 4 ** Math.min(current.ms / stretchMs, 20));
 }
 
-function hasSunk({ rate = 0, first, dry }: Pace, now: number): boolean {
-  return (
-    !dry && first !== undefined && rate < BACK_OFF * first.rate && now - first.at >= MEASURE_ANEW_AFTER_MS
-  );
+const mayMeasureAnew = ({ first }: Pace, now: number) => now - (first?.at ?? now) >= MEASURE_ANEW_AFTER_MS;
+
+function hasSunk(pace: Pace, now: number): boolean {
+  const { rate = 0, first, dry } = pace;
+  return !dry && rate < BACK_OFF * (first?.rate ?? 0) && mayMeasureAnew(pace, now);
+}
+
+const outageAfterMs = (documented?: Rate) => OUTAGE_PERIODS * Math.max(MINUTE, documented?.perMs ?? 0);
+
+/** For how long the provider has refused everything, if that is too long for a quota. */
+export function outageOf(pace: Pace | undefined, documented?: Rate): number | undefined {
+  const { since = 0, refusedAt = since } = pace?.dry ?? {};
+  return refusedAt - since > outageAfterMs(documented) ? refusedAt - since : undefined;
 }
 
 /** The pace at a later time, with `accepted` more sends counted. It ends once it has held nothing back for a while. */
@@ -122,13 +141,14 @@ export function firstPace(now: number, accepted: number): Pace {
   };
 }
 
-export function refuse(pace: Pace, retryAfterMs?: number): Pace {
+export function refuse(pace: Pace, retryAfterMs = 0): Pace {
   const { at, dry } = pace;
   const since = dry?.since ?? at;
-  const until = Math.max(dry?.until ?? 0, at + Math.min(retryAfterMs ?? 0, LONGEST_PAUSE_MS));
+  const until = Math.max(dry?.until ?? 0, at + Math.min(retryAfterMs, LONGEST_PAUSE_MS));
   // The provider's own word on when to come back beats a guess.
   const probeAt = until > at ? until : nextProbe(pace, since);
-  return { ...pace, strainedAt: at, dry: { since, probeAt, until } };
+  const refusedAt = retryAfterMs > LONGEST_PAUSE_MS ? until : at;
+  return { ...pace, strainedAt: at, dry: { since, probeAt, until, refusedAt } };
 }
 
 /** A probe got through. */
@@ -136,14 +156,15 @@ export function reopen(pace: Pace, documented?: Rate): Pace {
   const { dry, current, earlier, at } = pace;
   if (!dry) return pace;
   const dryMs = at - dry.since;
-  const isOutage = dryMs > OUTAGE_PERIODS * Math.max(MINUTE, documented?.perMs ?? 0);
+  const isOutage = dryMs > outageAfterMs(documented);
+  const isNoQuota = isOutage || (dryMs > LONGEST_DRY_SHARE * current.ms && mayMeasureAnew(pace, at));
   // Before the first dry spell the provider had sends saved up, so their number can only confirm a rate.
   const measured =
-    earlier && !isOutage
+    earlier && !isNoQuota
       ? { sends: current.sends + MEMORY * earlier.sends, ms: current.ms + MEMORY * earlier.ms }
       : undefined;
   const isConfirmed = documented && Math.abs(current.sends / documented.sends - 1) <= TOLERANCE;
-  const assumed = isConfirmed && !isOutage ? documented.sends / documented.perMs : undefined;
+  const assumed = isConfirmed && !isNoQuota ? documented.sends / documented.perMs : undefined;
   // After a long climb the average is far below the quota, and the rate that was refused is the better guess.
   const reached = BACK_OFF * flowRate({ ...pace, current: { ...current, ms: current.ms - dryMs } });
   const hasClimbed = measured && reached > (pace.rate ?? Infinity);

@@ -26,6 +26,7 @@ import {
 } from './backlog.js';
 import { sendableOf } from './messages.js';
 import type { Sendable } from './notification.js';
+import { OUTAGE_LOOK_MS, Outages } from './outages.js';
 import type { Outbox, OwedJob } from './outbox.js';
 import { allowance, nextTurn, SHORTEST_TICK_MS } from './pace.js';
 import type { Run } from './queues.js';
@@ -51,6 +52,7 @@ export class Pacer implements Stoppable {
   #timer: { at: number; cancel(): void } | undefined;
   #stopped = false;
   readonly #backlog: Backlog;
+  readonly #outages: Outages;
   readonly #engine: Engine;
   readonly #store: Store;
   readonly #log: Logger;
@@ -60,6 +62,7 @@ export class Pacer implements Stoppable {
     this.#store = store;
     this.#log = log;
     this.#backlog = new Backlog(outbox, engine.table.records);
+    this.#outages = new Outages(engine, this.#backlog);
     outbox.listen({
       added: (job) => isLineJob(job) && (this.#lines.add(job), this.look()),
       finished: (job) => this.#lines.delete(job),
@@ -93,7 +96,8 @@ export class Pacer implements Stoppable {
       const reserved = reservedOf(room, quota);
       if (reserved === Infinity || room === 0 || grouping !== 'alert' || urgencies.at(-1) === 0)
         return Math.min(room, urgencies.length);
-      const rivals = new Set([...lines(), ...this.#backlog.dueJobs([destination], clock.now())]);
+      const due = this.#backlog.dueJobs([destination], clock.now(), allowed < Infinity);
+      const rivals = new Set([...lines(), ...due]);
       const ahead = this.#backlog.countAhead(
         [...rivals].filter(({ id }) => id !== jobId),
         reserved,
@@ -161,6 +165,11 @@ export class Pacer implements Stoppable {
       free.set(job.destination, limit.free);
       next = Math.min(next, limit.moreAt);
     }
+    const { outageMs } = quota;
+    if (outageMs !== undefined) {
+      await this.#outages.share(jobs, outageMs);
+      next = Math.min(next, clock.now() + OUTAGE_LOOK_MS);
+    }
     const open = jobs.filter(({ destination }) => free.get(destination) !== 0);
     const edits = this.#choose(open, allowance(pace), free, quota).map(handBack);
     if (edits.length > 0) await this.#engine.apply(edits);
@@ -181,6 +190,7 @@ export class Pacer implements Stoppable {
     const due = this.#backlog.dueJobs(
       jobs.map(({ destination }) => destination),
       clock.now(),
+      allowed < Infinity,
     );
     const freeInAll = jobs.reduce((sum, { destination }) => sum + (free.get(destination) ?? Infinity), 0);
     const reserved = reservedOf(Math.min(allowed, freeInAll), quota);

@@ -4,7 +4,7 @@ import { RedisUnavailableError } from '../lib/errors.js';
 import { Slots } from '../lib/slots.js';
 import type { Outcome, Rate } from '../model/channel.js';
 import type { Store } from '../redis/store.js';
-import { allowance, firstPace, paceAt, refuse, reopen, spend, type Pace } from './pace.js';
+import { allowance, firstPace, outageOf, paceAt, refuse, reopen, spend, type Pace } from './pace.js';
 
 export const SENDS_AT_ONCE = 64;
 /** All that is on the wire when a quota runs out is refused, so fewer go at once where that is near. */
@@ -57,6 +57,10 @@ export class AccountQuota {
   /** As this instance last saw it. */
   get pace(): Pace | undefined {
     return paceAt(this.#pace, this.#clock.now());
+  }
+
+  get outageMs(): number | undefined {
+    return outageOf(this.pace, this.documented);
   }
 
   async refresh(): Promise<void> {

@@ -48,6 +48,11 @@ export function turnToFallbacks(
     handOver(record, [notice.fallback ? { ...notice, fallback: [] } : notice], to, context);
 }
 
+/** For a provider that is over its quota for too long. The lane goes on waiting, since that may be an hourly quota. */
+export function shareWithFallbacks(record: CheckRecord, lane: Lane, context: DecisionContext): void {
+  for (const notice of lane.owed.filter(isProblem)) turnToFallbacks(record, lane, notice, context);
+}
+
 /**
  * Owes an open lane the end of its failure. A fallback is first owed the failures that it stands in for and that
  * are still on their way, since they would otherwise reach it after their own end.

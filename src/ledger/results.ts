@@ -6,6 +6,7 @@ import type { JobRef, Lane, Notice } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { describeDelivery, giveUp, RETRY_FOR } from './dead-letters.js';
 import type { DecisionContext } from './decision.js';
+import { shareWithFallbacks } from './hand-over.js';
 import { believesInFailure, forgetFailure, isClosing, isFailure, laneTo } from './lanes.js';
 import { noteReopened } from './provider-news.js';
 import { notePage } from './pages.js';
@@ -43,6 +44,14 @@ function backoffMs(attempts: number, { maxRetry, retryBaseMs }: RetryPolicy, jit
   const longest = Math.max(LONGEST_BACKOFF, base);
   const spread = longest > base ? longest * (1 - JITTER * jitter) : longest;
   return Math.max(base, Math.min(base * 2 ** Math.min(attempts - 1, 30) * (1 + JITTER * jitter), spread));
+}
+
+/** Whether `max-retry` would have run out in this time. */
+export function outlastsRetries(ms: number | undefined, policy: RetryPolicy): boolean {
+  if (ms === undefined || policy.maxRetry === undefined) return false;
+  for (let attempts = 1; attempts <= policy.maxRetry && ms >= 0; attempts++)
+    ms -= Math.max(SECOND, backoffMs(attempts, policy, 0));
+  return ms >= 0;
 }
 
 export function laterJob(runId: string, time: number): JobRef {
@@ -100,6 +109,7 @@ function afterFailure(
   const attempts = retry.attempts - throttled;
   // The destination's pace decides when the next try goes, so there is no backing off to do.
   if (outcome.throttled && !outcome.permanent && endedAt - since < RETRY_FOR) {
+    if (outlastsRetries(outcome.outageMs, policy)) shareWithFallbacks(record, lane, context);
     lane.job = laterJob(runId, endedAt + Math.min(outcome.retryAfterMs || SECOND, RETRY_FOR));
     return 'it waits its turn for the quota';
   }

@@ -24,6 +24,8 @@ export type Outcome =
       exhausted?: boolean;
       /** The provider's quota is used up. */
       throttled?: boolean;
+      /** With `throttled`: it has refused everything for this long, which no quota explains. */
+      outageMs?: number;
       retryAfterMs?: number;
       /** The provider may have acted on it, as after a timeout or a broken connection. */
       uncertain?: boolean;

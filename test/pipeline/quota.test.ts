@@ -76,6 +76,7 @@ describe('the pace', () => {
     [2000, 8000, 1900],
     [1000, 15_000, 100],
     [20_000, MINUTE, 100],
+    [20_000, MINUTE, 500],
   ])(
     'keeps up with refusals for %i ms in every %i, whatever is sent, with %i ms between alerts',
     (dryMs, everyMs, gapMs) => {
@@ -92,7 +93,7 @@ describe('the pace', () => {
         }
         longestWaitMs = Math.max(longestWaitMs, now - sent * gapMs);
       }
-      expect(longestWaitMs).toBeLessThan(3 * MINUTE);
+      expect(longestWaitMs).toBeLessThan(MINUTE);
     },
   );
 });
@@ -124,6 +125,24 @@ describe('a storm', () => {
     for (const check of ['second', 'third']) await report(check, 'warning');
     await expect.poll(() => (clock.set(clock.now() + 50), receiver.accepted)).toHaveLength(3);
     expect(tocsin.sent()).toHaveLength(3);
+    await receiver.stop();
+  });
+
+  it('lets a warning probe while a critical hangs', async () => {
+    await using tocsin = await startCounted(() => 0, singly, ['hook']);
+    await tocsin.configure({ 'notifiers/hook/timeout': '30s' });
+    const { receiver, clock } = tocsin;
+    const report = (check, status) => tocsin.request('POST', '/v1/webhooks/check', { check, status });
+    const waiting = async () => (await tocsin.call('GET', '/v1/deliveries?state=retrying')).items;
+    receiver.failNext('hang', { status: 429 });
+    await report('hangs', 'critical');
+    await expect.poll(() => receiver.requests).toHaveLength(1);
+    await report('refused', 'warning');
+    await expect.poll(waiting).toHaveLength(1);
+    await expect
+      .poll(() => (clock.set(clock.now() + 250), receiver.accepted), { timeout: 5000 })
+      .toHaveLength(1);
+    expect(tocsin.sent()).toEqual([expect.stringMatching(/problem warning .*refused/)]);
     await receiver.stop();
   });
 
