@@ -1,6 +1,7 @@
 /** Replies that providers really give, which must neither lose a page nor repeat it. */
 import { describe, expect, it } from 'vitest';
 import * as chat from '../support/providers/chat.js';
+import { itemOf, notificationOf } from '../support/notifications.js';
 import { startIlert, startOpsgenie } from '../support/providers/incidents.js';
 import { startInfluxdb } from '../support/providers/influxdb.js';
 import { startPagerDuty } from '../support/providers/pagerduty.js';
@@ -93,6 +94,22 @@ it.each([
   const { send } = await open(type, server, inThread(server.settings));
   expect(await send()).toMatchObject({ ok: true, warnings: [expect.stringContaining('posted outside')] });
   expect(server.posts).toHaveLength(1);
+});
+
+it('telegram leaves out of a retry only the very message that has arrived', async () => {
+  const { provider, channel } = await open('telegram', chat.startTelegram(), { timeout: '300ms' });
+  const post = { chat: '-100', id: '1', text: 'CRITICAL', alerts: 1 };
+  const recovery = itemOf({ kind: 'recovery' }, { memo: `\n${JSON.stringify([post])}` });
+  // The recovery arrives, and the edit that takes the buttons off the first message hangs.
+  provider.failNext(undefined, 'hang');
+  const { progress } = await channel.send(notificationOf([recovery]));
+  expect(await channel.send(notificationOf([recovery]), { progress })).toMatchObject({ ok: true });
+  expect(provider.posts).toHaveLength(1);
+
+  // A group's retry also tells of a member that has failed again meanwhile.
+  const withRelapse = notificationOf([recovery, itemOf()], { idempotencyKey: 'key-2' });
+  expect(await channel.send(withRelapse, { progress })).toMatchObject({ ok: true });
+  expect(provider.posts.map(({ shown }) => /CRITICAL/.test(shown))).toEqual([false, true]);
 });
 
 it.each([20, -20])('awssns corrects a clock that is %i minutes off, once', async (minutes) => {
