@@ -51,7 +51,7 @@ type Context = ContextOf<typeof settings>;
 /** The message may end up in any chat, so both ways of writing a mention are disarmed. */
 const escape = (text: string) => disarmMentions(text).replaceAll('<!', '<\u200b!');
 
-function messageOf({ subject, body, notification }: Context) {
+function payloadOf({ subject, body, notification }: Context) {
   const type = TYPES[overallStatus(notification)];
   const title = subject({ escape });
   const limit = TEXT_LIMIT - TITLE_MARKUP - title.length;
@@ -59,7 +59,7 @@ function messageOf({ subject, body, notification }: Context) {
 }
 
 async function post(context: Context, url: string, target: object): Promise<string> {
-  const reply = await context.http({ url, json: { ...target, ...messageOf(context) }, anyStatus: true });
+  const reply = await context.http({ url, json: { ...target, ...payloadOf(context) }, anyStatus: true });
   if (reply.status === NOTHING_SENT)
     throw new SendError('HTTP 204: Apprise has no valid URL to send to', {
       permanent: true,
@@ -71,7 +71,7 @@ async function post(context: Context, url: string, target: object): Promise<stri
 
 /** The URL goes in the environment, which keeps it out of the list of processes. */
 function run(context: Context, url: string): Promise<string> {
-  const { title, body, type } = messageOf(context);
+  const { title, body, type } = payloadOf(context);
   const args = ['--verbose', `--title=${title}`, `--notification-type=${type}`];
   return runProgram(context, {
     command: context.settings.command,

@@ -5,6 +5,7 @@ import type { Channel, Quota } from '../src/model/channel.js';
 import type { IncidentNews, ListenerHost, ProviderCall } from '../src/model/response.js';
 
 export type { Alert, Notification, NotificationItem } from '../src/model/alert.js';
+export type { Failure } from '../src/model/channel.js';
 
 export interface Setting {
   description: string;
@@ -137,22 +138,6 @@ export interface Listening {
 
 /** The provider's answer. A memo comes back as `item.memo` for as long as that alert is open. */
 export type SendResult = string | { answer: string; memos?: Readonly<Record<string, string>> };
-
-/** Properties of a thrown error. Without them it is retried. */
-export interface Failure {
-  permanent?: boolean;
-  /** The credentials were refused, so a change of settings retries the dead letter. */
-  denied?: boolean;
-  /** Nothing is taken at that address. Any other refusal of several alerts is tried again in smaller messages. */
-  misaddressed?: boolean;
-  /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
-  exhausted?: boolean;
-  /** The provider's quota is used up. That slows the sends, and costs no retry. */
-  throttled?: boolean;
-  retryAfterMs?: number;
-  /** The provider may have acted on the request. */
-  uncertain?: boolean;
-}
 
 export interface Notifier<S extends Settings = Settings, V = Readonly<Record<string, unknown>>> {
   description?: string;

@@ -72,7 +72,7 @@ type Items = readonly NotificationItem[];
 /** Formatting is on for users' templates, where a backtick in a check's text would end their code span. */
 const escapeFormatted = (text: string) => escapeAngles(text).replaceAll('`', "'");
 
-function messageOf(
+function payloadOf(
   context: Context,
   items: Items,
   ticket?: string,
@@ -140,7 +140,7 @@ async function postToWebhook(context: Context, url: string): Promise<string> {
     return new Response(reply.summary);
   };
   try {
-    return (await new IncomingWebhook(url, { fetch }).send(messageOf(context, context.notification.items)))
+    return (await new IncomingWebhook(url, { fetch }).send(payloadOf(context, context.notification.items)))
       .text;
   } catch (error) {
     throw error instanceof IncomingWebhookRequestError ? error.original : error;
@@ -178,7 +178,7 @@ interface Posted {
 async function postMessage(context: Context, items: Items, thread: string): Promise<Posted> {
   // A change shows in the channel too; a reminder stays in its thread.
   const reply_broadcast = items.some(({ alert }) => alert.kind !== 'reminder');
-  let message = messageOf(context, items, await context.ticket(items));
+  let message = payloadOf(context, items, await context.ticket(items));
   for (;;) {
     const reply = await callApi(context, 'chat.postMessage', {
       ...message,

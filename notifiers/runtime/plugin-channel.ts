@@ -1,6 +1,6 @@
 /** The daemon's side of a plug-in: a channel whose every send is made in the plug-in's own process. */
 import { toWall } from '../../src/lib/clock.js';
-import { MINUTE, SECOND } from '../../src/lib/duration.js';
+import { LONGEST_TIMER_MS, MINUTE, SECOND } from '../../src/lib/duration.js';
 import { messageOf } from '../../src/lib/errors.js';
 import { within } from '../../src/lib/within.js';
 import type { Notification } from '../../src/model/alert.js';
@@ -19,7 +19,6 @@ const FIRST_RETRY_MS = SECOND;
 const LONGEST_RETRY_MS = 15 * SECOND;
 /** The process keeps the notifier's timeout itself, unless it is frozen. */
 const FROZEN_AFTER_TIMEOUT_MS = 2 * SECOND;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 interface Loaded {
   process: PluginProcess;

@@ -5,6 +5,7 @@ import { builtFile } from '../../src/lib/built-file.js';
 import { formatDuration, SECOND } from '../../src/lib/duration.js';
 import { describeEnd } from '../../src/lib/guard.js';
 import { isRecord } from '../../src/lib/json.js';
+import { killGroup } from '../../src/lib/kill-group.js';
 import { PERMIT_FD, PERMITTED, REFUSED, type Report, type Request } from './plugin-protocol.js';
 
 const PING_MS = 10 * SECOND;
@@ -126,12 +127,7 @@ export class PluginProcess {
     clearInterval(this.#pinging);
     if (!this.#retired && this.#pending.size === 0)
       process.emitWarning(`the plug-in of ${this.#name}: ${cause}`);
-    const { pid } = this.#child;
-    try {
-      if (pid !== undefined) process.kill(process.platform === 'win32' ? pid : -pid, 'SIGKILL');
-    } catch {
-      // The whole group has ended already.
-    }
+    killGroup(this.#child);
     for (const pending of [...this.#pending.values()]) pending.settle({ error: cause });
   }
 }

@@ -2,7 +2,7 @@
 import type { Notification } from '../../src/model/alert.js';
 import { ACKNOWLEDGED_COLOR, linkToAll } from '../kit/alerts.js';
 import { oneLine } from '../kit/text.js';
-import type { Card } from './card.js';
+import { LONGEST_COMMENT, type Card } from './card.js';
 import { censusOf } from './census.js';
 import { nameText, scopeOf } from './extent.js';
 import { shorten } from './gist.js';
@@ -10,7 +10,6 @@ import { subjectOf } from './names.js';
 import { present } from './phrases.js';
 
 const MOST_NAMED = 3;
-const LONGEST_COMMENT = 500;
 
 const distinct = (texts: (string | undefined)[]) => [...new Set(present(...texts))].slice(0, MOST_NAMED);
 

@@ -1,4 +1,5 @@
 /** One alert, worded so that its first line alone says what is broken. */
+import { counted } from '../../src/lib/counted.js';
 import type { Alert, NotificationItem } from '../../src/model/alert.js';
 import { serviceOf } from '../../src/model/check.js';
 import { plainText } from '../../src/lib/plain-text.js';
@@ -9,7 +10,7 @@ import { acknowledgementText, bannerOf, changeText, notesOf, sinceText } from '.
 import type { Card, Surroundings } from './card.js';
 import { gistOf, shorten } from './gist.js';
 import { hasDefaultName, isNodeHealth, labelTextOf, subjectOf } from './names.js';
-import { counted, lengthText, present, timeText } from './phrases.js';
+import { lengthText, present, timeText } from './phrases.js';
 
 export const LONGEST_GIST_IN_TITLE = 80;
 const LONGEST_SUBJECT = 120;

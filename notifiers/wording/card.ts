@@ -7,7 +7,7 @@ import { oneLine, truncate } from '../kit/text.js';
 import { lengthText, timeText } from './phrases.js';
 
 const REMOVED_COLOR = '#546e7a';
-const LONGEST_COMMENT = 500;
+export const LONGEST_COMMENT = 500;
 /** A full stop or a bracket at the end belongs to the sentence. */
 const LINK = /(\bhttps?:\/\/[^\s<>"]*[^\s<>".,;:!?')\]…])/i;
 

@@ -1,10 +1,11 @@
 /** Puts a census into words: how many, where, and what they share. */
+import { counted } from '../../src/lib/counted.js';
 import { oneLine } from '../kit/text.js';
 import { LONGEST_GIST_IN_TITLE } from './alert-card.js';
 import { sharedIn, type Census, type Counts } from './census.js';
 import { shorten } from './gist.js';
 import { isNodeHealth } from './names.js';
-import { counted, present } from './phrases.js';
+import { present } from './phrases.js';
 
 const MOST_NAMES = 5;
 const MOST_CAUSES = 3;

@@ -29,10 +29,6 @@ export function lengthText(ms: number): string {
   return ms >= SECOND ? formatDuration(ms - (ms % (ms < 10 * MINUTE ? SECOND : MINUTE))) : '';
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 /** The lines that apply. */
 export function present(...lines: (string | false | undefined)[]): string[] {
   return lines.filter((line): line is string => Boolean(line));

@@ -1,11 +1,12 @@
 /** Alerts chosen by what they have in common, and not by name. */
 import type { Command } from 'commander';
 import type { Acknowledged } from '../http/routes/bulk.js';
+import { counted } from '../lib/counted.js';
 import { UserError } from '../lib/errors.js';
 import { checkPath } from '../model/check.js';
 import type { AlertView } from '../views/alerts.js';
 import type { connectDaemon } from './client.js';
-import { counted, fetchList, searchOf } from './lists.js';
+import { fetchList, searchOf } from './lists.js';
 import { printJson, printLine } from './print.js';
 import { signatureOf, type Signature } from './signature.js';
 

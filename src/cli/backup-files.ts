@@ -6,10 +6,11 @@ import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import type { Command } from 'commander';
 import type { RestoreReceipt } from '../http/routes/backup.js';
+import { counted } from '../lib/counted.js';
 import { messageOf, UserError } from '../lib/errors.js';
 import { LIMITS } from '../lib/limits.js';
 import { connectDaemon } from './client.js';
-import { counted, localTime } from './lists.js';
+import { localTime } from './lists.js';
 import { printJson, printLine } from './print.js';
 
 export async function backUp(command: Command, file: string): Promise<void> {

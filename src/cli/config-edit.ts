@@ -3,12 +3,12 @@ import type { Command } from 'commander';
 import type { BatchResult } from '../config/live/batch.js';
 import type { Catalog } from '../config/keys/catalog.js';
 import { didYouMean, nearest, shortKey } from '../config/keys/names.js';
+import { counted } from '../lib/counted.js';
 import { UserError } from '../lib/errors.js';
 import { decodeText } from '../lib/json.js';
 import { isLegacyText } from '../lib/legacy-text.js';
 import { connectDaemon, type DaemonClient } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
-import { counted } from './lists.js';
 import { printRouteCounts } from './match-count.js';
 import { printJson, printLine, printTable } from './print.js';
 

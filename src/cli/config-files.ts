@@ -4,10 +4,10 @@ import type { Difference } from '../config/live/batch.js';
 import type { Finding } from '../config/finding.js';
 import type { ConfigSource } from '../config/import/index.js';
 import { fullKey } from '../config/keys/names.js';
+import { counted } from '../lib/counted.js';
 import { UserError } from '../lib/errors.js';
 import { connectDaemon, type DaemonClient } from './client.js';
 import { fetchItems, findingLine, printNotes, readInput, sendBatch } from './config-client.js';
-import { counted } from './lists.js';
 import { printJson, printLine } from './print.js';
 
 const SECRET_FLAG = /token|password|redis-url/;

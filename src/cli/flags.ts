@@ -14,6 +14,9 @@ export function variableOf(option: Option): string {
   return `TOCSIN_${option.name().toUpperCase().replaceAll('-', '_')}`;
 }
 
+/** The parser of a flag that may be repeated. */
+export const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+
 const isSwitch = (option: Option) => !option.required && !option.optional;
 const withAncestors = (command: Command): Command[] =>
   command.parent ? [command, ...withAncestors(command.parent)] : [command];

@@ -45,9 +45,6 @@ export function localTime(time: string): string {
   return shifted.toISOString().slice(0, 19).replace('T', ' ');
 }
 
-export const counted = (count: number, one: string, many = `${one}s`) =>
-  `${count} ${count === 1 ? one : many}`;
-
 /** The shell has taken the quotes off a term such as `check="Serf Health"`. */
 export function searchOf(words: readonly string[]): string {
   return words

@@ -1,9 +1,9 @@
 /** Tells how many checks a matcher selects, since one that selects none, or all, looks as good as any. */
+import { counted } from '../lib/counted.js';
 import { isRecord } from '../lib/json.js';
 import { json } from '../lib/values.js';
 import { z } from 'zod';
 import type { DaemonClient } from './client.js';
-import { counted } from './lists.js';
 import { printLine } from './print.js';
 
 const MOST_ROUTES_COUNTED = 50;

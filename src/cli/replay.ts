@@ -3,13 +3,14 @@ import type { Command } from 'commander';
 import { parseDocument } from '../config/import/document.js';
 import { readConfigSource, type ConfigSource } from '../config/import/index.js';
 import { shortKey } from '../config/keys/names.js';
+import { counted } from '../lib/counted.js';
 import { formatDuration } from '../lib/duration.js';
 import { naming, UserError } from '../lib/errors.js';
 import { isScenario } from '../replay/scenario/read.js';
 import type { PageView, ReplayView } from '../views/journal.js';
 import { findingLine, printNotes, readInput } from './config-client.js';
 import { journalClient, printSpan } from './journal-client.js';
-import { counted, localTime, printColumns } from './lists.js';
+import { localTime, printColumns } from './lists.js';
 import { printJson, printLine, printTable } from './print.js';
 import type { ScenarioFile } from './scenarios.js';
 

@@ -1,9 +1,10 @@
 /** `tocsin report`. */
 import type { Command } from 'commander';
+import { counted } from '../lib/counted.js';
 import { formatDuration } from '../lib/duration.js';
 import type { ReportView, Suggestion } from '../views/journal.js';
 import { journalClient, printSpan } from './journal-client.js';
-import { counted, printColumns, printRow } from './lists.js';
+import { printColumns, printRow } from './lists.js';
 import { printJson, printLine } from './print.js';
 
 /** Rounded down, so that only a check that never failed has 100%. */

@@ -4,13 +4,13 @@ import { checkEntries } from '../config/compile/check.js';
 import { compileConfig } from '../config/compile/compile.js';
 import { summarizeFindings } from '../config/finding.js';
 import { readConfigSource, type ConfigSource } from '../config/import/index.js';
+import { counted } from '../lib/counted.js';
 import { formatDuration } from '../lib/duration.js';
 import { naming, UserError } from '../lib/errors.js';
 import { defaultDatacenter } from '../model/options.js';
 import { readScenario, type Scenario } from '../replay/scenario/read.js';
 import { runScenario } from '../replay/scenario/run.js';
 import { findingLine, printNotes, readInput } from './config-client.js';
-import { counted } from './lists.js';
 import { printJson, printLine } from './print.js';
 
 const PAGES_SHOWN = 20;

@@ -1,10 +1,18 @@
-import type { z } from 'zod';
+/** What the routes that take checks and events answer. */
+import { z } from 'zod';
 import { UserError } from '../lib/errors.js';
 import { checkPath } from '../model/check.js';
 import type { LimitsMet, Report } from '../model/report.js';
 import { MOST_REJECTIONS } from '../sources/entries.js';
 import type { SourceContext } from '../sources/source.js';
-import type { receiptSchema } from './push-body.js';
+
+export const receiptSchema = z.object({
+  accepted: z.number(),
+  rejected: z
+    .array(z.object({ index: z.number(), error: z.string() }))
+    .describe('The first 100 bad entries.'),
+  warning: z.string().optional(),
+});
 
 type Receipt = z.output<typeof receiptSchema>;
 

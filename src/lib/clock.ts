@@ -1,5 +1,5 @@
 import { uptime } from 'node:os';
-import { SECOND } from './duration.js';
+import { LONGEST_TIMER_MS, SECOND } from './duration.js';
 import { SteadyClock } from './steady-clock.js';
 
 /**
@@ -14,15 +14,13 @@ export interface Clock {
   readonly wallOffset?: number;
 }
 
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
-
 export const systemClock = new SteadyClock({
   wall: () => Date.now(),
   monotonic: () => performance.now(),
   // The machine's uptime goes on during a suspend, and the monotonic clock may not.
   suspended: () => uptime() * SECOND - performance.now(),
   after(ms, callback) {
-    const timer = setTimeout(callback, Math.min(ms, LONGEST_TIMEOUT));
+    const timer = setTimeout(callback, Math.min(ms, LONGEST_TIMER_MS));
     return () => clearTimeout(timer);
   },
 });

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { environmentWithoutSecrets } from './environment.js';
 import { messageOf } from './errors.js';
+import { killGroup } from './kill-group.js';
 
 export interface Command {
   command: string;
@@ -45,13 +46,7 @@ const DRAIN_MS = 200;
 export async function runCommand(spec: Command): Promise<CommandResult> {
   spec.signal?.throwIfAborted();
   const child = await start(spec);
-  const killGroup = () => {
-    try {
-      if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
-    } catch {
-      child.kill('SIGKILL');
-    }
-  };
+  const kill = () => killGroup(child);
 
   const chunks: Buffer[] = [];
   let room = spec.maxOutputBytes;
@@ -66,14 +61,14 @@ export async function runCommand(spec: Command): Promise<CommandResult> {
   let timedOut = false;
   let timer = setTimeout(() => {
     timedOut = true;
-    killGroup();
+    kill();
   }, spec.timeoutMs);
-  spec.signal?.addEventListener('abort', killGroup);
-  if (spec.signal?.aborted) killGroup();
+  spec.signal?.addEventListener('abort', kill);
+  if (spec.signal?.aborted) kill();
 
   child.once('exit', () => {
     clearTimeout(timer);
-    spec.signal?.removeEventListener('abort', killGroup);
+    spec.signal?.removeEventListener('abort', kill);
     timer = setTimeout(() => child.stdio.forEach((pipe) => pipe?.destroy()), DRAIN_MS);
   });
   return new Promise((resolve) => {

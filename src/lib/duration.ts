@@ -2,6 +2,8 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+/** Node runs a timer that is set for longer than this at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const UNIT_NAMES: [ms: number, names: string][] = [
   [1e-6, 'ns'],

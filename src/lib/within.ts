@@ -1,5 +1,4 @@
-/** Node runs a timer that is set for longer than this at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+import { LONGEST_TIMER_MS } from './duration.js';
 
 /**
  * Waits for `work`, for at most `ms` of real time or until `signal` aborts. If the wait ends first, the result is

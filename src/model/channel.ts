@@ -1,6 +1,22 @@
 import type { Notification, NotificationItem } from './alert.js';
 import type { IncidentNews, Listener, ProviderCall } from './response.js';
 
+/** Why a send failed. A notifier gives these as properties of the error that it throws, which is retried without them. */
+export interface Failure {
+  permanent?: boolean;
+  /** The credentials were refused, so a change of settings retries the dead letter. */
+  denied?: boolean;
+  /** Nothing is taken at that address. Any other refusal of several alerts is tried again in smaller messages. */
+  misaddressed?: boolean;
+  /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
+  exhausted?: boolean;
+  /** The provider's quota is used up. That slows the sends, and costs no retry. */
+  throttled?: boolean;
+  retryAfterMs?: number;
+  /** The provider may have acted on the request, as after a timeout or a broken connection. */
+  uncertain?: boolean;
+}
+
 /** How a send ended. Its text holds no secrets. */
 export type Outcome =
   | {
@@ -12,26 +28,15 @@ export type Outcome =
       /** Faults that did not stop the send, such as a template that fell back to the built-in one. */
       warnings?: readonly string[];
     }
-  | {
+  | (Failure & {
       ok: false;
       error: string;
       permanent: boolean;
-      /** The provider refused the credentials. */
-      denied?: boolean;
-      /** Nothing is taken at that address, so a smaller message would fare no better. */
-      misaddressed?: boolean;
-      /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
-      exhausted?: boolean;
-      /** The provider's quota is used up. */
-      throttled?: boolean;
       /** With `throttled`: it has refused everything for this long, which no quota explains. */
       outageMs?: number;
-      retryAfterMs?: number;
-      /** The provider may have acted on it, as after a timeout or a broken connection. */
-      uncertain?: boolean;
       /** What already went through, such as some of an email's recipients. Handed back on the retry. */
       progress?: string;
-    };
+    });
 
 export interface SendOptions {
   /** Asked just before bytes leave. False once another instance may have taken the job over. */

@@ -111,6 +111,11 @@ export function isConfirmedFailing(record: Pick<CheckRecord, 'confirmed'>): bool
   return record.confirmed !== undefined && record.confirmed.status !== 'passing';
 }
 
+/** Whether its latest status fails, or the one that last held does. */
+export function isSeenOrConfirmedFailing(record: Pick<CheckRecord, 'check' | 'confirmed'>): boolean {
+  return record.check.status !== 'passing' || isConfirmedFailing(record);
+}
+
 /** The check as it would look with this status, for rules that select by status. */
 export function withStatus(check: Check, status: Status): Check {
   return check.status === status ? check : { ...check, status };

@@ -2,6 +2,9 @@ import type { CheckIdentity } from './check.js';
 
 const SUFFIX = '-sidecar-proxy';
 
+/** Consul derives a sidecar's ID from its parent's, and its name likewise. */
+export const sidecarIdOf = (parent: string) => parent + SUFFIX;
+
 /** The service that this sidecar proxy stands in front of. Unset for any other check. */
 export function parentServiceId({ serviceId }: CheckIdentity): string | undefined {
   return (serviceId.endsWith(SUFFIX) && serviceId.slice(0, -SUFFIX.length)) || undefined;

@@ -7,6 +7,7 @@ import { repeat } from '../lib/repeat.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { alertId, type Check, type Status } from '../model/check.js';
 import { homeDatacenter } from '../model/options.js';
+import { ownCheck } from '../model/own-check.js';
 import type { SourceContext } from '../sources/source.js';
 import type { SilenceStore } from '../state/silences.js';
 
@@ -63,22 +64,13 @@ function checkOf({ name, limit, advice }: Gauge, status: Status, datacenter: str
     warning: `Tocsin is near its limit of ${limit}, at which it refuses new ones`,
     critical: `Tocsin has reached its limit of ${limit}, and refuses new ones`,
   };
-  const identity = {
+  return ownCheck(`limit:${name}`, {
     datacenter,
-    node: 'tocsin',
-    serviceId: '',
-    service: '',
-    checkId: `tocsin:limit:${name}`,
-  };
-  return {
-    ...identity,
     check: `Limit on ${name}`,
     status,
     output: outputs[status],
     notes: advice,
-    tags: [],
-    labels: {},
-  };
+  });
 }
 
 export function watchLimits(context: SourceContext, parts: Parts): Stoppable {

@@ -8,25 +8,21 @@ import { homeDatacenter } from '../model/options.js';
 import type { Lane } from '../model/ledger.js';
 import { repeat } from '../lib/repeat.js';
 import type { Stoppable } from '../lib/stoppable.js';
+import { ownCheck } from '../model/own-check.js';
 import { FAILING_DESTINATION_LABEL } from '../routing/profiles.js';
 import type { SourceContext } from '../sources/source.js';
 
 function checkOf({ destination, notifier, lastError }: Health, failing: boolean, datacenter: string): Check {
-  return {
+  return ownCheck(`notifier:${destination}`, {
     datacenter,
-    node: 'tocsin',
-    serviceId: '',
-    service: '',
-    checkId: `tocsin:notifier:${destination}`,
     check: `Notifier ${notifier}`,
     status: failing ? 'critical' : 'passing',
     output: failing
       ? clipBytes(`${notifier} keeps failing: ${lastError}`, LIMITS.outputBytes)
       : `${notifier} no longer fails`,
     notes: 'Alerts for this notifier are not arriving. `tocsin deliveries` lists them.',
-    tags: [],
     labels: { notifier, [FAILING_DESTINATION_LABEL]: destination },
-  };
+  });
 }
 
 /** With nothing left to deliver or retry, a past failure is no longer trouble. */

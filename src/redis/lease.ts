@@ -29,6 +29,13 @@ const RELEASE = `
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 return redis.call('DEL', KEYS[1])`;
 
+const keyOf = (store: Store, name: string) => store.key(`holder:${name}`);
+
+/** Whether any instance holds the named lease. */
+export async function isLeaseHeld(store: Store, name: string): Promise<boolean> {
+  return (await store.run((redis) => redis.exists(keyOf(store, name)))) === 1;
+}
+
 /**
  * Runs `work` whenever this instance holds the named lease, which one instance does at a time. Work that
  * fails gives the lease up, and is tried again.
@@ -78,7 +85,7 @@ export function withLease(
   async function contend(): Promise<void> {
     const { signal } = stopping;
     while (!signal.aborted) {
-      const fence = { key: store.key(`holder:${name}`), value: randomUUID() };
+      const fence = { key: keyOf(store, name), value: randomUUID() };
       while (!signal.aborted && !(await tryScript(ACQUIRE, fence))) await pause(CONTEND_MS, signal);
       if (!signal.aborted) await hold(fence);
       await tryScript(RELEASE, fence);

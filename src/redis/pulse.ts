@@ -1,20 +1,17 @@
 /** A count that running instances keep raising in Redis. It shows who sends, and whether Redis has lost writes. */
 import { uniqueId } from '../lib/ids.js';
 import type { Store } from './store.js';
+import { REDIS_NOW } from './timekeeper.js';
 
 /** How long a sender counts as running after its last beat. */
 const SENDER_TERM_MS = 20_000;
-
-const REDIS_TIME = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
 /**
  * KEYS  pulse, senders
  * ARGV  a new id, for a namespace that has none; this instance; 'sender', 'other', or 'read' to change nothing
  * Gives {the namespace's id, the count before, the count after}
  */
-const BEAT = `${REDIS_TIME}
+const BEAT = `${REDIS_NOW}
 local id, before = unpack(redis.call('HMGET', KEYS[1], 'id', 'count'))
 local after = tonumber(before or 0)
 if not id then
@@ -29,7 +26,7 @@ if ARGV[3] ~= 'read' then
 end
 return {id, tonumber(before or 0), after}`;
 
-const COUNT_SENDERS = `${REDIS_TIME}
+const COUNT_SENDERS = `${REDIS_NOW}
 return #redis.call('ZRANGEBYSCORE', KEYS[1], now - ${SENDER_TERM_MS}, '+inf')`;
 
 export type Loss = 'emptied' | 'older';

@@ -25,7 +25,8 @@ const RENEW_BUSY_MS = SECOND;
 const markSchema = z.object({ steady: z.number(), redis: z.number(), wallOffset: z.number() });
 type Mark = z.output<typeof markSchema>;
 
-const REDIS_NOW = `
+/** Lua that sets `now` to Redis's own time, in milliseconds. */
+export const REDIS_NOW = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 

@@ -15,7 +15,7 @@ import type { Policy } from '../routing/policy.js';
 import { chooseProfiles } from '../routing/profiles.js';
 import { timeSchema } from './alerts.js';
 
-export const RECIPIENT_STATES = ['told', 'told earlier', 'waiting', 'retrying', 'held', 'dead'] as const;
+const RECIPIENT_STATES = ['told', 'told earlier', 'waiting', 'retrying', 'held', 'dead'] as const;
 
 export const recipientSchema = z.object({
   notifier: z.string(),

@@ -18,7 +18,7 @@ export const groupSchema = z.object({
 });
 export type GroupSummary = z.output<typeof groupSchema>;
 
-export function groupSummary(table: CheckTable, id: string): GroupSummary | undefined {
+function groupSummary(table: CheckTable, id: string): GroupSummary | undefined {
   const members = openMembers(table, id);
   const group = members[0]?.lane.group;
   if (!group) return undefined;

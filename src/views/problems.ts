@@ -28,7 +28,7 @@ export function pagesSomebody(config: Config): boolean {
 }
 
 /** Only the log was ever set up, as on a new install. A pager that has been switched off is another matter. */
-export function onlyKeepsRecords({ notifiers }: Config): boolean {
+function onlyKeepsRecords({ notifiers }: Config): boolean {
   const channels = [...notifiers.values()].map(({ channel }) => channel);
   return channels.every(({ passive }) => passive) && channels.some(({ enabled }) => enabled);
 }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { DestinationHealth, Health } from '../delivery/health.js';
 import type { Engine } from '../engine/engine.js';
 import { isoTime } from '../lib/clock.js';
+import { counted } from '../lib/counted.js';
 import type { Options } from '../model/options.js';
 import { VERSION } from '../lib/version.js';
 import { recentTruncation } from '../sources/alertmanager/push.js';
@@ -100,7 +101,7 @@ export async function sourceViews(store: Store): Promise<StatusView['sources']> 
 
 function strandedError(count: number, isConfigured: boolean): string | undefined {
   if (count === 0) return undefined;
-  const waiting = count === 1 ? '1 delivery waits' : `${count} deliveries wait`;
+  const waiting = counted(count, 'delivery waits', 'deliveries wait');
   return `${waiting} until it is ${isConfigured ? 'enabled' : 'configured'} again; see \`tocsin deliveries\``;
 }
 

@@ -31,32 +31,46 @@ export function describeState({
   return pending ? `${state} (${pending.status} in ${timeLeft(pending.at)})` : state;
 }
 
-function columnsFor(alerts: readonly AlertView[]): Columns<AlertView> {
+/** The columns of `tocsin alerts` and `tocsin checks` alike. `more` go before those that name the check. */
+export function commonColumns<Item extends AlertView>(
+  alerts: readonly Item[],
+  more?: Columns<Item>,
+): Columns<Item> {
   const severalDatacenters = new Set(alerts.map(({ datacenter }) => datacenter)).size > 1;
   return {
     id: ({ id }) => id,
     status: ({ status }) => status,
     state: describeState,
     for: ({ since }) => age(since),
+    ...more,
     ...(severalDatacenters && { dc: ({ datacenter }) => datacenter }),
     check: checkPath,
+  };
+}
+
+function columnsFor(alerts: readonly AlertView[]): Columns<AlertView> {
+  return {
+    ...commonColumns(alerts),
     ...(alerts.some(({ groups }) => groups) && { group: ({ groups }) => groups?.[0]?.name }),
     output: ({ output }) => output.trim().split(/\r?\n/, 1).join(),
   };
 }
 
 /** By its path, or by the start of its id. */
-export function isCalled(alert: AlertView, name: string): boolean {
+function isCalled(alert: AlertView, name: string): boolean {
   return checkPath(alert) === name || (name.length >= SHORTEST_ID_PREFIX && alert.id.startsWith(name));
+}
+
+/** The items of a list that go by this name. */
+export async function findCalled(daemon: DaemonClient, path: string, name: string): Promise<AlertView[]> {
+  const { items } = await fetchList<AlertView>(daemon, path, { q: name.split('/').findLast(Boolean) });
+  return items.filter((item) => isCalled(item, name));
 }
 
 /** No loose search here: acknowledging the wrong alert would stop its escalation. */
 async function findId(daemon: DaemonClient, name: string): Promise<string> {
   if (ALERT_ID.test(name) || isGroupId(name)) return name;
-  const q = name.split('/').findLast(Boolean);
-  const found = (await fetchList<AlertView>(daemon, '/v1/alerts', { q })).items.filter((alert) =>
-    isCalled(alert, name),
-  );
+  const found = await findCalled(daemon, '/v1/alerts', name);
   const [alert, another] = found;
   if (!alert) throw new UserError(`no alert is called "${name}"; give an ID or a CHECK from "tocsin alerts"`);
   if (another)

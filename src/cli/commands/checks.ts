@@ -1,35 +1,20 @@
 import type { Command } from 'commander';
 import type { CheckListed, Forgotten } from '../../http/routes/checks.js';
+import { counted } from '../../lib/counted.js';
 import { UserError } from '../../lib/errors.js';
-import { ALERT_ID, checkPath } from '../../model/check.js';
+import { ALERT_ID } from '../../model/check.js';
 import { connectDaemon, daemonOptions, type DaemonClient } from '../client.js';
-import { age, counted, fetchList, listOptions, printList, searchOf, type Columns } from '../lists.js';
+import { listOptions, printList, searchOf } from '../lists.js';
 import { printJson, printLine } from '../print.js';
-import { describeState, isCalled } from './alerts.js';
+import { commonColumns, findCalled } from './alerts.js';
 import { printAwaitedProbes } from './probe.js';
 import { parseMatcher } from './silence.js';
 
 const isTerm = (word: string) => word.startsWith('{') || /^[\w.-]+(?:!?=|!~)/.test(word);
 
-function columnsFor(checks: readonly CheckListed[]): Columns<CheckListed> {
-  const severalDatacenters = new Set(checks.map(({ datacenter }) => datacenter)).size > 1;
-  return {
-    id: ({ id }) => id,
-    status: ({ status }) => status,
-    state: describeState,
-    for: ({ since }) => age(since),
-    source: ({ origin }) => origin,
-    ...(severalDatacenters && { dc: ({ datacenter }) => datacenter }),
-    check: checkPath,
-  };
-}
-
 async function findId(daemon: DaemonClient, name: string): Promise<string> {
   if (ALERT_ID.test(name)) return name;
-  const { items } = await fetchList<CheckListed>(daemon, '/v1/checks', {
-    q: name.split('/').findLast(Boolean),
-  });
-  const [check, another] = items.filter((one) => isCalled(one, name));
+  const [check, another] = await findCalled(daemon, '/v1/checks', name);
   if (!check)
     throw new UserError(
       `no check is called "${name}"; give an ID or a CHECK from "tocsin checks", or field=value`,
@@ -75,7 +60,7 @@ export function register(program: Command): void {
         path: '/v1/checks',
         query: { match, q },
         empty,
-        columns: columnsFor,
+        columns: (checks) => commonColumns(checks, { source: ({ origin }) => origin }),
       });
       const daemon = connectDaemon(command);
       if (!daemon.json && !match) await printAwaitedProbes(daemon, q);

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
+import { counted } from '../../lib/counted.js';
 import { UserError } from '../../lib/errors.js';
 import type { DeliveryView } from '../../views/deliveries.js';
 import { connectDaemon, daemonOptions } from '../client.js';
-import { age, counted, defaultList, printList, timeLeft } from '../lists.js';
+import { age, defaultList, printList, timeLeft } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 
 export function register(program: Command): void {

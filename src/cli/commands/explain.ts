@@ -7,6 +7,7 @@ import type { Explanation } from '../../views/explain.js';
 import { faultIn } from '../../views/default-choice.js';
 import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';
+import { collect } from '../flags.js';
 import { age, fetchList, printColumns, printRow } from '../lists.js';
 import { printJson, printLine } from '../print.js';
 import { describeState } from './alerts.js';
@@ -26,8 +27,6 @@ interface Answer extends Explanation {
   history: EventView[];
   warnings: string[];
 }
-
-const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
 function collectLabel(pair: string, earlier: Record<string, string> = {}) {
   const at = pair.indexOf('=');

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { daemonOptions } from '../client.js';
-
-const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+import { collect } from '../flags.js';
 
 function spanOptions(command: Command): Command {
   return daemonOptions(command)

@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
+import { counted } from '../../lib/counted.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord, parseJson } from '../../lib/json.js';
 import { cleanName } from '../../lib/plain-text.js';
 import type { SilenceView } from '../../views/silences.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { printNotes } from '../config-client.js';
-import { counted, defaultList, localTime, printList, timeLeft } from '../lists.js';
+import { defaultList, localTime, printList, timeLeft } from '../lists.js';
 import { countMatches } from '../match-count.js';
 import { printJson, printLine } from '../print.js';
 import { signatureOf, signatureOptions, type Signature } from '../signature.js';

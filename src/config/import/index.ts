@@ -1,4 +1,4 @@
-import { UserError } from '../../lib/errors.js';
+import { naming, UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { isConsulAlerting, readConsulAlerting } from './consul-alerting.js';
 import { isConsulate, readConsulate } from './consulate.js';
@@ -11,14 +11,12 @@ import { emptySource, type ConfigSource } from './source.js';
 export type { ConfigSource };
 
 /** Recognises a file's format and translates it. `name` is the file's name, for errors. */
-export async function readConfigSource(bytes: Buffer, name: string): Promise<ConfigSource> {
-  try {
+export function readConfigSource(bytes: Buffer, name: string): Promise<ConfigSource> {
+  return naming(name, async () => {
     const document = await parseDocument(bytes, name);
     const source = await translate(document);
     return { ...source, warnings: [...(document.warnings ?? []), ...source.warnings] };
-  } catch (error) {
-    throw error instanceof UserError ? new UserError(`${name}: ${error.message}`) : error;
-  }
+  });
 }
 
 async function translate({ syntax, value }: Document): Promise<ConfigSource> {

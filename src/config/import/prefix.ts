@@ -1,3 +1,4 @@
+import { counted } from '../../lib/counted.js';
 import { UserError } from '../../lib/errors.js';
 import { KEY_TABLE } from '../keys/keys.js';
 import { isFolder, KEY_PREFIX } from '../keys/names.js';
@@ -23,7 +24,7 @@ export function isInSection(key: string): boolean {
 function summary(what: string, keys: readonly string[]): string[] {
   if (keys.length === 0) return [];
   const sample = keys.slice(0, 3).join(', ') + (keys.length > 3 ? ', ...' : '');
-  return [`skipped ${keys.length} ${keys.length === 1 ? 'key' : 'keys'} ${what}: ${sample}`];
+  return [`skipped ${counted(keys.length, 'key')} ${what}: ${sample}`];
 }
 
 /**

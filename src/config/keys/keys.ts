@@ -143,7 +143,7 @@ export const KEYS = {
           .filter((field) => !PROFILE_FIELDS.includes(field))
           .map((field) => `the field "${field}" is ignored${didYouMean(nearest(field, PROFILE_FIELDS))}`),
     },
-    'Whom to tell and how often: `{Interval, NotifList, VarOverrides, Escalate, Fallback}`. The profile `default` applies where no other is selected.',
+    'Whom to tell and how often: `{Interval, NotifList, VarOverrides, Escalate, Fallback, Group, AckTimeout}`. The profile `default` applies where no other is selected.',
   ),
   selection: {
     services: selection('services', '<service>', "service's ID or name"),

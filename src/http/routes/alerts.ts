@@ -16,9 +16,11 @@ import { LiveLists } from '../../views/live-lists.js';
 import { testOfKey } from '../../views/rule-match.js';
 import { serviceSchema, serviceViews } from '../../views/services.js';
 import { alertFilter, alertFilterSchema } from '../alert-filter.js';
+import { signatureSchema } from '../fields.js';
 import { route, type Route } from '../route.js';
 import { pageByPosition, pageOf, pageQuery, pageSchema, positionQuery } from '../paging.js';
-import { signatureSchema } from '../signature.js';
+
+export const NO_SUCH_CHECK = 'no check has that id; it may have been removed';
 
 const countedPage = pageSchema(alertViewSchema).extend({ total: z.number() });
 
@@ -37,7 +39,7 @@ function testOfRule({ match, key, value }: z.output<typeof ruleSchema>): (check:
 /** A group's id stands for its first member. */
 export function findRecord({ table }: Engine, id = ''): CheckRecord {
   const record = isGroupId(id) ? alertsInGroup(table, id)[0] : table.records.get(id);
-  if (!record) throw new UserError('no check has that id; it may have been removed', 404);
+  if (!record) throw new UserError(NO_SUCH_CHECK, 404);
   return record;
 }
 

@@ -3,8 +3,8 @@ import type { Engine } from '../../engine/engine.js';
 import { checkPath } from '../../model/check.js';
 import { acknowledgeAlerts, alertsOf } from '../../responding/acknowledgements.js';
 import { aggregatesOver } from '../../routing/aggregates.js';
+import { signatureSchema } from '../fields.js';
 import { route, type Route } from '../route.js';
-import { signatureSchema } from '../signature.js';
 
 const MOST_IDS = 10_000;
 

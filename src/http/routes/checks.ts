@@ -16,6 +16,7 @@ import { searchFor } from '../../views/search.js';
 import { searchQuery } from '../alert-filter.js';
 import { pageQuery, pageSchema } from '../paging.js';
 import { route, type Route } from '../route.js';
+import { NO_SUCH_CHECK } from './alerts.js';
 
 const FORGOTTEN_PER_REQUEST = 10_000;
 const SCANNING_MS = 5 * SECOND;
@@ -150,7 +151,7 @@ export function checkRoutes(engine: Engine, loader: Loader): Route[] {
       async handle({ params: { id = '' } }) {
         await engine.load([id]);
         const record = table.get(id);
-        if (!record) throw new UserError('no check has that id; it may have been removed', 404);
+        if (!record) throw new UserError(NO_SUCH_CHECK, 404);
         await forget([id]);
         return { id, subject: checkPath(record.check) };
       },

@@ -1,8 +1,6 @@
 import { z } from 'zod';
 import type { Engine } from '../../engine/engine.js';
-import { fromWall, isoTime, isoWallTime, toWall } from '../../lib/clock.js';
-import { readTime, standsAlone } from '../../lib/time.js';
-import { UserError } from '../../lib/errors.js';
+import { isoTime } from '../../lib/clock.js';
 import { EVENT_TYPES, type HistoryEvent } from '../../model/history.js';
 import { readHistory } from '../../state/history.js';
 import type { Store } from '../../redis/store.js';
@@ -10,11 +8,7 @@ import { timeSchema } from '../../views/alerts.js';
 import { deliverySchema } from '../../views/deliveries.js';
 import { route, type Route } from '../route.js';
 import { oneOrMore, pageQuery, pageSchema } from '../paging.js';
-
-export const moment = z
-  .string()
-  .describe('A time with its zone, epoch seconds, or a duration ago such as 2h')
-  .optional();
+import { readSpan, timeInPast } from '../span-query.js';
 
 const historyQuery = pageQuery.extend({
   alert: z.string().optional(),
@@ -22,8 +16,8 @@ const historyQuery = pageQuery.extend({
   notifier: z.string().optional(),
   node: z.string().optional(),
   q: z.string().describe('Text in the subject or the detail').optional(),
-  since: moment,
-  until: moment,
+  since: timeInPast,
+  until: timeInPast,
 });
 
 const eventSchema = deliverySchema
@@ -38,26 +32,6 @@ const eventSchema = deliverySchema
     latencyMs: z.number().optional(),
   });
 export type EventView = z.output<typeof eventSchema>;
-
-/** A date alone is in UTC. A date and time with no zone is in the daemon's, which may not be the caller's. */
-export function readSpan({ since, until }: { since?: string; until?: string }, now: number) {
-  const zoneless: string[] = [];
-  const read = (name: string, written: string, after?: number) => {
-    const text = written.replace(/^\d{4}-\d\d-\d\d$/, '$&T00:00Z');
-    const context = { now: toWall(now), toward: 'past', after } as const;
-    const time = readTime(text, `${name} is neither a clear time nor a duration`, {
-      ...context,
-      local: /\d{4}/.test(text),
-    });
-    if (!standsAlone(text, context))
-      zoneless.push(`${name} has no zone, so it is read in the daemon's: ${isoWallTime(time)}`);
-    return time;
-  };
-  const from = since === undefined ? undefined : read('since', since);
-  const to = until === undefined ? Infinity : read('until', until, from);
-  if (from !== undefined && to < from) throw new UserError('until is before since');
-  return { from: fromWall(from ?? -Infinity), to: fromWall(to), warning: zoneless.join('; ') || undefined };
-}
 
 export function historyRoutes(store: Store, { clock, table }: Engine): Route[] {
   return [

@@ -34,14 +34,14 @@ import {
   type UptimeView,
 } from '../../views/journal.js';
 import { route, type Route } from '../route.js';
-import { moment, readSpan } from './history.js';
+import { readSpan, timeInPast } from '../span-query.js';
 
 const MOST_IDS = 200;
 
 const count = (most: number, usual: number) => z.coerce.number().int().min(1).max(most).default(usual);
 const spanOf = (since: string) => ({
-  since: z.union([moment.unwrap(), z.number().transform(String)]).default(since),
-  until: moment,
+  since: z.union([timeInPast.unwrap(), z.number().transform(String)]).default(since),
+  until: timeInPast,
 });
 
 const replayBody = batchSchema.extend({

@@ -13,9 +13,9 @@ import { readTime } from '../../lib/time.js';
 import { duration } from '../../lib/values.js';
 import { beginSilence, changeSilence, endSilence, type SilenceParts } from '../../responding/silencing.js';
 import { silenceSchema, silenceViews } from '../../views/silences.js';
+import { signatureSchema } from '../fields.js';
 import { route, type Route } from '../route.js';
 import { pageOfSorted, pageQuery, pageSchema } from '../paging.js';
-import { signatureSchema } from '../signature.js';
 
 const time = z
   .union([z.string(), z.number()])

@@ -10,22 +10,21 @@ import { readAlertmanagerPush } from '../../sources/alertmanager/push.js';
 import type { SourceContext } from '../../sources/source.js';
 import { FormerNames } from '../../sources/webhook/former-names.js';
 import { readWebhookPush, type Push } from '../../sources/webhook/push.js';
+import { optionalName } from '../fields.js';
+import { readBody } from '../json-body.js';
 import { route, type Route } from '../route.js';
-import { boundedText } from '../signature.js';
-import { readPushBody, receiptSchema } from '../push-body.js';
-import { submitPush } from '../push-receipt.js';
+import { receiptSchema, submitPush } from '../push-receipt.js';
 
-const name = boundedText(LIMITS.nameBytes).optional();
 const labels = z.record(z.string(), z.string()).optional();
 
 const checkSchema = z.object({
   status: z.enum(STATUSES),
-  check: name,
-  checkId: name,
-  datacenter: name,
-  node: name,
-  service: name,
-  serviceId: name,
+  check: optionalName,
+  checkId: optionalName,
+  datacenter: optionalName,
+  node: optionalName,
+  service: optionalName,
+  serviceId: optionalName,
   output: z.string().optional(),
   notes: z.string().optional(),
   tags: z.array(z.string()).optional(),
@@ -61,10 +60,10 @@ export function webhookRoutes(context: SourceContext): Route[] {
       ...PUSH,
       path: '/v1/webhooks/check',
       summary: 'Report the status of one check or a list of checks',
-      query: z.object({ dc: name, snapshot: name }),
+      query: z.object({ dc: optionalName, snapshot: optionalName }),
       rawBody: z.union([checkSchema, z.array(checkSchema)]),
       handle({ bytes, query }) {
-        const { body, warning } = readPushBody(bytes);
+        const { body, warning } = readBody(bytes);
         return store(readWebhookPush(body, cleanName(query.dc ?? '') || fallback, query.snapshot), warning);
       },
     }),
@@ -72,10 +71,10 @@ export function webhookRoutes(context: SourceContext): Route[] {
       ...PUSH,
       path: '/v1/webhooks/alertmanager',
       summary: 'Take a notification from Alertmanager or Grafana',
-      query: z.object({ dc: name, expire: expireSchema }),
+      query: z.object({ dc: optionalName, expire: expireSchema }),
       rawBody: notificationSchema,
       async handle({ bytes, query }) {
-        const { body, warning } = readPushBody(bytes);
+        const { body, warning } = readBody(bytes);
         const datacenter = cleanName(query.dc ?? '') || fallback;
         const push = await readAlertmanagerPush(context, body, { datacenter, expireMs: query.expire });
         await protectFromCleanup(context, push.report.checks);

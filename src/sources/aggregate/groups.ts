@@ -28,7 +28,7 @@ interface Group {
   cancelTimer?: () => void;
 }
 
-export interface Outcome {
+export interface Derived {
   checks: Check[];
   gone: Check[];
 }
@@ -70,8 +70,8 @@ export class Groups {
   }
 
   /** Derives the checks of every changed group. */
-  take(): Outcome {
-    const outcome: Outcome = { checks: [], gone: [] };
+  take(): Derived {
+    const outcome: Derived = { checks: [], gone: [] };
     for (const key of this.#dirty) {
       const group = this.#groups.get(key);
       if (!group) continue;

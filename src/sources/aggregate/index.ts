@@ -3,7 +3,7 @@ import { EventEmitter, once } from 'node:events';
 import { setImmediate as yieldToEventLoop, setTimeout as sleep } from 'node:timers/promises';
 import type { Check } from '../../model/check.js';
 import type { Stoppable } from '../../lib/stoppable.js';
-import { withLease, type Lease } from '../../redis/lease.js';
+import { isLeaseHeld, withLease, type Lease } from '../../redis/lease.js';
 import { Groups } from './groups.js';
 import type { SourceContext } from '../source.js';
 
@@ -85,9 +85,9 @@ export function startAggregation(
   async function isSettled(): Promise<boolean> {
     if (!lease) return true;
     if (groups) return !groups.hasWork && !reporting;
-    const held = await store.run((redis) => redis.exists(store.key(`holder:${LEASE}`)));
+    const held = await isLeaseHeld(store, LEASE);
     await yieldToEventLoop();
-    return held === 1 && !groups;
+    return held && !groups;
   }
 
   return {

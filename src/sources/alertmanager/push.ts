@@ -1,10 +1,12 @@
 /** Takes notifications from Alertmanager's webhook receiver and from Grafana's webhook contact point. */
+import { counted } from '../../lib/counted.js';
 import { DAY, formatDuration } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { clipBytes } from '../../lib/limits.js';
 import { cleanName } from '../../lib/plain-text.js';
 import { alertId, type Check } from '../../model/check.js';
+import { isSeenOrConfirmedFailing } from '../../model/record.js';
 import type { CheckView } from '../../model/report.js';
 import type { Store } from '../../redis/store.js';
 import { readEntries } from '../entries.js';
@@ -51,7 +53,7 @@ function truncationWarning(count: number, receiver: unknown): string | undefined
   if (!(count > 0)) return undefined;
   const name =
     typeof receiver === 'string' ? ` ${JSON.stringify(clipBytes(cleanName(receiver), RECEIVER_BYTES))}` : '';
-  const left = count === 1 ? '1 alert' : `${count} alerts`;
+  const left = counted(count, 'alert');
   return `the receiver${name} left ${left} out of a notification, unseen by Tocsin; set its max_alerts (Max Alerts in Grafana) to 0`;
 }
 
@@ -89,9 +91,9 @@ function underOpenIds(alerts: Check[], checks: CheckView): Check[] {
     const moved = { ...alert, checkId: withoutRule(alert.checkId) };
     const known = checks.find(moved);
     if (known?.origin !== 'alertmanager' || known.absent) return alert;
-    const { sender, notes, status } = known.check;
+    const { sender, notes } = known.check;
     if (sender) return sender.rule === rule ? moved : alert;
-    const isOpen = status !== 'passing' || (known.confirmed?.status ?? 'passing') !== 'passing';
+    const isOpen = isSeenOrConfirmedFailing(known);
     if (!isOpen || (owners.get(known.id) ?? ruleInLink(notes) ?? rule) !== rule) return alert;
     owners.set(known.id, rule);
     return moved;

@@ -7,7 +7,7 @@ const GRACE_MS = 30 * SECOND;
 /** The agent is well, and no server that leads has answered it. */
 const NO_LEADER = /leader|rpc error|not ready to serve|no known consul servers|raft/i;
 
-export function mayBeElection({ status = 0, message }: ConsulError): boolean {
+function mayBeElection({ status = 0, message }: ConsulError): boolean {
   return status >= 500 && NO_LEADER.test(message.slice(message.indexOf(` answered ${status} `)));
 }
 

@@ -7,7 +7,7 @@ import type { Fence } from '../../model/report.js';
 import type { Logger } from '../../lib/logger.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import { homeDatacenter } from '../../model/options.js';
-import type { Lease } from '../../redis/lease.js';
+import { isLeaseHeld, type Lease } from '../../redis/lease.js';
 import type { SourceContext } from '../source.js';
 import { ConsulError, defaultAclPolicy, isFilteredByAcls, listOf, type ConsulReply } from './client.js';
 import { listedDatacenters } from './datacenters.js';
@@ -15,7 +15,7 @@ import { ElectionGrace } from './election.js';
 import { namesConsul } from './endpoint.js';
 import { follow, type ConsulContext } from './follow.js';
 import { forgetSource, KV_SOURCE, recordSourceHealth } from './freshness.js';
-import { findOwnCheck, ownCheck, type Finding } from './own-checks.js';
+import { findOwnCheck, sourceCheck, type Finding } from './own-checks.js';
 
 export type MirrorConfig = (entries: ReadonlyMap<string, string>, fence?: Fence) => Promise<void>;
 
@@ -67,7 +67,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
     const error = status === 'passing' ? undefined : output;
     await recordSourceHealth(store, fence, source, { stale: status === 'critical', error });
     if (known || error)
-      await context.submit({ origin: 'self', checks: [ownCheck(source, status, output)], fence });
+      await context.submit({ origin: 'self', checks: [sourceCheck(source, status, output)], fence });
   }
 
   async function onFailure({ status, message }: ConsulError, fence: Fence): Promise<void> {
@@ -100,7 +100,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
     }
     const isHidden = filtered || (mayBeDenied && !(await mayReadPrefix(signal)));
     if (isHidden && finding !== HIDDEN) log.warn({}, HIDDEN.output);
-    const entries = readEntries(rows, log);
+    const entries = keysIn(rows, log);
     await mirrorConfig(entries, fence);
     await store.run((redis) => redis.hset(stateKey, 'extent', extent));
     hasCopy = true;
@@ -156,9 +156,8 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
 /** `--no-consul-kv`: a copy from earlier would stay in force, with no way left to edit it. */
 export async function dropMirror(context: SourceContext, mirrorConfig: MirrorConfig): Promise<void> {
   const { store, log, checks } = context;
-  const exists = (name: string) => store.run((redis) => redis.exists(store.key(name)));
-  if (!(await exists(STATE_KEY))) return;
-  if (await exists(`holder:${KV_SOURCE}`)) {
+  if (!(await store.run((redis) => redis.exists(store.key(STATE_KEY))))) return;
+  if (await isLeaseHeld(store, KV_SOURCE)) {
     log.warn({}, "another instance follows Consul's KV store, so the keys from there stay in force");
     return;
   }
@@ -170,7 +169,7 @@ export async function dropMirror(context: SourceContext, mirrorConfig: MirrorCon
   log.warn({}, "dropped the keys that came from Consul's KV store, because of --no-consul-kv");
 }
 
-function readEntries(rows: readonly unknown[], log: Logger): Map<string, string> {
+function keysIn(rows: readonly unknown[], log: Logger): Map<string, string> {
   const entries = new Map<string, string>();
   for (const row of rows) {
     if (!isRecord(row) || typeof row.Key !== 'string')

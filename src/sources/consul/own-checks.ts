@@ -1,11 +1,9 @@
 /** Tocsin's own check on each source that it watches. */
 import type { Check, Status } from '../../model/check.js';
+import { OWN_NODE, ownCheck, ownCheckId } from '../../model/own-check.js';
 import type { CheckView } from '../../model/report.js';
 import type { SourceContext } from '../source.js';
 import { forgetAbandonedSources, KV_SOURCE, readAllSources, type SourceHealth } from './freshness.js';
-
-const OWN_NODE = 'tocsin';
-const OWN_CHECK_PREFIX = 'tocsin:';
 
 export interface Finding {
   status: Status;
@@ -14,17 +12,13 @@ export interface Finding {
   unseen?: readonly string[];
 }
 
-export function ownCheck(
+export function sourceCheck(
   { name, datacenter }: Pick<SourceHealth, 'name' | 'datacenter'>,
   status: Status,
   output: string,
 ): Check {
-  return {
+  return ownCheck(name, {
     datacenter,
-    node: OWN_NODE,
-    serviceId: '',
-    service: '',
-    checkId: OWN_CHECK_PREFIX + name,
     check:
       name === KV_SOURCE
         ? "Tocsin's copy of its configuration in Consul"
@@ -32,21 +26,19 @@ export function ownCheck(
     status,
     output,
     notes: 'While this fails, changes in Consul may go unnoticed.',
-    tags: [],
-    labels: {},
-  };
+  });
 }
 
 function ownChecks(checks: CheckView): Check[] {
   return [...checks.datacenters()]
     .flatMap((datacenter) => [...checks.onNode(datacenter, OWN_NODE)])
     .flatMap(({ origin, check }) =>
-      origin === 'self' && check.checkId.startsWith(`${OWN_CHECK_PREFIX}consul`) ? check : [],
+      origin === 'self' && check.checkId.startsWith(ownCheckId('consul')) ? check : [],
     );
 }
 
 export function findOwnCheck(checks: CheckView, source: string): Check | undefined {
-  return ownChecks(checks).find(({ checkId }) => checkId === OWN_CHECK_PREFIX + source);
+  return ownChecks(checks).find(({ checkId }) => checkId === ownCheckId(source));
 }
 
 /**
@@ -55,6 +47,6 @@ export function findOwnCheck(checks: CheckView, source: string): Check | undefin
  */
 export async function abandonedOwnChecks({ store, checks }: Pick<SourceContext, 'store' | 'checks'>) {
   await forgetAbandonedSources(store);
-  const watched = new Set((await readAllSources(store)).map(({ name }) => OWN_CHECK_PREFIX + name));
+  const watched = new Set((await readAllSources(store)).map(({ name }) => ownCheckId(name)));
   return ownChecks(checks).filter(({ checkId }) => !watched.has(checkId));
 }

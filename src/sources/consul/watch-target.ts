@@ -14,7 +14,7 @@ import { ElectionGrace } from './election.js';
 import { FAILING_STATES, Failures } from './failures.js';
 import { keepAsking, newStanding, type ConsulContext, type Query, type Standing } from './follow.js';
 import { forgetSource, recordSourceHealth } from './freshness.js';
-import { abandonedOwnChecks, ownCheck, type Finding } from './own-checks.js';
+import { abandonedOwnChecks, sourceCheck, type Finding } from './own-checks.js';
 import { requestOf, type Target } from './targets.js';
 
 /** With more than this many checks out of sight, the whole view counts as stale. */
@@ -184,7 +184,7 @@ class Watch {
         error: status === 'passing' ? undefined : output,
         unseen: (!stale && unseen.join()) || undefined,
       });
-      const checks = [ownCheck(this.current(), status, output)];
+      const checks = [sourceCheck(this.current(), status, output)];
       await submitRead(context, { origin: 'self', checks, gone: await this.#sweep(), fence: lease.fence });
       this.#published = { finding, at: performance.now() };
     });
@@ -202,7 +202,12 @@ class Watch {
     const target = this.current();
     const { datacenter, snapshot } = target;
     await submitRead(context, { origin: 'consul', checks: [], complete: { datacenter, snapshot }, fence });
-    await submitRead(context, { origin: 'self', checks: [], gone: [ownCheck(target, 'passing', '')], fence });
+    await submitRead(context, {
+      origin: 'self',
+      checks: [],
+      gone: [sourceCheck(target, 'passing', '')],
+      fence,
+    });
     await forgetSource(context.store, target.name);
   }
 }

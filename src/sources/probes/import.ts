@@ -2,11 +2,12 @@
 import { messageOf } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
 import { fold, mergeBlocks } from '../../lib/values.js';
+import { sidecarIdOf } from '../../model/sidecar.js';
 import { formatAddress } from '../../net/index.js';
 import { KIND_FIELDS, parseProbe } from './definition.js';
 import { block, canonicalFields } from './fields.js';
 import { placeProbe } from './placement.js';
-import { sidecarIdOf } from './records.js';
+import { PROBE_PREFIX } from './records.js';
 
 type Definition = Record<string, unknown>;
 
@@ -97,7 +98,7 @@ export class DefinitionFile {
   }
 
   #sidecarOf(parent: Service, definition: Definition): Service {
-    const name = textOf(member(definition, 'name')) ?? `${parent.name}-sidecar-proxy`;
+    const name = textOf(member(definition, 'name')) ?? sidecarIdOf(parent.name);
     const sidecar = serviceOf(definition, sidecarIdOf(parent.id), name, parent);
     if (sidecar.checks.length > 0) return sidecar;
     let port = Number(member(definition, 'port'));
@@ -141,7 +142,7 @@ export class DefinitionFile {
     const { id: given, ...fields } = { ...defaults, ...(service && boundTo(service)), ...own };
     const id = textOf(given) ?? textOf(fields.name);
     if (id === undefined) return this.#leaveOut('a check', 'it has no id or name');
-    const key = `probes/${id}`;
+    const key = PROBE_PREFIX + id;
     const text = JSON.stringify({ ...fields, ...this.#marks });
     try {
       const { deregister_critical_service_after: reapAfter, registered } = parseProbe(id, text).fields;

@@ -2,9 +2,10 @@
 import { Chore } from '../../lib/chore.js';
 import { MINUTE } from '../../lib/duration.js';
 import type { Stoppable } from '../../lib/stoppable.js';
+import { sidecarIdOf } from '../../model/sidecar.js';
 import type { SourceContext } from '../source.js';
 import { isReapable, type Catalog, type Entry } from './catalog.js';
-import { PROBE_PREFIX, probeKeys, sidecarIdOf } from './records.js';
+import { PROBE_PREFIX, probeKeys } from './records.js';
 
 /** Consul takes anything shorter for this. */
 const SHORTEST_WAIT_MS = MINUTE;

@@ -1,10 +1,8 @@
-/** What probes keep in Redis. It is outside their folder so that clearing up after the last one loads none of it. */
+/** What probes keep in Redis. It imports none of their code, so clearing up after the last probe loads none. */
 import type { KnownCheck } from '../../model/report.js';
 import type { Store } from '../../redis/store.js';
 
 export const PROBE_PREFIX = 'probes/';
-
-export const sidecarIdOf = (serviceId: string) => `${serviceId}-sidecar-proxy`;
 
 export function probeKeys(store: Store) {
   return {

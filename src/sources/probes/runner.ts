@@ -7,7 +7,7 @@ import type { Options } from '../../model/options.js';
 import type { Kind, Probe } from './definition.js';
 import type { Fields } from './fields.js';
 import type { HostSlots } from './host-slots.js';
-import type { Checker, ProbeRun } from './kinds/kind.js';
+import type { Checker, RunContext } from './kinds/kind.js';
 import { critical, withFault, type Result } from './result.js';
 import { Secrets } from './secrets.js';
 import { withoutPage } from '../../lib/web-page.js';
@@ -57,7 +57,7 @@ export class Runner {
     };
     const started = performance.now();
     const elapsedMs = () => Math.round(performance.now() - started);
-    const run: ProbeRun = { signal: ending.signal, secrets, timeoutMs, elapsedMs };
+    const run: RunContext = { signal: ending.signal, secrets, timeoutMs, elapsedMs };
     try {
       const result = await within(timeoutMs + (checker.graceMs ?? 0), checker.check(run), giveUp, stop);
       const responseMs = result.responseMs ?? elapsedMs();

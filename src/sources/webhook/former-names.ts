@@ -4,6 +4,7 @@
  */
 import { cleanName } from '../../lib/plain-text.js';
 import { alertId, type Check, type CheckIdentity } from '../../model/check.js';
+import { isSeenOrConfirmedFailing } from '../../model/record.js';
 import type { KnownCheck, Report } from '../../model/report.js';
 import type { SourceContext } from '../source.js';
 import type { Push } from './push.js';
@@ -22,9 +23,6 @@ const identityOf = (
 });
 const isPadded = (check: Check) =>
   Object.values(identityOf(check)).some((name: string) => name !== cleanName(name));
-const isFailing = ({ check, confirmed }: KnownCheck) =>
-  check.status !== 'passing' || (confirmed?.status ?? 'passing') !== 'passing';
-
 export class FormerNames {
   readonly #context: SourceContext;
   /** The ids of checks with padded names, by the id of their clean name. No push adds to them. */
@@ -68,10 +66,12 @@ export class FormerNames {
       const twins = (padded.get(alertId(check)) ?? [])
         .flatMap((id) => checks.get(id) ?? [])
         .filter(({ absent }) => !absent);
-      gone.push(...twins.filter((twin) => !isFailing(twin)).map((twin) => twin.check));
-      const copies = twins.filter(isFailing).map((twin) => ({ ...check, ...identityOf(twin.check) }));
+      gone.push(...twins.filter((twin) => !isSeenOrConfirmedFailing(twin)).map((twin) => twin.check));
+      const copies = twins
+        .filter(isSeenOrConfirmedFailing)
+        .map((twin) => ({ ...check, ...identityOf(twin.check) }));
       const own = checks.find(check);
-      return copies.length === 0 || (own && isFailing(own)) ? [check, ...copies] : copies;
+      return copies.length === 0 || (own && isSeenOrConfirmedFailing(own)) ? [check, ...copies] : copies;
     });
     return { ...report, checks: redirected, gone };
   }

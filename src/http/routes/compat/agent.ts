@@ -2,9 +2,10 @@
 import { z } from 'zod';
 import type { ConfigService } from '../../../config/live/service.js';
 import { UserError } from '../../../lib/errors.js';
+import { sidecarIdOf } from '../../../model/sidecar.js';
 import type { ProbeCheck } from '../../../sources/probes/index.js';
 import type { ProbeService } from '../../../sources/probes/loader.js';
-import { PROBE_PREFIX, probeKeys, sidecarIdOf } from '../../../sources/probes/records.js';
+import { PROBE_PREFIX, probeKeys } from '../../../sources/probes/records.js';
 import type { AgentService } from '../../../sources/probes/registration.js';
 import type { Store } from '../../../redis/store.js';
 import { readJsonBody } from '../../json-body.js';

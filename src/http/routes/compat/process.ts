@@ -1,24 +1,22 @@
 import { z } from 'zod';
 import { MINUTE } from '../../../lib/duration.js';
 import { UserError } from '../../../lib/errors.js';
-import { describeSize, LIMITS } from '../../../lib/limits.js';
+import { LIMITS } from '../../../lib/limits.js';
 import type { Report } from '../../../model/report.js';
 import type { Cues } from '../../../sources/consul/cue.js';
 import { DatacenterNames, listedDatacenters } from '../../../sources/consul/datacenters.js';
 import { acceptEvents } from '../../../sources/consul/events/accept.js';
 import { parseEvents } from '../../../sources/consul/events/event.js';
-import { isName, namedDatacenter, parseListing, type Listing } from '../../../sources/consul/listing.js';
+import { namedDatacenter, parseListing, type Listing } from '../../../sources/consul/listing.js';
 import { isLongList, LongListReader } from '../../../sources/consul/long-list.js';
 import { abandonedOwnChecks } from '../../../sources/consul/own-checks.js';
 import { reportOfPush, type Push } from '../../../sources/consul/push.js';
 import { keepToSender } from '../../../sources/consul/senders.js';
 import type { SourceContext } from '../../../sources/source.js';
-import { roomForValues } from '../../json-body.js';
+import { optionalName } from '../../fields.js';
+import { readBody, roomForValues } from '../../json-body.js';
 import { route, type Route } from '../../route.js';
-import { readPushBody, receiptSchema } from '../../push-body.js';
-import { submitPush } from '../../push-receipt.js';
-
-const name = z.string().refine(isName, `expected at most ${describeSize(LIMITS.nameBytes)}`);
+import { receiptSchema, submitPush } from '../../push-receipt.js';
 
 function refuseIfUnusable(accepted: number, { rejected }: Pick<Listing, 'rejected'>, what: string): void {
   const [first] = rejected;
@@ -47,7 +45,7 @@ export function processRoutes(context: SourceContext, cues?: Cues): Route[] {
       const listing = longLists.read(bytes, datacenter, roomForValues(bytes));
       if (listing) return { listing, datacenter };
     }
-    const { body, warning } = readPushBody(bytes);
+    const { body, warning } = readBody(bytes);
     const named = namedDatacenter(body);
     if (dc) await names.refresh();
     else if (named) await names.learnFromServicePush(named.name, named.nodes);
@@ -74,10 +72,10 @@ export function processRoutes(context: SourceContext, cues?: Cues): Route[] {
       summary: "Take a Consul checks watch, a service watch or an agent's map of checks",
       bodyLimit: LIMITS.checksBodyBytes,
       query: z.object({
-        dc: name.optional().describe('The datacenter of the checks.'),
-        snapshot: name
-          .optional()
-          .describe('Makes the push complete for the checks last pushed under this name.'),
+        dc: optionalName.describe('The datacenter of the checks.'),
+        snapshot: optionalName.describe(
+          'Makes the push complete for the checks last pushed under this name.',
+        ),
       }),
       rawBody: z.union([z.array(z.looseObject({})), z.record(z.string(), z.looseObject({}))]),
       response: receiptSchema,
@@ -110,7 +108,7 @@ export function processRoutes(context: SourceContext, cues?: Cues): Route[] {
       rawBody: z.array(z.looseObject({ ID: z.string() })),
       response: receiptSchema,
       async handle({ bytes }) {
-        const { body, warning } = readPushBody(bytes);
+        const { body, warning } = readBody(bytes);
         const list = parseEvents(body);
         refuseIfUnusable(list.events.length, list, 'event');
         await acceptEvents(context, list.events, 'push');

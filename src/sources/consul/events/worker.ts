@@ -1,5 +1,5 @@
 import { runCommand } from '../../../lib/command.js';
-import { formatDuration, parseDuration, SECOND } from '../../../lib/duration.js';
+import { formatDuration, LONGEST_TIMER_MS, parseDuration, SECOND } from '../../../lib/duration.js';
 import { messageOf } from '../../../lib/errors.js';
 import type { Stoppable } from '../../../lib/stoppable.js';
 import { within } from '../../../lib/within.js';
@@ -8,7 +8,6 @@ import { DEFAULT_EVENT_TIMEOUT_MS, EVENT_QUEUE, eventHandlers, type EventJob } f
 
 type Context = Pick<SourceContext, 'store' | 'settings' | 'log'>;
 
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const LOGGED_OUTPUT_BYTES = 2048;
 /** How long a running handler may take to finish when we stop. */
 const GRACE_MS = 3 * SECOND;
@@ -71,7 +70,7 @@ async function runHandler({ settings, log }: Context, { handler, event }: EventJ
     return true;
   }
   const configured = parseDuration(settings.current.values.get('events/timeout') ?? '', SECOND);
-  const timeoutMs = Math.min(configured || DEFAULT_EVENT_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
+  const timeoutMs = Math.min(configured || DEFAULT_EVENT_TIMEOUT_MS, LONGEST_TIMER_MS);
   try {
     const { code, output, ...end } = await runCommand({
       command: handler,

@@ -1,6 +1,7 @@
 /** Asks a name server for one type of record. Neither the hosts file nor a cache of Tocsin's takes part. */
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIPv4 } from 'node:net';
+import { counted } from '../../../lib/counted.js';
 import { SECOND } from '../../../lib/duration.js';
 import { formatAddress } from '../../../net/index.js';
 import type { Probe } from '../definition.js';
@@ -66,7 +67,7 @@ export function dnsChecker({ name, server, fields, timeoutMs }: Probe<'dns'>): C
         if (code !== 'ENODATA') throw REFUSALS[code] ? new Error(REFUSALS[code]) : error;
       }
       if (records.length === 0) return resultOf('critical', `no ${type} record`, subject);
-      const count = `${records.length} ${type} ${records.length === 1 ? 'record' : 'records'}`;
+      const count = counted(records.length, `${type} record`);
       const answered = resultOf('passing', count, subject, ...records);
       return withFault(answered, brokenRecordRules(fields.expect ?? [], records));
     },

@@ -8,7 +8,7 @@ import type { Fields } from '../fields.js';
 import { critical, resultOf, withFault, type Result } from '../result.js';
 import { shownUrl } from '../wording.js';
 import { Cookies, firstCall, redirected, type Call } from './http-call.js';
-import { CAPTURE_BYTES, type ProbeRun, type Checker } from './kind.js';
+import { CAPTURE_BYTES, type RunContext, type Checker } from './kind.js';
 import { brokenRules } from './rules.js';
 import { expiryFault, tlsSettings } from './tls.js';
 
@@ -84,7 +84,7 @@ function isAccepted(code: number, { accepted_status_codes: ranges }: Fields, cal
   return (code >= 200 && code <= 299) || (code === 101 && 'upgrade' in call.headers);
 }
 
-async function judge(fields: Fields, call: Call, reply: IncomingMessage, run: ProbeRun): Promise<Result> {
+async function judge(fields: Fields, call: Call, reply: IncomingMessage, run: RunContext): Promise<Result> {
   const { statusCode: code = 0, statusMessage = '', headers } = reply;
   const verdict = `${code} ${STATUS_CODES[code] ?? statusMessage}`.trimEnd();
   const accepted = isAccepted(code, fields, call);

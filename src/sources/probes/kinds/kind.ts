@@ -1,7 +1,7 @@
 import type { Result } from '../result.js';
 import type { Secrets } from '../secrets.js';
 
-export interface ProbeRun {
+export interface RunContext {
   /** Aborts at the timeout, or when the probe is stopped. Whatever the run opened must then be closed. */
   signal: AbortSignal;
   secrets: Secrets;
@@ -18,7 +18,7 @@ export interface Checker {
   subject: string;
   /** Time past the timeout for a checker that keeps the timeout itself, and reports what it had by then. */
   graceMs?: number;
-  check(run: ProbeRun): Promise<Result>;
+  check(run: RunContext): Promise<Result>;
   /** Frees what is kept between runs. */
   close?(): void;
 }

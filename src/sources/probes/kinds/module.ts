@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { environmentWithoutSecrets } from '../../../lib/environment.js';
 import { describeEnd, GUARD_THREAD } from '../../../lib/guard.js';
 import { isRecord } from '../../../lib/json.js';
+import { killGroup } from '../../../lib/kill-group.js';
 import type { Probe } from '../definition.js';
 import type { Result } from '../result.js';
 import type { Checker } from './kind.js';
@@ -53,14 +54,14 @@ export function moduleChecker({ path, fields }: Probe<'module'>): Checker {
       signal.throwIfAborted();
       // A new process reads the file again, so mending it is enough.
       if (reply.crashed !== undefined || reply.unloaded) close();
-      return resultOf(reply);
+      return resultOfReply(reply);
     },
   };
 }
 
 type Reply = Record<string, unknown>;
 
-function resultOf(reply: Reply): Result {
+function resultOfReply(reply: Reply): Result {
   const fault = reply.thrown ?? reply.crashed;
   if (typeof fault === 'string') throw new Error(fault);
   const verdict = readVerdict(reply);
@@ -94,12 +95,7 @@ class Host {
   }
 
   kill(): void {
-    const { pid } = this.#child;
-    try {
-      if (pid !== undefined) process.kill(-pid, 'SIGKILL');
-    } catch {
-      // The whole group has ended already.
-    }
+    killGroup(this.#child);
   }
 
   #receive(reply: Reply): void {

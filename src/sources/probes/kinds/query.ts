@@ -1,5 +1,6 @@
 /** Executes a Consul prepared query. Having failed over is a warning: it works, but not where it should. */
 import { z } from 'zod';
+import { counted } from '../../../lib/counted.js';
 import type { Options } from '../../../model/options.js';
 import { ConsulClient, jsonOf } from '../../consul/client.js';
 import { resolveEndpoint } from '../../consul/endpoint.js';
@@ -42,7 +43,7 @@ function judge(subject: string, body: unknown): Result {
   if (!data) return resultOf('critical', "the answer is not a prepared query's", subject);
   const count = data.Nodes?.length ?? 0;
   if (count === 0) return resultOf('critical', `no healthy instance of ${data.Service}`, subject);
-  const found = `${count} healthy ${count === 1 ? 'instance' : 'instances'} of ${data.Service} in ${data.Datacenter}`;
+  const found = `${counted(count, 'healthy instance')} of ${data.Service} in ${data.Datacenter}`;
   return data.Failovers > 0
     ? resultOf('warning', `failed over to ${found}`, subject)
     : resultOf('passing', found, subject);
