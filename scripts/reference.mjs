@@ -6,6 +6,8 @@ import './prepare.mjs';
 
 const PAGE = 'docs/reference.md';
 const TRAITS = ['required', 'secret', 'privileged'];
+/** A setting that this many types have is described once. */
+const FEWEST_SHARING = 5;
 
 const { catalog } = await import('../dist/src/config/keys/catalog.js');
 const { keys, notifiers } = catalog();
@@ -41,9 +43,18 @@ const common = distinct.filter(
     notifiers.every(({ settings }) => settings.some(({ key }) => key === setting.key)),
 );
 
+const isAmong = (settings) => (setting) => settings.some((it) => same(it, setting));
+const shared = distinct.filter(
+  (setting) => !isAmong(common)(setting) && typesWith(setting).length >= FEWEST_SHARING,
+);
+
 function notifierSection({ type, description, settings }) {
-  const own = settings.filter((setting) => !common.some((it) => same(it, setting)));
-  return [`### ${type}`, prose(description), own.length > 0 ? settingsTable(own) : ''].join('\n\n');
+  const own = settings.filter((setting) => !isAmong([...common, ...shared])(setting));
+  const names = settings.filter(isAmong(shared)).map(({ key }) => code(key));
+  const also =
+    names.length === shared.length ? 'all the shared settings' : new Intl.ListFormat('en-GB').format(names);
+  const sentences = [prose(description), also && `This type takes ${also}.`].filter(Boolean).join(' ');
+  return [`### ${type}`, sentences, own.length > 0 ? settingsTable(own) : ''].join('\n\n');
 }
 
 const keyRows = keys.map((entry) => [code(entry.key), entry.format, code(entry.default), meaning(entry)]);
@@ -66,6 +77,12 @@ A setting's key is \`notifiers/<name>/<setting>\`. The name is also the type, un
 ### Every notifier
 
 ${settingsTable(common)}
+
+### Shared settings
+
+Most notifiers also take these. Each type below says which of them it has.
+
+${settingsTable(shared)}
 
 ${notifiers.map(notifierSection).join('\n\n')}
 `;
