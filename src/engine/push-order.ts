@@ -30,6 +30,7 @@ export async function takeTurn(store: Store, order: Order): Promise<Fence[] | un
   const fence = {
     key: store.key(`order:${hash('sha256', order.watch, 'hex').slice(0, 20)}`),
     value: String(order.index),
+    keptMs: STRAGGLER_MS,
   };
   const isNewest = (await store.script(RAISE, [fence.key], [fence.value])) === 1;
   if (order.authoritative) return [];

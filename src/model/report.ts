@@ -8,6 +8,8 @@ export type Origin = 'consul' | 'webhook' | 'alertmanager' | 'probe' | 'derived'
 export interface Fence {
   key: string;
   value: string;
+  /** For a turn that only a later one can end: the key may have lapsed, and each commit of records sets it for this long. */
+  keptMs?: number;
 }
 
 /** What a source saw. */

@@ -94,7 +94,7 @@ export class Replica {
       version,
       ids,
       expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
-      fences: fences.map(({ value }) => value),
+      fences: fences.map(({ value, keptMs }) => ({ value, keptMs })),
       leases: leases.map(({ ms }) => ms),
       destinations: Object.fromEntries(
         [...keptSettings].map(([key, settings]) => [key, JSON.stringify(settings)]),

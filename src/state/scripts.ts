@@ -15,8 +15,9 @@ export const HISTORY_ENTRIES = 10_000;
 export const COMMIT = `
 local header = cjson.decode(ARGV[1])
 local ids = header.ids
-for i, value in ipairs(header.fences) do
-  if redis.call('GET', KEYS[5 + i]) ~= value then return {'fenced'} end
+for i, fence in ipairs(header.fences) do
+  local held = redis.call('GET', KEYS[5 + i]) or (fence.keptMs and fence.value)
+  if held ~= fence.value then return {'fenced'} end
 end
 
 local before, after = '', ''
@@ -36,6 +37,9 @@ if #ids > 0 then
   if #writes > 0 then redis.call('HSET', KEYS[1], unpack(writes)) end
   if #deletions > 0 then redis.call('HDEL', KEYS[1], unpack(deletions)) end
   for id, overrides in pairs(header.destinations) do redis.call('HSET', KEYS[4], id, overrides) end
+  for i, fence in ipairs(header.fences) do
+    if fence.keptMs then redis.call('SET', KEYS[5 + i], fence.value, 'PX', fence.keptMs) end
+  end
   for i, ms in ipairs(header.leases) do redis.call('SET', KEYS[#KEYS - #header.leases + i], '', 'PX', ms) end
 
   local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]

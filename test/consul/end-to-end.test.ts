@@ -1,6 +1,6 @@
 /** From Consul to the notifiers, through the whole app. */
 import { readFileSync } from 'node:fs';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { runWatch } from '../../src/cli/watch.js';
 import { loopbackCertificate } from '../support/certificate.js';
 import { consulCheck, consulInstance, readRecording, startConsulStandIn } from '../support/consul.js';
@@ -9,6 +9,7 @@ import { startPagerDuty } from '../support/providers/pagerduty.js';
 import { startServer } from '../support/providers/server.js';
 import { startSlack } from '../support/providers/slack.js';
 import { startSmtp } from '../support/providers/smtp.js';
+import { openTestStore } from '../support/redis.js';
 import { forThisTest, scratchFile } from '../support/scratch.js';
 import { startTocsin, type Tocsin } from '../support/tocsin.js';
 import { until } from '../support/until.js';
@@ -158,6 +159,24 @@ describe('pushes', () => {
     await tocsin.push(instance('dc1', 'passing'), { index: 14 });
     await late(instance('dc1', 'critical'), '13');
     expect(tocsin.sent()).toEqual(['hook: recovery passing web-1/disk']);
+  });
+
+  test('are stored whole, even if that outlasts the memory of their order', async () => {
+    await using tocsin = await startTocsin({ config: AT_ONCE });
+    const { engine } = tocsin.app.tracking;
+    const store = await openTestStore(tocsin.options.namespace);
+    onTestFinished(() => store.close());
+    const failing = Array.from({ length: 1100 }, (_, at) => consulCheck('web-1', `c${at}`, 'critical'));
+    await tocsin.push([serf], { index: 11 });
+    const [order] = await store.redis.keys(store.key('order:*'));
+    const apply = engine.apply.bind(engine);
+    engine.apply = async (edits, options) => {
+      if (options?.fences?.length) await store.redis.del(order);
+      return apply(edits, options);
+    };
+    await tocsin.push([serf, ...failing], { index: 12 });
+    expect(tocsin.alerts()).toHaveLength(failing.length);
+    expect(await store.redis.get(order)).toBe('12');
   });
 
   test('get a receipt, or a refusal that names the cause', async () => {
