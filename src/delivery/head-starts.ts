@@ -3,7 +3,7 @@
  * commit itself takes a lease on the job. If the job is not done in a second or two it is queued like any other,
  * and its worker takes over once the lease has lapsed.
  */
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { JobStarter, PlannedJob } from '../engine/job-planner.js';
 import { messageOf } from '../lib/errors.js';
 import type { Logger } from '../lib/logger.js';
@@ -45,7 +45,11 @@ export class HeadStarts implements JobStarter {
     for (const { job } of claimed) job.holder = job.id;
     return {
       leases: claimed.map(({ job }) => ({ key: this.#keyOf(job.id), ms: LOCK_MS })),
-      start: () => claimed.forEach((one) => void this.#run(one, claimedAt)),
+      start: async () => {
+        for (const one of claimed) void this.#run(one, claimedAt);
+        // A request on an open connection leaves within two turns, and so before the log and the reply are written.
+        if (claimed.length > 0) await nextTurn().then(nextTurn);
+      },
     };
   }
 

@@ -104,13 +104,10 @@ export class Engine {
     while (this.#waiting.length > 0) {
       const batch = this.#takeBatch();
       try {
-        const isFresh = batch.some(({ syncFirst }) => syncFirst);
-        if (isFresh) await this.#sync();
-        const stored = await this.#commit(
-          batch.flatMap(({ edits }) => edits),
-          batch[0]?.fences ?? [],
-          isFresh && this.#waiting.length === 0,
-        );
+        const [edits, fences] = [batch.flatMap(({ edits }) => edits), batch[0]?.fences ?? []];
+        const stored = await (batch.some(({ syncFirst }) => syncFirst)
+          ? this.#syncAndCommit(edits, fences)
+          : this.#commit(edits, fences));
         for (const request of batch) request.resolve(stored);
       } catch (error) {
         for (const request of batch) request.reject(error);
@@ -140,33 +137,49 @@ export class Engine {
     this.#lateArrivalsUpgraded = loader.lateArrivals;
   }
 
-  /** `isFresh`: Redis has just been read and no other change waits, so a send that starts now misses nothing. */
+  /** While no other instance writes, the commit itself can show that there was nothing to catch up with. */
+  async #syncAndCommit(edits: readonly Edit[], fences: readonly Fence[]): Promise<boolean> {
+    const { revision } = this.#livePolicy;
+    if (this.#replica.isAlone && this.unloaded === 0 && revision !== undefined) {
+      if ((await this.#attempt(edits, fences, true, revision)) === 'ok') return true;
+    }
+    await this.#sync();
+    return this.#commit(edits, fences, true);
+  }
+
   async #commit(edits: readonly Edit[], fences: readonly Fence[], isFresh = false): Promise<boolean> {
-    if (edits.length === 0) return true;
+    const result = await this.#attempt(edits, fences, isFresh);
+    if (result !== 'conflict') return result !== 'fenced';
+    await this.#sync();
+    // Halving makes sure of progress beside an instance that keeps writing the same records.
+    const half = Math.ceil(edits.length / 2);
+    return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
+  }
+
+  /** `isFresh`: this instance is level with Redis, so unless another change waits, a send that starts now misses nothing. */
+  async #attempt(edits: readonly Edit[], fences: readonly Fence[], isFresh: boolean, atRevision?: string) {
+    if (edits.length === 0) return 'unchanged';
     const planned: PlannedJob[] = [];
     const context = this.#newContext(planned);
     const writes = decide(this.table, edits, context);
-    if (writes.size === 0) return true;
+    if (writes.size === 0) return 'unchanged';
     const { events, journal, keptSettings } = context;
-    const headStart = isFresh && planned.length > 0 ? this.starter?.claim(planned) : undefined;
+    const mayStart = isFresh && this.#waiting.length === 0 && planned.length > 0;
+    const headStart = mayStart ? this.starter?.claim(planned) : undefined;
     const result = await this.#replica.commit({
       writes,
       events,
       journal,
       keptSettings,
       fences,
+      atRevision,
       leases: headStart?.leases,
     });
     if (result === 'ok') {
-      headStart?.start();
+      await headStart?.start();
       this.#onEvents(events);
     }
-    if (result !== 'conflict') return result === 'ok';
-
-    await this.#sync();
-    // Halving makes sure of progress beside an instance that keeps writing the same records.
-    const half = Math.ceil(edits.length / 2);
-    return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
+    return result;
   }
 
   #newContext(planned: PlannedJob[]): DecisionContext & { events: HistoryEvent[] } {

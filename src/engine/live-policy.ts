@@ -47,6 +47,11 @@ export class LivePolicy {
     return this.#policy;
   }
 
+  /** Of the configuration and the silences, as last read. */
+  get revision(): string | undefined {
+    return this.#revision;
+  }
+
   async catchUp(revision: string): Promise<void> {
     if (revision === this.#revision) return;
     await Promise.all([this.#config.catchUp?.() ?? this.#config.refresh(), this.#store.refresh()]);

@@ -17,7 +17,7 @@ const ENTRIES_PER_READ = 100;
 
 type ChangeEntry = [id: string, fields: ['version', string, 'ids', string]];
 type ChangesReply = [string, 'reload', string] | [string, 'changes', ChangeEntry[]];
-type CommitReply = ['fenced' | 'conflict'] | ['ok', string, string];
+type CommitReply = ['behind' | 'fenced' | 'conflict'] | ['ok', string, string];
 type Settings = Readonly<Record<string, unknown>>;
 
 export interface Commit {
@@ -28,6 +28,8 @@ export interface Commit {
   /** Settings that the records' recipients will need should they leave the configuration. */
   keptSettings?: ReadonlyMap<string, Settings>;
   fences?: readonly Fence[];
+  /** Makes the commit fail as `behind` unless the policy is at this revision and no other instance has committed. */
+  atRevision?: string;
   /** Keys that are set with the records, and expire. */
   leases?: readonly { key: string; ms: number }[];
 }
@@ -45,6 +47,8 @@ export class Replica {
   readonly table = new CheckTable();
   readonly loader: Loader;
   readonly #keys;
+  /** The last look at Redis found no commit by another instance. */
+  isAlone = false;
   #cursor = '';
   readonly #store: Store;
 
@@ -75,6 +79,7 @@ export class Replica {
       await this.#catchUp(reply[2]);
       if (reply[2].length === ENTRIES_PER_READ) continue;
       await this.loader.fill();
+      this.isAlone = reply[2].length === 0;
       return reply[0];
     }
   }
@@ -87,6 +92,7 @@ export class Replica {
       keptSettings = new Map<string, Settings>(),
       fences = [],
       leases = [],
+      atRevision,
     } = commit;
     const version = uniqueId();
     const ids = [...writes.keys()];
@@ -94,6 +100,7 @@ export class Replica {
       version,
       ids,
       expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
+      seen: atRevision === undefined ? undefined : { cursor: this.#cursor, revision: atRevision },
       fences: fences.map(({ value, keptMs }) => ({ value, keptMs })),
       leases: leases.map(({ ms }) => ms),
       destinations: Object.fromEntries(
@@ -101,13 +108,14 @@ export class Replica {
       ),
     });
     const args = [header, packNotes(journal)].concat(stampAndEncode(writes, version), packEvents(events));
-    const { checks, changes, history, destinations, inbox } = this.#keys;
+    const { checks, changes, history, destinations, inbox, revision } = this.#keys;
     const keys = [
       checks,
       changes,
       history,
       destinations,
       inbox,
+      revision,
       ...[...fences, ...leases].map(({ key }) => key),
     ];
     const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;

@@ -7,20 +7,22 @@ export const HISTORY_ENTRIES = 10_000;
 /**
  * Writes records, and the history and journal that go with them, all or not at all.
  *
- * KEYS  checks, changes, history, destinations, the journal's inbox, the fences' keys, then the leases'
- * ARGV  a JSON header {version, ids, expected, fences, leases, destinations}; the journal's lines; a record for
- *       each id, empty to delete it; then batches of history
- * Gives {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
+ * KEYS  checks, changes, history, destinations, the journal's inbox, revision, the fences' keys, then the leases'
+ * ARGV  a JSON header {version, ids, expected, seen, fences, leases, destinations}; the journal's lines; a record
+ *       for each id, empty to delete it; then batches of history
+ * Gives {'behind'}, {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
  */
 export const COMMIT = `
 local header = cjson.decode(ARGV[1])
-local ids = header.ids
+local ids, seen = header.ids, header.seen
+local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
+local before, after = last and last[1] or '', ''
+if seen and (seen.cursor ~= before or seen.revision ~= (redis.call('GET', KEYS[6]) or '')) then return {'behind'} end
 for i, fence in ipairs(header.fences) do
-  local held = redis.call('GET', KEYS[5 + i]) or (fence.keptMs and fence.value)
+  local held = redis.call('GET', KEYS[6 + i]) or (fence.keptMs and fence.value)
   if held ~= fence.value then return {'fenced'} end
 end
 
-local before, after = '', ''
 if #ids > 0 then
   local stored = redis.call('HMGET', KEYS[1], unpack(ids))
   local writes, deletions = {}, {}
@@ -38,12 +40,9 @@ if #ids > 0 then
   if #deletions > 0 then redis.call('HDEL', KEYS[1], unpack(deletions)) end
   for id, overrides in pairs(header.destinations) do redis.call('HSET', KEYS[4], id, overrides) end
   for i, fence in ipairs(header.fences) do
-    if fence.keptMs then redis.call('SET', KEYS[5 + i], fence.value, 'PX', fence.keptMs) end
+    if fence.keptMs then redis.call('SET', KEYS[6 + i], fence.value, 'PX', fence.keptMs) end
   end
   for i, ms in ipairs(header.leases) do redis.call('SET', KEYS[#KEYS - #header.leases + i], '', 'PX', ms) end
-
-  local last = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
-  before = last and last[1] or ''
   after = redis.call('XADD', KEYS[2], 'MAXLEN', '~', ${CHANGE_LOG_LENGTH}, '*',
     'version', header.version, 'ids', table.concat(ids, ','))
 end

@@ -1,5 +1,6 @@
 /** The instance that commits a job runs it at once, and the queue takes over only if that instance is gone. */
 import { expect, it } from 'vitest';
+import { consulCheck } from '../support/consul.js';
 import { openTestStore } from '../support/redis.js';
 import { startTocsin } from '../support/tocsin.js';
 
@@ -54,4 +55,18 @@ it('is not overtaken by its own queue when an outage of Redis has let the lease 
   expect(tocsin.receiver.requests).toHaveLength(2);
   await tocsin.advance('2s');
   expect(tocsin.sent()).toHaveLength(2);
+});
+
+it.each([
+  ['a silence', '/v1/silences', { match: { node: 'web-1' }, duration: '1h' }],
+  ['a dead node', '/v1/process/checks', [consulCheck('web-1', 'serfHealth', 'critical')]],
+])('obeys %s that another instance has only just stored', async (_, path, body) => {
+  await using tocsin = await startTocsin({ config: { 'checks/change-threshold': 0 } });
+  const other = await tocsin.addInstance({ role: 'ingest' });
+  await tocsin.report('first', 'critical');
+  await fetch(other.url + path, { method: 'POST', body: JSON.stringify(body) });
+  await tocsin.request('POST', '/v1/process/checks', [consulCheck('web-1', 'muted', 'critical')]);
+  const { table } = tocsin.app.tracking.engine;
+  const record = [...table.all()].find(({ check }) => check.checkId === 'muted');
+  expect([record.episode.muted !== undefined, record.lanes]).toEqual([true, undefined]);
 });

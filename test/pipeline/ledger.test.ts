@@ -339,7 +339,8 @@ describe.concurrent('timing', () => {
     await using tocsin = await start({ 'checks/change-threshold': 60 }, { hooks: ['a'] });
     await tocsin.report('db', 'critical');
     const [record] = tocsin.app.tracking.engine.table.records.values();
-    // The recovery is asked for in the same tick as the timer fires, and so is ahead of it in the engine.
+    // The engine is busy, and the recovery is asked for in the tick in which the timer fires, so it waits ahead of that.
+    void tocsin.app.tracking.engine.sync();
     const reported = submit(tocsin.app.tracking.engine, undefined, {
       origin: 'webhook',
       checks: [{ ...record.check, status: 'passing' }],
