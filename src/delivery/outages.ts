@@ -9,6 +9,7 @@ import { SECOND } from '../lib/duration.js';
 import type { Lane } from '../model/ledger.js';
 import type { Backlog, Waiting } from './backlog.js';
 import type { OwedJob } from './outbox.js';
+import { outageOf, type Pace } from './pace.js';
 
 /** What joins a line during an outage waits this long for its fallbacks, however far off the next probe is. */
 export const OUTAGE_LOOK_MS = 5 * SECOND;
@@ -24,7 +25,7 @@ export class Outages {
     this.#backlog = backlog;
   }
 
-  async share(lines: readonly OwedJob[], outageMs: number): Promise<void> {
+  async share(lines: readonly OwedJob[], pace: Pace): Promise<void> {
     const { policy, table } = this.#engine;
     const waiting = lines
       .flatMap((line) => [...this.#backlog.lanesOf(line)])
@@ -32,7 +33,10 @@ export class Outages {
         one.record.carries ? [...table.groups.membersOf(one.record.id).values()].filter(isWaiting) : one,
       )
       .filter(({ lane }) => !this.#shared.has(lane))
-      .filter(({ lane }) => outlastsRetries(outageMs, likelyChannel(lane, policy.config) ?? {}));
+      .filter(({ lane }) => {
+        const channel = likelyChannel(lane, policy.config);
+        return channel && outlastsRetries(outageOf(pace, channel.quota?.rate), channel);
+      });
     await this.#engine.apply(waiting.map(sharing));
     for (const { lane } of waiting) this.#shared.add(lane);
   }

@@ -28,7 +28,7 @@ import { sendableOf } from './messages.js';
 import type { Sendable } from './notification.js';
 import { OUTAGE_LOOK_MS, Outages } from './outages.js';
 import type { Outbox, OwedJob } from './outbox.js';
-import { allowance, nextTurn, SHORTEST_TICK_MS } from './pace.js';
+import { allowance, nextTurn, outageOf, SHORTEST_TICK_MS } from './pace.js';
 import type { Run } from './queues.js';
 import { AccountQuota, type Permit } from './quota.js';
 import { takeSends } from './rate-limit.js';
@@ -165,9 +165,8 @@ export class Pacer implements Stoppable {
       free.set(job.destination, limit.free);
       next = Math.min(next, limit.moreAt);
     }
-    const { outageMs } = quota;
-    if (outageMs !== undefined) {
-      await this.#outages.share(jobs, outageMs);
+    if (pace && outageOf(pace) !== undefined) {
+      await this.#outages.share(jobs, pace);
       next = Math.min(next, clock.now() + OUTAGE_LOOK_MS);
     }
     const open = jobs.filter(({ destination }) => free.get(destination) !== 0);
