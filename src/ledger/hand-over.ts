@@ -101,8 +101,12 @@ export function redirect(record: CheckRecord, lane: Lane, context: DecisionConte
   // The corrected address may be the same service with a new key, which knows the incident by its old name.
   if (!lane.group) laneTo(record, to, context.config).opened ??= lane.opened;
   handOver(record, lane.owed, to, context);
-  lane.owed = [];
-  lane.given = lane.heard ?? 0;
+  // A later failure may be owed here by another profile, which has corrected nothing.
+  const staying = lane.owed.findIndex(
+    (later) => later !== notice && isProblem(later) && later.via && !successorOf(later.via, context.config),
+  );
+  lane.owed = staying < 0 ? [] : lane.owed.slice(staying);
+  if (staying < 0) lane.given = lane.heard ?? 0;
   lane.retry = undefined;
   if (lane.dead && isProblem(lane.dead.notice)) lane.dead = undefined;
   return true;
