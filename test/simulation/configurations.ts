@@ -154,8 +154,10 @@ class Author {
   }
 }
 
+export type Edits = { edit: Keys; undo: Keys }[];
+
 /** The first sets everything up. After each edit, `undo` would lift its mutes and switch every notifier on. */
-export function configurations(random: Random, edits: number): { edit: Keys; undo: Keys }[] {
+export function configurations(random: Random, edits: number): Edits {
   const author = new Author(random);
   return Array.from({ length: edits + 1 }, (_, at) => {
     const edit = at === 0 ? author.first() : author.edit();

@@ -1,7 +1,8 @@
 /** Makes the history of a seed. */
 import { seeded, type Random } from '../faults/random.js';
-import { configurations, MATCHES, PLACES } from './configurations.js';
+import { configurations, MATCHES, PLACES, type Edits } from './configurations.js';
 import { MOODS, type Seen, type Step } from './history.js';
+import { FIRING, raritiesOf, withRarities, type Rarity } from './rarities.js';
 
 /** Compiling a configuration costs more than playing a history, so this many seeds in a row share their edits. */
 export const SEEDS_PER_CONFIGURATION = 8;
@@ -32,13 +33,18 @@ const WAITS = [1, 2, 5, 10, 20, 29, 30, 31, 60, 61, 90, 130, 240, 400, 700];
 /** Neighbouring seeds would otherwise begin alike. */
 const randomOf = (seed: number) => seeded(Math.imul(seed ^ (seed >>> 15), 0x2c1b3c6d) >>> 1);
 
-let shared: { family: number; edits: ReturnType<typeof configurations> } | undefined;
+const familyOf = (seed: number) => Math.floor(seed / SEEDS_PER_CONFIGURATION);
+const raritiesAt = (seed: number) => raritiesOf(randomOf(familyOf(seed) + 0x60000000));
+export const isRare = (seed: number) => raritiesAt(seed).length > 0;
 
-function editsOf(seed: number) {
-  const family = Math.floor(seed / SEEDS_PER_CONFIGURATION);
-  if (shared?.family !== family)
-    shared = { family, edits: configurations(randomOf(family + 0x40000000), MOST_EDITS) };
-  return shared.edits;
+let shared: { family: number; edits: Edits; rarities: Rarity[] } | undefined;
+
+function sharedBy(seed: number) {
+  const family = familyOf(seed);
+  if (shared?.family === family) return shared;
+  const rarities = raritiesAt(seed);
+  const edits = withRarities(configurations(randomOf(family + 0x40000000), MOST_EDITS), rarities);
+  return (shared = { family, edits, rarities });
 }
 
 function eventsOf(
@@ -81,10 +87,12 @@ function eventsOf(
 export function generate(seed: number): Step[] {
   const random = randomOf(seed);
   const { pick, chance, between } = random;
-  const edits = editsOf(seed);
-  const cast = chance(0.15)
-    ? CONSUL_CAST
-    : [...new Set([...pick(CASTS), ...(chance(0.3) ? pick(CASTS) : [])])];
+  const { edits, rarities } = sharedBy(seed);
+  const needed = rarities.flatMap(({ cast = [] }) => cast);
+  const cast =
+    chance(0.15) && needed.length === 0
+      ? CONSUL_CAST
+      : [...new Set([...needed, ...pick(CASTS), ...(chance(0.3) ? pick(CASTS) : [])])];
   const places = PLACES.filter(() => chance(0.5)).concat(pick(PLACES));
   const events = eventsOf(random, cast, places);
   // Each history leaves out some kinds of event, so that the others meet more often.
@@ -92,6 +100,11 @@ export function generate(seed: number): Step[] {
     chance(0.55),
   );
   kinds.push('report', 'report', 'report');
+  for (const [at, { event }] of rarities.entries()) {
+    if (!event) continue;
+    events[at] = () => event(random, cast, places);
+    kinds.push(`${at}`, `${at}`, `${at}`);
+  }
 
   const steps: Step[] = [['set', edits[0].edit]];
   let made = 0;
@@ -110,6 +123,8 @@ export function generate(seed: number): Step[] {
     ['unsilence'],
     ['report', { [MAINTENANCE[0]]: 'gone', [MAINTENANCE[1]]: 'gone' }],
   );
-  steps.push(['wait', 700], ['report', over], ['wait', 100], ['retry'], ['wait', 900]);
+  steps.push(['wait', 700]);
+  if (rarities.length > 0) steps.push(['report', { [FIRING]: 'gone' }]);
+  steps.push(['report', over], ['wait', 100], ['retry'], ['wait', 900]);
   return steps;
 }

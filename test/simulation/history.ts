@@ -6,7 +6,8 @@ export type Seen = Status | 'gone' | 'unrun';
 
 /** How a provider answers. `hangs` takes the request and never says so, and `small` refuses several alerts at once. */
 export const MOODS = ['up', 'slow', 'down', 'hangs', 'throttles', 'refuses', 'small'] as const;
-export type Mood = (typeof MOODS)[number];
+/** Two are rare: `shut` answers 429 and times that as the pace would, and `spent` has used up a day's allowance. */
+export type Mood = (typeof MOODS)[number] | 'shut' | 'spent';
 
 export type Match = Record<string, string | { exact: string; invert: true }>;
 
@@ -24,7 +25,7 @@ export type Step =
   | ['clock', number]
   | ['silence', Match, number]
   | ['unsilence']
-  | ['ack' | 'ack at provider' | 'unack', string]
+  | ['ack' | 'ack at provider' | 'resolve at provider' | 'unack', string]
   | ['provider', string, Mood]
   | ['retry'];
 
@@ -32,6 +33,8 @@ export const START = Date.parse('2026-03-02T09:00:00Z');
 export const DATACENTER = 'eu';
 /** Consul reports this node's checks, and a webhook those of the others. */
 export const CONSUL_NODE = 'n3';
+/** This node's checks are Alertmanager's alerts. */
+export const ALERTMANAGER_NODE = 'am';
 
 /** What is fixed about a check. */
 export interface Subject {

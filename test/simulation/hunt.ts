@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { generate, SEEDS_PER_CONFIGURATION } from './generate.js';
+import { generate, isRare, SEEDS_PER_CONFIGURATION } from './generate.js';
 import { play } from './play.js';
 import { describeBreach } from './shrink.js';
 
@@ -11,6 +11,8 @@ interface Share {
   to: number;
   worker: number;
   workers: number;
+  /** Only the histories with a rare feature are played. */
+  rare: boolean;
   /** How many histories have been played, and how many broke a rule. */
   counts: Int32Array;
   breaches: number;
@@ -18,9 +20,9 @@ interface Share {
   seeds: Float64Array;
 }
 
-async function work({ from, to, worker, workers, counts, breaches, seeds }: Share): Promise<void> {
+async function work({ from, to, worker, workers, rare, counts, breaches, seeds }: Share): Promise<void> {
   for (let seed = from; seed < to && Atomics.load(counts, 1) < breaches; seed++) {
-    if (Math.floor(seed / SEEDS_PER_CONFIGURATION) % workers !== worker) continue;
+    if (Math.floor(seed / SEEDS_PER_CONFIGURATION) % workers !== worker || (rare && !isRare(seed))) continue;
     seeds[worker] = seed;
     const history = generate(seed);
     const breach = await play(history);
@@ -49,7 +51,8 @@ async function hunt(): Promise<void> {
   const options = Object.fromEntries(
     Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: `${value}` } as const]),
   );
-  const { values } = parseArgs({ options });
+  const { values } = parseArgs({ options: { ...options, rare: { type: 'boolean' } } });
+  const rare = values.rare === true;
   const [from, histories, breaches, workers] = Object.keys(defaults).map((name) => {
     if (!/^\d+$/.test(`${values[name]}`)) throw new Error(`--${name} must be a whole number`);
     return Number(values[name]);
@@ -62,7 +65,7 @@ async function hunt(): Promise<void> {
   stopIfStuck(seeds);
   const run = (worker: number) =>
     new Promise((resolve, reject) => {
-      const share: Share = { from, to: from + histories, worker, workers, counts, breaches, seeds };
+      const share: Share = { from, to: from + histories, worker, workers, rare, counts, breaches, seeds };
       new Worker(new URL(import.meta.url), {
         workerData: share,
         resourceLimits: { maxYoungGenerationSizeMb: 96 },
@@ -73,7 +76,7 @@ async function hunt(): Promise<void> {
     });
   await Promise.all(Array.from({ length: workers }, (_, worker) => run(worker)));
   report();
-  process.exitCode = counts[1] === 0 && counts[0] === histories ? 0 : 1;
+  process.exitCode = counts[1] === 0 && (rare || counts[0] === histories) ? 0 : 1;
 }
 
 await (isMainThread ? hunt() : work(workerData as Share));

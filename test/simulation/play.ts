@@ -1,6 +1,8 @@
 /** Plays a history through Tocsin's own decisions, with stand-ins for the providers, while the judge looks on. */
 import { Compiler, type Compiled } from '../../src/config/compile/compile.js';
 import type { Config } from '../../src/config/config.js';
+import type { Edit } from '../../src/engine/edit.js';
+import { noteResolved } from '../../src/ledger/provider-news.js';
 import type { Alert } from '../../src/model/alert.js';
 import type { Channel, Outcome } from '../../src/model/channel.js';
 import { alertId, type Check } from '../../src/model/check.js';
@@ -8,6 +10,7 @@ import type { Silence } from '../../src/model/silence.js';
 import { compileMatcher } from '../../src/model/matcher.js';
 import { Simulation, type Answer, type Send } from '../../src/simulation/index.js';
 import {
+  ALERTMANAGER_NODE,
   CONSUL_NODE,
   DATACENTER,
   placeIn,
@@ -19,12 +22,14 @@ import {
   type Step,
 } from './history.js';
 import { Judge } from './judge/index.js';
-import { Breach, type Request } from './judge/receivers.js';
+import { Breach, type Request, type Thread } from './judge/receivers.js';
 import { Settings } from './judge/settings.js';
 
 /** Far more requests than a history has cause for. */
 const MOST_REQUESTS = 20_000;
 const MOST_CONFIGURATIONS = 200;
+/** The pace takes refusals that last longer than this for an outage. */
+const OUTAGE_AFTER_MS = 90_000;
 
 const failure = (error: string, more: object = {}): Outcome => ({
   ok: false,
@@ -39,6 +44,8 @@ const ANSWERS: Record<Mood, Answer & Pick<Request, 'fate'>> = {
   down: { fate: 'failed', outcome: failure('HTTP 500') },
   hangs: { fate: 'lost', outcome: failure('timed out', { uncertain: true }), latencyMs: 10_000 },
   throttles: { fate: 'failed', outcome: failure('HTTP 429', { throttled: true, retryAfterMs: 60_000 }) },
+  shut: { fate: 'failed', outcome: failure('HTTP 429', { throttled: true, retryAfterMs: 60_000 }) },
+  spent: { fate: 'refused', outcome: failure('HTTP 429', { permanent: true, exhausted: true }) },
   refuses: { fate: 'refused', outcome: failure('HTTP 403', { permanent: true, denied: true }) },
   // No single alert has been refused, so each must still arrive.
   small: { fate: 'failed', outcome: failure('HTTP 413', { permanent: true }) },
@@ -114,6 +121,8 @@ class Player {
   readonly #judge = new Judge(START);
   readonly #simulation: Simulation;
   readonly #moods = new Map<string, Mood>();
+  /** By place: the first of an unbroken run of refusals in the mood `shut`. */
+  readonly #shutSince = new Map<string, number>();
   #silences: Silence[] = [];
   #keys: Keys = {};
   #requests = 0;
@@ -149,6 +158,7 @@ class Player {
       simulation.runUntil(simulation.now + step[1] * 1000);
       return judge.runUntil(simulation.now);
     }
+    if (step[0] === 'resolve at provider') return this.#resolve(judge.resolveIncident(step[1]));
     const incident = step[0] === 'ack at provider' ? judge.acknowledgeIncident(step[1]) : undefined;
     judge.take(step);
     switch (step[0]) {
@@ -197,6 +207,24 @@ class Player {
 
   readonly #places = new Map<string | undefined, string>();
 
+  /** As the provider's webhook, which names only the incident's key. */
+  #resolve(incident: Thread | undefined): void {
+    const { active, records } = this.#simulation.table;
+    const edits: Edit[] = [];
+    for (const { id, lanes = [] } of incident ? active.values() : []) {
+      for (const { notifier, address, group, opened, owed } of lanes) {
+        const { key } = (group && records.get(group.carrier)?.lanes?.[0]?.opened) ?? opened ?? {};
+        const isEnding = owed.some(({ status }) => status === 'passing');
+        if (key === incident?.key && this.#places.get(address) === incident?.place && !isEnding)
+          edits.push({
+            id,
+            change: (record, context) => record && noteResolved(record, { notifier }, context),
+          });
+      }
+    }
+    this.#simulation.apply(edits);
+  }
+
   #report(seen: Record<string, Seen>): void {
     const checks: Check[] = [];
     const gone: Check[] = [];
@@ -205,11 +233,9 @@ class Player {
       if (status === 'gone') gone.push(checkAt(path));
       else checks.push(checkAt(path, status, this.#reports));
     }
-    this.#simulation.report({
-      origin: Object.keys(seen)[0]?.startsWith(CONSUL_NODE) ? 'consul' : 'webhook',
-      checks,
-      gone,
-    });
+    const node = Object.keys(seen)[0]?.split('/')[0];
+    const origin = node === CONSUL_NODE ? 'consul' : node === ALERTMANAGER_NODE ? 'alertmanager' : 'webhook';
+    this.#simulation.report({ origin, checks, gone });
   }
 
   #answer({ at, channel, action, notification: { items, group } }: Send): Answer {
@@ -220,7 +246,12 @@ class Player {
     // A group's summary for people is as short for many alerts as for one.
     const isSmall = new Set(items.map(({ alert }) => alert.id)).size === 1 || (group && channel.guarded);
     const answer = mood === 'small' && isSmall ? ANSWERS.up : ANSWERS[mood];
+    if (mood !== 'shut') this.#shutSince.delete(place);
+    else if (!this.#shutSince.has(place)) this.#shutSince.set(place, at);
+    const shutMs = mood === 'shut' ? at - (this.#shutSince.get(place) ?? at) : undefined;
     const request: Request = {
+      shutMs,
+      isSpent: mood === 'spent',
       place,
       notifier: channel.name,
       action,
@@ -252,7 +283,8 @@ class Player {
       this.note(`    ${place} ${answer.fate}: ${action} ${said.join(', ')}${members}`);
     }
     this.#judge.receive(at, request);
-    return answer;
+    if (shutMs === undefined || shutMs <= OUTAGE_AFTER_MS) return answer;
+    return { outcome: failure('HTTP 429', { ...answer.outcome, outageMs: shutMs }) };
   }
 }
 

@@ -31,7 +31,9 @@ export interface Duty {
   /** The alert has changed since, under profiles that do not name its places. */
   wasLeft?: boolean;
   /** Tocsin has had to give up, under this `timeout` of the notifier. An edit of that, or a retry, revives it. */
-  gaveUp?: { timeout: unknown };
+  gaveUp?: { timeout: unknown; /** The settings, if an allowance was used up. */ spentUnder?: Settings };
+  /** It is owed again because its provider is back, and so only while no person has been reached. */
+  isRevived?: boolean;
 }
 
 interface Plan {
@@ -56,6 +58,8 @@ export class Alert {
   /** The latest moment from which its escalation can be counting. */
   escalatesFrom: number | undefined;
   acknowledgedAt: number | undefined;
+  /** Its incident was resolved at this notifier's provider while it was acknowledged. */
+  resolved: { at: number; notifier: string } | undefined;
   /** It may share the acknowledgement of a group, whose members only Tocsin knows. */
   mayBeAcknowledged = false;
   mayHaveBeenWoken = false;
@@ -136,11 +140,15 @@ export class Alert {
   }
 
   /** Of a service: whether it now stands for a failure that it never showed, and that a mute has hidden. */
-  revealsNews({ causes, checks, settings }: Cluster, open: ReadonlyMap<string, Alert>, now: number): boolean {
+  revealsNews(
+    { causes, checks, settings, lacksInstances }: Cluster,
+    open: ReadonlyMap<string, Alert>,
+    now: number,
+  ): boolean {
     if (this.isMuted) this.hiddenUntil = Infinity;
     if (this.isMuted) return false;
     this.hiddenUntil = Math.min(this.hiddenUntil, now);
-    const isLoss = causes.length === 0 && this.check.isSeenFailing;
+    const isLoss = (causes.length === 0 || lacksInstances) && this.check.isSeenFailing;
     let isNews = isLoss && !this.#showsLoss && now <= this.hiddenUntil;
     this.#showsLoss = isLoss;
     for (const path of this.#shown.keys()) if (!checks.get(path)?.isKnown) this.#shown.delete(path);
@@ -164,7 +172,18 @@ export class Alert {
   acknowledgedUntil(settings: Settings): number {
     if (this.acknowledgedAt === undefined) return Infinity;
     const timeouts = [...this.plans.keys()].map((name) => settings.named(name)?.ackTimeoutMs || Infinity);
-    return this.acknowledgedAt + Math.min(...timeouts);
+    const end = this.acknowledgedAt + Math.min(...timeouts);
+    if (!this.resolved) return end;
+    // After a resolve at the provider, the next reminder pages again.
+    const intervals = [...this.plans.keys()].map((name) => settings.named(name)?.intervalMs || Infinity);
+    return Math.min(end, this.resolved.at + Math.min(...intervals));
+  }
+
+  /** From now on it may or may not be acknowledged. */
+  doubtAcknowledgement(): void {
+    if (this.acknowledgedAt === undefined) return;
+    this.mayBeAcknowledged = this.mayHaveBeenWoken = true;
+    this.acknowledgedAt = this.resolved = undefined;
   }
 }
 

@@ -1,5 +1,12 @@
 /** The checks together: what mutes each, and what a service's checks add up to. */
-import { CONSUL_NODE, subjectAt, type Match, type Status, type Subject } from '../history.js';
+import {
+  ALERTMANAGER_NODE,
+  CONSUL_NODE,
+  subjectAt,
+  type Match,
+  type Status,
+  type Subject,
+} from '../history.js';
 import { DEPARTURE_MS, RANK, TrackedCheck, worse } from './check.js';
 import { matches, Settings } from './settings.js';
 
@@ -10,6 +17,9 @@ const ALIAS_REFRESH_MS = 65_000;
 const SIDECAR = '-sidecar-proxy';
 
 const isMaintenance = ({ checkId }: Subject) => checkId.includes('_maintenance');
+const isInstance = ({ subject }: { subject: Subject }) => subject.node !== ALERTMANAGER_NODE;
+const worstOf = (failures: Failure[]) =>
+  failures.reduce<Status>((worst, { status }) => worse(worst, status), 'passing');
 const parentOf = ({ service }: Subject) =>
   service.endsWith(SIDECAR) ? service.slice(0, -SIDECAR.length) : undefined;
 
@@ -28,7 +38,10 @@ export class Cluster {
   readonly checks = new Map<string, TrackedCheck>();
   /** Why the service `web` fails. With none, it has lost its last instance. */
   #causes: Failure[] = [];
+  /** Part of its trouble is that instances are missing. */
+  lacksInstances = false;
   #wasStaffed = false;
+  #wasOnlyAlerts = false;
   #now = 0;
 
   noteTime(now: number): void {
@@ -102,6 +115,7 @@ export class Cluster {
       return this.check(WEB_HEALTH).status === 'passing'
         ? coversService(subject.tags)
         : subject.tags.every((tag) => coversService([tag]));
+    if (this.lacksInstances && !subject.tags.every((tag) => coversService([tag]))) return false;
     // A service whose rule has gone keeps its last causes, which may have recovered since.
     return this.#causes.every((cause) =>
       cause.check.effective === 'passing'
@@ -118,29 +132,55 @@ export class Cluster {
     const members = this.#all(
       (one) => this.#isMember(one.subject) && (!one.isAbsent || one.effective !== 'passing'),
     );
+    const { minHealthy } = (this.settings.keys['services/web'] ?? {}) as { minHealthy?: number };
+    const instances = members.filter(isInstance);
     const failures = members.flatMap((member) => this.#failuresOf(member));
-    const held = failures.filter(({ hasHeld }) => hasHeld);
-    let status: Status | 'gone' = failures.reduce<Status>(
-      (worst, failure) => worse(worst, failure.status),
-      'passing',
-    );
-    if (members.length > 0) {
+    const firing = failures.filter((failure) => !isInstance(failure));
+    let ofInstances: Status | undefined;
+    if (instances.length > 0) {
+      this.#wasStaffed = instances.some(({ subject }) => !this.#isBlacklisted(subject, 'critical'));
+      ofInstances = this.#statusOf(instances, minHealthy);
+    } else if ((this.#wasStaffed &&= isOn)) ofInstances = 'critical';
+    // An Alertmanager alert is no instance, so it speaks for a service that has none only from when it fires.
+    const speaks = firing.length > 0 || (members.length > 0 && this.#wasOnlyAlerts && !service.isAbsent);
+    const status = ofInstances || speaks ? worse(ofInstances ?? 'passing', worstOf(firing)) : 'gone';
+    this.#wasOnlyAlerts = speaks && !ofInstances;
+    if (instances.length > 0 || this.#wasOnlyAlerts) {
       service.subject = {
         ...service.subject,
         tags: [...new Set(members.flatMap(({ subject }) => subject.tags))],
       };
-      this.#wasStaffed = members.some(({ subject }) => !this.#isBlacklisted(subject, 'critical'));
-    } else {
-      this.#wasStaffed &&= isOn;
-      status = this.#wasStaffed ? 'critical' : 'gone';
     }
-    if (status !== 'gone') this.#causes = held.length > 0 ? held : failures;
+    if (status !== 'gone') {
+      // Failing instances that the service can spare are no cause.
+      const causes = ofInstances === 'passing' ? firing : failures;
+      const held = causes.filter(({ hasHeld }) => hasHeld);
+      this.#causes = held.length > 0 ? held : causes;
+      this.lacksInstances = ofInstances !== undefined && instances.length < (minHealthy ?? 1);
+    }
     if (status !== service.status) {
       // Its output holds those of the members that fail. After a loss, those can only be later ones.
       const reports = failures.map(({ check }) => check.report);
       service.report = reports.length > 0 ? Math.max(...reports) : this.reports;
     }
     service.see(status, now, this.settings.thresholdMs);
+  }
+
+  /** An excused instance is not healthy, but is never the sole cause of an alert. */
+  #statusOf(instances: TrackedCheck[], minHealthy: number | undefined): Status {
+    const statuses = instances.map((instance) => worstOf(this.#failuresOf(instance)));
+    const worst = statuses.reduce(worse);
+    if (minHealthy === undefined || (worst === 'passing' && instances.length >= minHealthy)) return worst;
+    const healthy = instances.filter(
+      ({ subject, effective }) =>
+        effective === 'passing' &&
+        !this.#isInMaintenance(subject) &&
+        this.checks.get(`${subject.node}/_/serfHealth`)?.effective !== 'critical',
+    ).length;
+    if (healthy >= minHealthy) return 'passing';
+    return healthy + statuses.filter((one) => one === 'warning').length >= minHealthy
+      ? 'warning'
+      : 'critical';
   }
 
   #failuresOf(member: TrackedCheck): Failure[] {

@@ -58,8 +58,27 @@ export class Judge {
     const incidents = [...this.#truth.receivers.values()].filter(
       (one) => one.isIncident && one.knows(alert) && one.busyUntil < this.#truth.now && one.doubts === 0,
     );
-    const thread = incidents.flatMap((receiver) => receiver.threadsOf(path)).find(({ isGroup }) => !isGroup);
+    const thread = incidents
+      .flatMap((receiver) => receiver.threadsOf(path))
+      .find(({ isGroup, isResolved }) => !isGroup && !isResolved);
     if (thread) thread.isAcknowledged = true;
+    return thread;
+  }
+
+  /** Somebody resolves the check's incident at its provider, while it still fails. Gives that incident, if one is open. */
+  resolveIncident(path: string): Thread | undefined {
+    const truth = this.#truth;
+    const alert = truth.open.get(path);
+    const incidents = [...truth.receivers.values()].filter(({ isIncident }) => isIncident);
+    if (!alert || incidents.some(({ busyUntil, doubts }) => busyUntil >= truth.now || doubts > 0))
+      return undefined;
+    const thread = incidents
+      .flatMap((receiver) => receiver.threadsOf(path))
+      .find(({ members, isResolved }) => !isResolved && members.get(path)?.change.alert === alert);
+    if (!thread) return undefined;
+    thread.isResolved = true;
+    truth.resolve(alert, thread);
+    this.#settle();
     return thread;
   }
 
@@ -173,7 +192,7 @@ export class Judge {
         )
           duty.gaveUp = undefined;
         duty.wasHeld ||= isHeld;
-        let isMet = false;
+        let isMet = duty.isRevived === true && truth.hasReachedPerson(alert);
         for (const place of duty.places) {
           const receiver = truth.receiver(place);
           isMet ||= receiver.knows(alert) || this.#hasMovedOn(duty, receiver);

@@ -36,6 +36,10 @@ export interface Request {
   /** `lost` was taken, though Tocsin never learns of it. */
   fate: 'taken' | 'lost' | 'failed' | 'refused';
   latencyMs: number;
+  /** Of a 429: for how long the provider has answered nothing else. */
+  shutMs?: number;
+  /** It was refused because the day's allowance is used up. */
+  isSpent: boolean;
 }
 
 /** An incident, or all that a chat has been told of one failing check. */
@@ -46,6 +50,8 @@ export interface Thread {
   isGroup: boolean;
   members: Map<string, { change: Change; order: number }>;
   isAcknowledged: boolean;
+  /** Somebody has resolved it at the provider, and nothing has opened it since. */
+  isResolved?: boolean;
   /** Tocsin knows that it was opened. */
   isCertain: boolean;
   /** Since when it has been owed its end, with nothing in the way. */
@@ -76,6 +82,8 @@ export class Receiver {
   readonly isIncident: boolean;
   /** A retry may be up to five minutes behind the last failed request. */
   troubledAt = -Infinity;
+  /** It has had trouble other than a short wait for its quota. */
+  hasFailed = false;
   busyUntil = -Infinity;
   groupNewsOrder = 0;
   /** By key: when its closing was answered. An incident that was closed so as to page again must then be opened. */
@@ -123,7 +131,7 @@ export class Receiver {
       this.threads.set(key, thread);
     }
     thread.notifier = notifier;
-    thread.gaveUp = undefined;
+    thread.gaveUp = thread.isResolved = undefined;
     return thread;
   }
 

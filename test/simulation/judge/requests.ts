@@ -1,16 +1,20 @@
 /** Judges each request as it arrives: may this be said, here and now? */
 import { correctedPlaces, type Alert, type Change } from './alert.js';
 import { Breach, type Item, type Receiver, type Request, type Thread } from './receivers.js';
+import { familyOf } from './settings.js';
 import type { Truth } from './truth.js';
 
 const isFailure = ({ kind }: Item) => kind === 'problem' || kind === 'reminder';
 const arrives = ({ fate }: Request) => fate === 'taken' || fate === 'lost';
+/** A 429 that is no reason yet to tell a fallback. It takes 90 s, which outlasts one retry. */
+const isPacing = ({ shutMs = Infinity }: Request) => shutMs <= 90_000;
 
 export function judgeRequest(truth: Truth, request: Request): void {
   const receiver = truth.receiver(request.place);
   truth.order++;
   receiver.busyUntil = Math.max(receiver.busyUntil, truth.now + request.latencyMs);
   if (request.fate !== 'taken') receiver.troubledAt = truth.now + request.latencyMs;
+  if (request.fate !== 'taken' && !isPacing(request)) receiver.hasFailed = true;
   if (request.fate === 'lost') receiver.doubts++;
   for (const { path } of request.members ?? request.items) receiver.told(path).triedAt = truth.now;
 
@@ -99,12 +103,34 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   if (request.fate !== 'taken') noteFailure(truth, request, change);
   if (!arrives(request)) return;
   receiver.hear(change, item);
+  if (kind === 'problem' && told.times === 1 && request.fate === 'taken') reviveSpent(truth, request, change);
+  // The incident is open again, and the manual does not say whether its resolve still ends the acknowledgement.
+  if (held?.resolved && familyOf(held.resolved.notifier) === familyOf(request.notifier))
+    held.doubtAcknowledgement();
   believe(truth, receiver, receiver.open(request.key ?? path, request.notifier, false), change, request);
+}
+
+/** What an allowance kept back is resent once the same destination takes news of another failure. */
+function reviveSpent(
+  { open, cluster: { settings } }: Truth,
+  { place, notifier }: Request,
+  taken: Change,
+): void {
+  for (const { duties, check } of open.values()) {
+    for (const duty of check === taken.alert.check ? [] : duties.values()) {
+      const { gaveUp, target, places } = duty;
+      if (gaveUp?.spentUnder !== settings || places.size > 1 || settings.isOverridden(notifier)) continue;
+      if (target.place === place && target.notifier === notifier)
+        Object.assign(duty, { gaveUp: undefined, isRevived: true });
+    }
+  }
 }
 
 function mayHear({ now, receivers }: Truth, alert: Alert, place: string): boolean {
   if ((alert.allowed.get(place) ?? Infinity) <= now) return true;
-  const hadTrouble = [...receivers.values()].some(({ troubledAt }) => troubledAt >= alert.beganAt);
+  const hadTrouble = [...receivers.values()].some(
+    ({ troubledAt, hasFailed }) => hasFailed && troubledAt >= alert.beganAt,
+  );
   return hadTrouble && alert.allowedAsFallback.has(place);
 }
 
@@ -171,12 +197,14 @@ const hasFewTries = (truth: Truth, { notifier }: Request) =>
 /** Rule 5: what is refused goes to the fallbacks. Where retries may have run out, either will do. */
 function noteFailure(truth: Truth, request: Request, change: Change): void {
   const isRefused = request.fate === 'refused';
-  if (!isRefused && !hasFewTries(truth, request)) return;
+  if (!isRefused && (!hasFewTries(truth, request) || isPacing(request))) return;
+  // A long run of 429s has the fallbacks told, and gives nothing up.
+  const isShut = request.shutMs !== undefined;
   const { alert } = change;
   const { path } = alert.check.subject;
   const { settings } = truth.cluster;
   const { timeout } = settings.notifier(request.notifier) ?? {};
-  truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
+  if (!isShut) truth.receiver(request.place).told(path).refusal = { change, order: truth.order, timeout };
   const isProblem = request.items.some((item) => item.kind === 'problem');
   // A refused digest gives up only its first word on the check, which may be the end of its last failure.
   const { believes, isClosed } = truth.receiver(request.place).told(path);
@@ -187,15 +215,17 @@ function noteFailure(truth: Truth, request: Request, change: Change): void {
     if (duty.change.alert.check !== alert.check || !duty.places.has(request.place) || duty.gaveUp) continue;
     const isThisOne = duty.change.alert === alert && duty.change.status === change.status;
     if (!isThisOne && duty.change.order > change.order) continue;
-    duty.gaveUp = { timeout: settings.notifier(duty.target.notifier)?.timeout };
+    const spentUnder = request.isSpent && isThisOne && isProblem && !isBehindEnd ? settings : undefined;
+    if (!isShut) duty.gaveUp = { timeout: settings.notifier(duty.target.notifier)?.timeout, spentUnder };
     if (!isThisOne || !isProblem || duty.wasHeld || truth.receiver(request.place).knows(alert)) continue;
     for (const fallback of alert.fallbacksOf(request.place)) {
       const there = truth.receiver(fallback.place);
       const hasIt = (place: string) => (truth.receiver(place).told(path).change?.order ?? 0) >= change.order;
       if (there.told(path).triedAt >= change.at || correctedPlaces(fallback, settings).some(hasIt)) continue;
       const passedOn = truth.owe(alert, 'fallback', fallback, duty.change);
-      if (passedOn && (!isRefused || isBehindEnd)) passedOn.unless = duty.target;
-      if (!isRefused || duty.places.size > 1 || isBehindEnd)
+      const isCertain = isRefused || isShut;
+      if (passedOn && (!isCertain || isBehindEnd)) passedOn.unless = duty.target;
+      if (!isCertain || duty.places.size > 1 || isBehindEnd)
         for (const place of duty.places) passedOn?.places.add(place);
     }
   }

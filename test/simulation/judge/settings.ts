@@ -86,6 +86,10 @@ export class Settings {
     return this.#byFamily.get(familyOf(name));
   }
 
+  isOverridden(notifier: string): boolean {
+    return Object.values(this.keys).some((value) => (value as WrittenProfile).VarOverrides?.[notifier]);
+  }
+
   named(profile: string): Profile | undefined {
     return profile === '' ? this.#everyone : this.profiles.get(profile);
   }

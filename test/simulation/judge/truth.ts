@@ -3,7 +3,7 @@ import type { Status } from '../history.js';
 import { Alert, correctedPlaces, type Change, type Duty } from './alert.js';
 import { RANK, type TrackedCheck, type Verdict } from './check.js';
 import { Cluster, WEB_HEALTH } from './cluster.js';
-import { Receiver } from './receivers.js';
+import { Receiver, type Thread } from './receivers.js';
 import { OFFICE, type Profile, type Settings, type Target } from './settings.js';
 
 const MINUTE = 60_000;
@@ -96,12 +96,14 @@ export class Truth {
 
   /** What was overdue for a service counts before its members' news reaches it. */
   confirmService(): void {
-    const { checks, causes } = this.cluster;
+    const { checks, causes, lacksInstances } = this.cluster;
     const service = checks.get(WEB_HEALTH);
     const hasChanged = service && this.confirm(service);
     const alert = this.open.get(WEB_HEALTH);
     const stillFails =
-      causes.length === 0 || causes.some((path) => checks.get(path)?.effective !== 'passing');
+      lacksInstances ||
+      causes.length === 0 ||
+      causes.some((path) => checks.get(path)?.effective !== 'passing');
     if (alert && hasChanged && stillFails) this.review(alert);
     else if (alert) this.route(alert);
   }
@@ -109,7 +111,8 @@ export class Truth {
   /** After a stall a service takes in its members' news before their overdue changes, and may be muted in between. */
   glanceAtService(): void {
     const alert = this.open.get(WEB_HEALTH);
-    if (!alert) return;
+    // With no threshold, an instance that fills a vacancy counts at once, so there is no moment in between.
+    if (!alert || (this.cluster.lacksInstances && this.cluster.settings.thresholdMs === 0)) return;
     this.cluster.aggregate(this.now);
     if (this.isMuted(alert.change)) alert.hiddenUntil = Infinity;
   }
@@ -144,12 +147,15 @@ export class Truth {
   }
 
   unacknowledge(alert: Alert): void {
-    for (const mate of this.#matesOf(alert)) {
-      if (mate.acknowledgedAt === undefined) continue;
-      mate.mayBeAcknowledged = mate.mayHaveBeenWoken = true;
-      mate.acknowledgedAt = undefined;
-    }
+    for (const mate of this.#matesOf(alert)) mate.doubtAcknowledgement();
     this.#wake(alert);
+  }
+
+  /** Only Tocsin knows whom a group's incident speaks for, and so whose acknowledgement will end. */
+  resolve(alert: Alert, { isGroup, notifier }: Thread): void {
+    if (isGroup) for (const one of this.open.values()) one.doubtAcknowledgement();
+    else if (alert.resolved || alert.doubtful.size > 0) alert.doubtAcknowledgement();
+    else if (alert.acknowledgedAt !== undefined) alert.resolved = { at: this.now, notifier };
   }
 
   owe(alert: Alert, rule: string, target: Target, change = alert.change): Duty | undefined {
@@ -212,16 +218,14 @@ export class Truth {
 
     const isMuted = (alert.isMuted = this.isMuted(change));
     if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, this.open, now)) this.#renew(alert);
-    if (isMuted && !this.#hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
+    if (isMuted && !this.hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
     if (isMuted && change.at === now && this.#hasCompany(alert))
       for (const { name, ackTimeoutMs } of chosen) if (ackTimeoutMs > 0) alert.doubtful.add(name);
     if (isMuted || !check.isSeenFailing) return void (alert.reminding = undefined);
     for (const profile of chosen) alert.adopt(profile);
     for (const name of alert.plans.keys()) alert.adopt(cluster.settings.named(name));
-    if (alert.acknowledgedAt !== undefined && [...alert.doubtful].some((name) => !alert.plans.has(name))) {
-      alert.mayBeAcknowledged = alert.mayHaveBeenWoken = true;
-      alert.acknowledgedAt = undefined;
-    }
+    if (alert.acknowledgedAt !== undefined && [...alert.doubtful].some((name) => !alert.plans.has(name)))
+      alert.doubtAcknowledgement();
     if (alert.acknowledgedUntil(cluster.settings) <= now) this.#wake(alert);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
@@ -233,7 +237,7 @@ export class Truth {
       alert.announcedAtOrder = this.order;
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
       this.#letParentStandIn(alert);
-    } else if (!this.#hasReachedPerson(alert)) {
+    } else if (!this.hasReachedPerson(alert)) {
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
     }
     if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged)
@@ -275,7 +279,7 @@ export class Truth {
   }
 
   /** A request that is still under way may have arrived, but Tocsin cannot know that yet. */
-  #hasReachedPerson(alert: Alert, certainly?: 'for certain'): boolean {
+  hasReachedPerson(alert: Alert, certainly?: 'for certain'): boolean {
     for (const receiver of this.receivers.values()) {
       if (receiver.place === 'log') continue;
       const { believes: change, order, doubts } = receiver.told(alert.check.subject.path);
@@ -335,7 +339,7 @@ export class Truth {
     if (alert.acknowledgedAt !== undefined) this.#renew(alert);
     this.#noteEndOfAcknowledgement(alert);
     if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged) alert.escalatesFrom = undefined;
-    alert.acknowledgedAt = undefined;
+    alert.acknowledgedAt = alert.resolved = undefined;
     alert.mayBeAcknowledged = false;
   }
 
@@ -356,7 +360,7 @@ export class Truth {
       const isMet = [...duty.places].some(
         (place) => this.receiver(place).told(alert.check.subject.path).believes?.alert === alert,
       );
-      if (!isMet && !duty.wasHeld && !duty.gaveUp) this.lateDuties.push(duty);
+      if (!isMet && !duty.wasHeld && !duty.gaveUp && !duty.isRevived) this.lateDuties.push(duty);
     }
     alert.duties = new Map();
     alert.reminding = undefined;
