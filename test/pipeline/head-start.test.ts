@@ -59,14 +59,12 @@ it('is not overtaken by its own queue when an outage of Redis has let the lease 
 
 it.each([
   ['a silence', '/v1/silences', { match: { node: 'web-1' }, duration: '1h' }],
-  ['a dead node', '/v1/process/checks', [consulCheck('web-1', 'serfHealth', 'critical')]],
+  ['maintenance', '/v1/process/checks', [consulCheck('web-1', '_node_maintenance', 'critical')]],
 ])('obeys %s that another instance has only just stored', async (_, path, body) => {
   await using tocsin = await startTocsin({ config: { 'checks/change-threshold': 0 } });
   const other = await tocsin.addInstance({ role: 'ingest' });
   await tocsin.report('first', 'critical');
   await fetch(other.url + path, { method: 'POST', body: JSON.stringify(body) });
-  await tocsin.request('POST', '/v1/process/checks', [consulCheck('web-1', 'muted', 'critical')]);
-  const { table } = tocsin.app.tracking.engine;
-  const record = [...table.all()].find(({ check }) => check.checkId === 'muted');
-  expect([record.episode.muted !== undefined, record.lanes]).toEqual([true, undefined]);
+  await tocsin.push([consulCheck('web-1', 'muted', 'critical')]);
+  expect(tocsin.sent()).toEqual(['hook: problem critical web-1/first']);
 });
