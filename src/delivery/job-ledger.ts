@@ -17,7 +17,7 @@ import type { CheckTable } from '../state/check-table.js';
 
 type LaneEdit = (record: CheckRecord, lane: Lane, context: DecisionContext) => unknown;
 type MemberEdit = (record: CheckRecord, lane: Lane, carrier: Lane, context: DecisionContext) => unknown;
-type Sent = Omit<SendResult, 'alerts' | 'runId' | 'jitter'> & { digest?: Digest };
+type Sent = Omit<SendResult, 'alerts' | 'groupPage' | 'runId' | 'jitter'> & { digest?: Digest };
 
 /** Holds a lane for a run that lost its lock before it could. The queue forgets a crash once that run has ended. */
 const NEXT_RUN = 'next';
@@ -64,8 +64,9 @@ export class JobLedger {
   }
 
   results(ids: readonly string[], sent: Sent): Edit[] {
-    const { digest } = sent;
-    const result = Object.assign({ alerts: ids.length, runId: this.#runId, jitter: this.#jitter }, sent);
+    const { outcome, endedAt, reopened, policy, settings, digest } = sent;
+    const [alerts, runId, jitter] = [ids.length, this.#runId, this.#jitter];
+    const result: SendResult = { outcome, endedAt, alerts, reopened, policy, settings, runId, jitter };
     const edits = this.#edits(ids, (record, lane, context) => {
       if (!record.carries) recordResult(record, lane, result, context);
       else if (digest) recordDigest(record, lane, digest, result);

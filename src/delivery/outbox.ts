@@ -21,7 +21,7 @@ interface Listener {
  * one, and a job stays owed until its last result is in, whatever becomes of it in the queue.
  */
 export class Outbox {
-  readonly jobs = new Map<string, OwedJob>();
+  #jobs = new Map<string, OwedJob>();
   readonly #listeners: Listener[];
 
   constructor(table: CheckTable, listener: Listener) {
@@ -30,10 +30,14 @@ export class Outbox {
     table.onRecord((before, after) => this.#update(before, after));
   }
 
+  get jobs(): ReadonlyMap<string, OwedJob> {
+    return this.#jobs;
+  }
+
   /** The listener hears of the jobs that are owed already, too. */
   listen(listener: Listener): void {
     this.#listeners.push(listener);
-    for (const job of this.jobs.values()) listener.added(job);
+    for (const job of this.#jobs.values()) listener.added(job);
   }
 
   #update(before: CheckRecord | undefined, after: CheckRecord | undefined): void {
@@ -46,20 +50,22 @@ export class Outbox {
   }
 
   #add({ id, at, holder }: JobRef, destination: string, alert: string): void {
-    const known = this.jobs.get(id);
+    const known = this.#jobs.get(id);
     if (known) {
       known.alerts.add(alert);
       return;
     }
     const job = { id, at, destination, alerts: new Set([alert]), hadHeadStart: holder === id };
-    this.jobs.set(id, job);
+    this.#jobs.set(id, job);
     for (const listener of this.#listeners) listener.added(job);
   }
 
   #remove({ id }: JobRef, alert: string): void {
-    const job = this.jobs.get(id);
+    const job = this.#jobs.get(id);
     if (!job?.alerts.delete(alert) || job.alerts.size > 0) return;
-    this.jobs.delete(id);
+    // V8 rebuilds a map that has become empty, and keeps every former one until its next full collection.
+    if (this.#jobs.size === 1) this.#jobs = new Map();
+    else this.#jobs.delete(id);
     for (const listener of this.#listeners) listener.finished(job);
   }
 }

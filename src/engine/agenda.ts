@@ -62,8 +62,10 @@ export class Agenda {
       this.#timers.move((after ?? before)?.id ?? '', before?.wakeAt, after?.wakeAt);
       // The instance that wrote a muted record may not yet have known that the mute had lifted.
       if (after && isMuted(after)) this.#due.add(after.id);
-      this.#followProviders(before, after);
-      this.#followGroups(before, after);
+      if (before?.lanes ?? after?.lanes) {
+        this.#followProviders(before, after);
+        this.#followGroups(before, after);
+      }
       if (this.hasWork) onWork();
     });
   }

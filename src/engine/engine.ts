@@ -6,7 +6,7 @@ import type { Fence } from '../model/report.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
-import { decide } from './decide.js';
+import { decide, outcomeOf } from './decide.js';
 import type { Edit } from './edit.js';
 import { JobPlanner, type JobStarter, type PlannedJob } from './job-planner.js';
 import type { LivePolicy } from './live-policy.js';
@@ -161,7 +161,7 @@ export class Engine {
     if (edits.length === 0) return 'unchanged';
     const planned: PlannedJob[] = [];
     const context = this.#newContext(planned);
-    const writes = decide(this.table, edits, context);
+    const writes = new Map(decide(this.table, edits, context).map((one) => [one.draft.id, outcomeOf(one)]));
     if (writes.size === 0) return 'unchanged';
     const { events, journal, keptSettings } = context;
     const mayStart = isFresh && this.#waiting.length === 0 && planned.length > 0;

@@ -21,6 +21,12 @@ export interface DecisionContext extends Moment {
   jobFor(lane: Lane, batched: boolean, windowEnd?: number): JobRef;
 }
 
+/** A record that a decision has worked on. */
+export interface Drafted {
+  readonly stored: CheckRecord | undefined;
+  draft: CheckRecord;
+}
+
 export function subjectOf({ id, origin, check }: CheckRecord, status: Status): Subject {
   return { id, origin, check: withStatus(check, status) };
 }

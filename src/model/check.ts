@@ -88,7 +88,7 @@ export function notAStatus(field: string, value: unknown): string {
 }
 
 export function severity(status: Status): number {
-  return STATUSES.indexOf(status);
+  return status === 'passing' ? 0 : status === 'warning' ? 1 : 2;
 }
 
 export function worstStatus(statuses: Iterable<Status>): Status {

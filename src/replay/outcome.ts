@@ -28,31 +28,50 @@ export interface Outcome {
 const [BEGAN, ENDED] = [-1, -2];
 
 export class OutcomeWriter {
-  readonly outcome: Outcome = { stories: new Map(), words: [] };
+  readonly #storyNumbers = new Map<string, number>();
+  readonly #subjects: string[] = [];
+  /** Each event is a story's number, what happened, and when. One list is far quicker to add to than one for each. */
+  readonly #log: number[] = [];
+  readonly #words: Outcome['words'] = [];
   readonly #wordNumbers = new Map<string, number>();
   readonly #subjectOf: (id: string) => string;
+  #lastWord = -1;
 
   constructor(subjectOf: (id: string) => string) {
     this.#subjectOf = subjectOf;
   }
 
   began(id: string, since: number): void {
-    const { stories } = this.outcome;
-    const story = stories.get(id);
-    if (story) story.events.push(BEGAN, since);
-    else stories.set(id, { subject: this.#subjectOf(id), events: [BEGAN, since] });
+    if (!this.#storyNumbers.has(id)) this.#storyNumbers.set(id, this.#subjects.push(this.#subjectOf(id)) - 1);
+    this.#add(id, BEGAN, since);
   }
 
   ended(id: string, since: number): void {
-    this.outcome.stories.get(id)?.events.push(ENDED, since);
+    this.#add(id, ENDED, since);
   }
 
   told(id: string, { at, destination, status, shared }: Telling): void {
-    const key = `${status} ${shared} ${destination}`;
-    let word = this.#wordNumbers.get(key);
-    if (word === undefined)
-      this.#wordNumbers.set(key, (word = this.outcome.words.push({ destination, status, shared }) - 1));
-    this.outcome.stories.get(id)?.events.push(word, at);
+    const last = this.#words[this.#lastWord];
+    if (last?.destination !== destination || last.status !== status || last.shared !== shared) {
+      const key = `${status} ${shared} ${destination}`;
+      this.#lastWord = this.#wordNumbers.get(key) ?? this.#words.push({ destination, status, shared }) - 1;
+      this.#wordNumbers.set(key, this.#lastWord);
+    }
+    this.#add(id, this.#lastWord, at);
+  }
+
+  finish(): Outcome {
+    const log = this.#log;
+    const stories = this.#subjects.map((subject) => ({ subject, events: new Array<number>() }));
+    for (let at = 0; at < log.length; at += 3)
+      stories[log[at] ?? 0]?.events.push(log[at + 1] ?? ENDED, log[at + 2] ?? 0);
+    const ids = [...this.#storyNumbers.keys()];
+    return { stories: new Map(stories.map((story, at) => [ids[at] ?? '', story])), words: this.#words };
+  }
+
+  #add(id: string, what: number, at: number): void {
+    const story = this.#storyNumbers.get(id);
+    if (story !== undefined) this.#log.push(story, what, at);
   }
 }
 

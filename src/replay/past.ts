@@ -51,7 +51,22 @@ export interface Past {
 const DOES: Partial<Record<SeenState, Input['does']>> = { absent: 'vanish', none: 'forget' };
 
 export function checkOf({ origin: _origin, holdMs, output = '', ...names }: Traits, status: Status): Check {
-  const check: Check = Object.assign({ status, output, notes: '' }, names);
+  // Fields that are spelled out lie in the object itself, where they are quicker to read.
+  const { datacenter, node, serviceId, checkId, service, check: name, tags, labels } = names;
+  const usual = {
+    datacenter,
+    node,
+    serviceId,
+    checkId,
+    service,
+    check: name,
+    tags,
+    labels,
+    status,
+    output,
+    notes: '',
+  };
+  const check: Check = Object.assign(usual, names);
   if (holdMs !== undefined) check.sender = { holdMs };
   return check;
 }

@@ -48,26 +48,30 @@ class Player {
 
   /** They share one moment. */
   give(inputs: readonly Input[]): void {
-    const reports: { origin: Origin; edits: Edit[] }[] = [];
+    const only = inputs.length === 1 && inputs[0];
+    if (only) return this.simulation.apply([this.#editFor(only)]);
+    const reports = new Map<Origin, Edit[]>();
     const actions: Edit[] = [];
-    for (const { id, does, origin, check, reactionMs } of inputs) {
-      if (does === 'report' || does === 'vanish') {
-        const edit =
-          does === 'report' ? observation(id, check, { origin }) : absence(id, { origin, checks: [] });
-        const report = reports.find((other) => other.origin === origin);
-        if (report) report.edits.push(edit);
-        else reports.push({ origin, edits: [edit] });
-        if (check.status === 'passing') this.#early.delete(id);
-        continue;
-      }
-      const record = this.simulation.table.records.get(id);
-      const isEarly = does === 'acknowledge' && record && !record.episode && isSeenFailing(record);
-      if (isEarly && reactionMs !== undefined) this.#early.set(id, reactionMs);
-      else this.#early.delete(id);
-      actions.push({ id, change: ACTIONS[does] });
+    for (const input of inputs) {
+      const isReport = input.does === 'report' || input.does === 'vanish';
+      const edits = isReport ? (reports.get(input.origin) ?? []) : actions;
+      if (isReport) reports.set(input.origin, edits);
+      edits.push(this.#editFor(input));
     }
-    for (const { edits } of reports) this.simulation.apply(edits);
+    for (const edits of reports.values()) this.simulation.apply(edits);
     if (actions.length > 0) this.simulation.apply(actions);
+  }
+
+  #editFor({ id, does, origin, check, reactionMs }: Input): Edit {
+    if (does === 'report' || does === 'vanish') {
+      if (this.#early.size > 0 && check.status === 'passing') this.#early.delete(id);
+      return does === 'report' ? observation(id, check, { origin }) : absence(id, { origin, checks: [] });
+    }
+    const record = this.simulation.table.records.get(id);
+    const isEarly = does === 'acknowledge' && record && !record.episode && isSeenFailing(record);
+    if (isEarly && reactionMs !== undefined) this.#early.set(id, reactionMs);
+    else this.#early.delete(id);
+    return { id, change: ACTIONS[does] };
   }
 
   #learn({ id, entry }: JournalNote): void {
@@ -102,5 +106,5 @@ export async function play(
     player.give(inputs);
   }
   simulation.runUntil(setting.until);
-  return player.writer.outcome;
+  return player.writer.finish();
 }

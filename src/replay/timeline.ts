@@ -29,10 +29,30 @@ function turnsOf(at: number, inputs: readonly Input[]): Turn[] {
   return turns;
 }
 
+/** The indexes of the times, in order. They are first dealt into equal stretches, which leaves the sort little to do. */
+function orderOf(times: readonly number[], earliest: number, latest: number): number[] {
+  const scale = (times.length - 1) / (latest - earliest + 1);
+  const stretches = new Uint32Array(times.length);
+  const starts = new Uint32Array(times.length + 1);
+  times.forEach((time, index) => {
+    const stretch = (stretches[index] = time > earliest ? Math.floor((time - earliest) * scale) : 0);
+    starts[stretch + 1] = (starts[stretch + 1] ?? 0) + 1;
+  });
+  for (let at = 1; at < starts.length; at++) starts[at] = (starts[at] ?? 0) + (starts[at - 1] ?? 0);
+  const order = new Array<number>(times.length);
+  stretches.forEach((stretch, index) => {
+    const place = starts[stretch] ?? 0;
+    starts[stretch] = place + 1;
+    order[place] = index;
+  });
+  return order.sort((a, b) => (times[a] ?? 0) - (times[b] ?? 0) || a - b);
+}
+
 export class Timeline {
   readonly #times: number[] = [];
   readonly #inputs: Input[] = [];
   #earliest = Infinity;
+  #latest = -Infinity;
 
   /** Of those that have a time. */
   get earliest(): number {
@@ -44,21 +64,19 @@ export class Timeline {
     this.#times.push(at);
     this.#inputs.push(input);
     if (at > -Infinity && at < this.#earliest) this.#earliest = at;
+    if (at > this.#latest) this.#latest = at;
   }
 
   /** In order of time. */
   *turns(): Generator<Turn> {
-    const times = this.#times;
-    const order = new Uint32Array(times.length)
-      .map((_, index) => index)
-      .sort((a, b) => (times[a] ?? 0) - (times[b] ?? 0) || a - b);
+    const order = orderOf(this.#times, this.#earliest, this.#latest);
     // Gathered in one go, they are far quicker to fetch from memory than one by one between decisions.
-    const sortedTimes = Float64Array.from(order).map((index) => times[index] ?? 0);
-    const inputs = Array.from(order, (index) => this.#inputs[index] as Input);
+    const times = new Float64Array(order).map((index) => this.#times[index] ?? 0);
+    const inputs = order.map((index) => this.#inputs[index] as Input);
     for (let first = 0, end = 1; first < inputs.length; first = end++) {
-      const at = sortedTimes[first] ?? 0;
-      while (sortedTimes[end] === at) end++;
-      if (end - first === 1) yield { at, inputs: inputs.slice(first, end) };
+      const at = times[first] ?? 0;
+      while (times[end] === at) end++;
+      if (end - first === 1) yield { at, inputs: [inputs[first] as Input] };
       else yield* turnsOf(at, inputs.slice(first, end));
     }
   }

@@ -8,6 +8,7 @@ import { thresholdFor } from '../tracking/threshold.js';
 import { excludes, memberOf } from './aggregates.js';
 import { originalOf } from './aliases.js';
 import { defersTo } from './inhibition-cycles.js';
+import { isSidecar } from './node-relations.js';
 import type { Policy, Subject } from './policy.js';
 
 export const MUTE_TYPES = [
@@ -80,6 +81,7 @@ const blacklisted: MuteRule = ({ check }, { config }) => {
 };
 
 const silenced: MuteRule = (subject, policy, now) => {
+  if (policy.silences.items.length === 0) return undefined;
   const silence = policy.silences
     .matching(subject.check)
     .find((one) => isActive(one, policy, now) && !spares(one.match, subject));
@@ -119,7 +121,7 @@ const inhibited: MuteRule = (subject, policy) => {
 /** A parent's check that is muted tells nobody, so it speaks for the sidecar only if the whole service is muted. */
 const behindParent: MuteRule = (subject, policy, now) => {
   // The members of two aggregates need not share a node, so each member is asked about its own parent.
-  if (subject.member) return undefined;
+  if (subject.member || !isSidecar(subject.check)) return undefined;
   const isHushed = (check: Check) =>
     (blacklisted({ ...subject, check }, policy, now) ?? silenced({ ...subject, check }, policy, now)) !==
     undefined;

@@ -73,7 +73,7 @@ export class NodeRelations {
     after: KnownCheck | undefined,
   ): Iterable<string> {
     const { id, check } = known;
-    const parent = parentServiceId(check);
+    const parent = before && after ? undefined : parentServiceId(check);
     if (parent !== undefined) {
       if (after) this.#sidecars.add(placeOf(check, parent), id);
       else this.#sidecars.delete(placeOf(check, parent), id);
@@ -82,8 +82,8 @@ export class NodeRelations {
     if (after?.origin === 'derived') this.#aggregates.add(groupKeyOf(check), id);
     if (this.maintenance.update(before, after)) return this.#withAggregates(this.#onNode(check));
 
-    const [was, is] = [gravity(before), gravity(after)];
-    if (was + is === 0 || this.#sidecars.size + this.#aggregates.size === 0) return [];
+    if (this.#sidecars.size + this.#aggregates.size === 0 || gravity(before) + gravity(after) === 0)
+      return [];
     const sidecars = [...this.#sidecars.get(placeOf(check, check.serviceId))];
     const affected = sidecars.flatMap((sidecar) => this.#checks.get(sidecar) ?? []);
     const isSame = seenStatus(before) === seenStatus(after) && !before?.episode === !after?.episode;

@@ -39,7 +39,8 @@ export class Simulation {
       defaultDatacenter: options.defaultDatacenter,
       keptSettings: new Map(),
       activeJobs: new Set(),
-      newId: () => `s${ids++}`,
+      // V8 caches the decimal form of a number, which would keep each id alive.
+      newId: () => (ids++).toString(36),
     };
     this.#engine = new VirtualEngine(this.#world, []);
     this.#delivery = new VirtualDelivery(this.#world, this.#engine);
@@ -47,7 +48,7 @@ export class Simulation {
 
   /** The steady time, which steps of the wall clock leave alone. */
   get now(): number {
-    return this.#world.time.clock.now();
+    return this.#world.time.now();
   }
 
   /** A restart replaces it. */

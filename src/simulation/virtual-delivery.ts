@@ -35,7 +35,7 @@ export class VirtualDelivery {
     this.#world = world;
     this.#engine = engine;
     new Outbox(engine.table, {
-      added: (job) => this.#schedule(job, job.at - world.time.clock.now()),
+      added: (job) => this.#schedule(job, job.at - world.time.now()),
       finished: (job) => {
         this.#jobs.get(job)?.();
         this.#jobs.delete(job);
@@ -80,7 +80,7 @@ export class VirtualDelivery {
 
     const sendables = new Map<string, Sendable>();
     const others: string[] = [];
-    const [policy, now] = [engine.policy, time.clock.now()];
+    const [policy, now] = [engine.policy, time.now()];
     let first: Sendable | undefined;
     for (const id of job.alerts) {
       const record = engine.table.records.get(id);
@@ -111,7 +111,7 @@ export class VirtualDelivery {
       unfinished++;
       const [reopened, { digest }] = [needsReopening(one, policy), one];
       const finish = (outcome: Outcome) => {
-        const [endedAt, settings] = [time.clock.now(), channel.digest];
+        const [endedAt, settings] = [time.now(), channel.digest];
         engine.apply(ledger.results(ids, { outcome, endedAt, reopened, digest, policy: channel, settings }));
         finishOne();
       };
@@ -142,7 +142,7 @@ export class VirtualDelivery {
   ): void {
     const { options, time } = this.#world;
     const call = ({ action, notification }: Call, then: (outcome: Outcome) => void) => {
-      const send = { at: time.clock.now(), destination, channel, action, notification };
+      const send = { at: time.now(), destination, channel, action, notification };
       const { outcome = TAKEN, latencyMs = 0 } = (channel[action] && options.onSend?.(send)) ?? {};
       if (latencyMs > 0) time.after(latencyMs, () => then(outcome));
       else then(outcome);

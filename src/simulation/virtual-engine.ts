@@ -1,5 +1,5 @@
 import { Agenda } from '../engine/agenda.js';
-import { decide } from '../engine/decide.js';
+import { decide, outcomeOf } from '../engine/decide.js';
 import type { Edit } from '../engine/edit.js';
 import { editsOf } from '../engine/intake.js';
 import { JobPlanner } from '../engine/job-planner.js';
@@ -30,7 +30,7 @@ export class VirtualEngine {
   #aggregator: Groups | undefined;
 
   constructor(world: World, records: readonly CheckRecord[]) {
-    const { clock } = world.time;
+    const clock = world.time;
     this.#world = world;
     this.#settings = new Live(() => world.config);
     this.#policies = new LivePolicy(this.#settings, new Live(() => world.silences), this.table, clock);
@@ -67,7 +67,7 @@ export class VirtualEngine {
     if (edits.length === 0) return;
     const { time, defaultDatacenter, newId, keptSettings, options } = this.#world;
     const { policy } = this;
-    const now = time.clock.now();
+    const now = time.now();
     if (this.#toKeep.size > 0) this.#toKeep.clear();
     const context: DecisionContext = {
       now,
@@ -81,16 +81,16 @@ export class VirtualEngine {
       newId,
       jobFor: this.#planner.plan(now),
     };
-    const writes = decide(this.table, edits, context);
-    if (writes.size === 0) return;
+    const changed = decide(this.table, edits, context);
+    if (changed.length === 0) return;
     if (this.#toKeep.size > 0) for (const [key, settings] of this.#toKeep) keptSettings.set(key, settings);
-    const version = newId();
-    for (const [id, record] of writes) {
-      if (record) record.version = version;
-      this.table.put(id, record);
+    for (const one of changed) {
+      // With one writer, a version need only differ from the one before it.
+      one.draft.version = one.stored?.version === 'a' ? 'b' : 'a';
+      this.table.put(one.draft.id, outcomeOf(one));
     }
     if (context.events) options.onEvents?.(context.events);
-    if (context.journal) options.onJournal?.(context.journal);
+    if (context.journal?.length) options.onJournal?.(context.journal);
   }
 
   /** Does one round of what needs no input, and says whether there was any. */
@@ -105,7 +105,7 @@ export class VirtualEngine {
     if (this.#aggregator) return;
     const world = this.#world;
     const aggregator = (this.#aggregator = new Groups(
-      { checks: this.table, settings: this.#settings, clock: world.time.clock },
+      { checks: this.table, settings: this.#settings, clock: world.time },
       (check) => blacklistEntry(check, world.config) !== undefined,
       ignore,
     ));

@@ -1,4 +1,4 @@
-import { SteadyClock } from '../lib/steady-clock.js';
+import type { Clock } from '../lib/clock.js';
 
 interface Timer {
   at: number;
@@ -9,22 +9,24 @@ interface Timer {
 
 const isBefore = (a: Timer, b: Timer) => a.at < b.at || (a.at === b.at && a.order < b.order);
 
-/** Time that passes only when it is told to, with the daemon's own steady clock on top. */
-export class VirtualTime {
-  readonly clock: SteadyClock;
+/** Time that passes only when it is told to. Like the daemon's clock, it leaves out the steps of the wall clock. */
+export class VirtualTime implements Clock {
+  wallOffset = 0;
   #now: number;
-  #wallAhead = 0;
   #timersSet = 0;
   /** A binary heap, earliest first. */
   #timers: Timer[] = [];
 
   constructor(start: number) {
     this.#now = start;
-    this.clock = new SteadyClock({
-      wall: () => this.#now + this.#wallAhead,
-      monotonic: () => this.#now,
-      after: (ms, callback) => this.after(ms, callback),
-    });
+  }
+
+  now(): number {
+    return this.#now;
+  }
+
+  at(time: number, callback: () => void): () => void {
+    return this.after(Math.max(0, time - this.#now), callback);
   }
 
   /** Returns a function that cancels. */
@@ -61,7 +63,7 @@ export class VirtualTime {
   }
 
   stepWallClock(ms: number): void {
-    this.#wallAhead += ms;
+    this.wallOffset += ms;
   }
 
   dropTimers(): void {

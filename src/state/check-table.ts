@@ -2,6 +2,7 @@ import type { CheckIdentity } from '../model/check.js';
 import type { CheckRecord } from '../model/record.js';
 import type { CheckView, KnownCheck } from '../model/report.js';
 import { GroupIndex } from './group-index.js';
+import { RecordSubset } from './record-subset.js';
 import { weightOf } from './room.js';
 
 export type RecordListener = (before: CheckRecord | undefined, after: CheckRecord | undefined) => void;
@@ -33,7 +34,7 @@ function innerMap<Value>(outer: Map<string, Map<string, Value>>, key: string): M
 export class CheckTable implements CheckView {
   readonly records = new Map<string, CheckRecord>();
   /** Those that are anything but quietly passing. Only they can be touched by a change of policy. */
-  readonly active = new Map<string, CheckRecord>();
+  readonly active = new RecordSubset(this.records);
   readonly groups = new GroupIndex(this.records);
   /** Ids by datacenter, node and place on the node. Looking there is far cheaper than computing one. */
   readonly #nodes = new Map<string, Map<string, Map<string, string>>>();
@@ -95,13 +96,13 @@ export class CheckTable implements CheckView {
     if (before?.check !== after?.check) {
       this.#weight += (after ? this.#weigh(after.check) : 0) - (before ? this.#weigh(before.check) : 0);
     }
-    if (after && isActiveRecord(after)) this.active.set(id, after);
-    else this.active.delete(id);
+    const isActive = after !== undefined && isActiveRecord(after);
+    if (isActive !== (before !== undefined && isActiveRecord(before))) this.active.mark(id, isActive);
 
     const [was, is] = [present(before), present(after)];
     if (is && !was) this.#index(id, is);
     else if (was && !is) this.#unindex(was);
-    this.groups.update(before, after);
+    if (before?.lanes ?? after?.lanes) this.groups.update(before, after);
     for (const listener of this.#listeners) listener(before, after);
   }
 

@@ -14,7 +14,7 @@ import type { Episode, JobRef, Lane } from '../../model/ledger.js';
 import { fieldReader } from '../../model/matcher.js';
 import { earliest, withStatus, type CheckRecord } from '../../model/record.js';
 import type { Policy } from '../../routing/policy.js';
-import type { DecisionContext } from '../decision.js';
+import type { DecisionContext, Drafted } from '../decision.js';
 import { believesInFailure, isFailure } from '../lanes.js';
 import { likelyChannel } from '../recipients.js';
 
@@ -68,19 +68,14 @@ export function join(record: CheckRecord, lane: Lane, { config, policy, now }: D
 }
 
 /** By place: the lanes that the drafts begin at this time. It is unset if there are none. */
-function begunAt(
-  now: number,
-  drafts: ReadonlyMap<string, CheckRecord>,
-  stored: ReadonlyMap<string, CheckRecord>,
-): Map<string, Member[]> | undefined {
+function begunAt(now: number, drafts: readonly Drafted[]): Map<string, Member[]> | undefined {
   let begun: Map<string, Member[]> | undefined;
-  for (const record of drafts.values()) {
+  for (const { draft: record, stored } of drafts) {
     if (!record.lanes) continue;
     for (const lane of record.lanes) {
       if (lane.begunAt !== now || lane.group || believesInFailure(lane)) continue;
       const place = placeOf(lane);
-      if (stored.get(record.id)?.lanes?.some((was) => was.begunAt === now && placeOf(was) === place))
-        continue;
+      if (stored?.lanes?.some((was) => was.begunAt === now && placeOf(was) === place)) continue;
       const others = begun?.get(place) ?? [];
       (begun ??= new Map<string, Member[]>()).set(place, others);
       others.push({ record, lane });
@@ -93,13 +88,9 @@ function begunAt(
  * The stored records cannot show a storm that begins within one commit. This takes back the jobs that the commit
  * gave to its alerts, and gives the records that need another look.
  */
-export function sweepUp(
-  drafts: ReadonlyMap<string, CheckRecord>,
-  stored: ReadonlyMap<string, CheckRecord>,
-  { policy, now }: DecisionContext,
-): Iterable<CheckRecord> {
+export function sweepUp(drafts: readonly Drafted[], { policy, now }: DecisionContext): CheckRecord[] {
   const { storm } = policy.config;
-  const begun = storm && begunAt(now, drafts, stored);
+  const begun = storm && begunAt(now, drafts);
   if (!begun) return [];
   const swept = new Set<CheckRecord>();
   for (const [place, members] of begun) {
@@ -112,7 +103,7 @@ export function sweepUp(
       swept.add(record);
     }
   }
-  return swept;
+  return [...swept];
 }
 
 export function leave(lane: Lane): void {
