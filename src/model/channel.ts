@@ -8,7 +8,7 @@ export interface Failure {
   denied?: boolean;
   /** Nothing is taken at that address. Any other refusal of several alerts is tried again in smaller messages. */
   misaddressed?: boolean;
-  /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another message is taken. */
+  /** With `permanent`: it will pass, but too late for a page. The dead letter is resent once another failure is taken. */
   exhausted?: boolean;
   /** The provider's quota is used up. That slows the sends, and costs no retry. */
   throttled?: boolean;
