@@ -1,6 +1,5 @@
 import { writeFile } from 'node:fs/promises';
 import { format } from 'node:util';
-import { setFlagsFromString } from 'node:v8';
 import { startApp } from '../app.js';
 import type { ConfigSource } from '../config/import/index.js';
 import type { ConfigFile } from '../config/live/file-users.js';
@@ -70,10 +69,6 @@ function logWarnings(log: Logger): void {
 
 /** Runs the daemon until it is told to stop, then ends the process. */
 export async function serve(options: Options, file?: ConfigSource): Promise<void> {
-  // Optimising undici's HTTP parser takes half a second of a core just as a storm begins, and gains nothing.
-  setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering');
-  // V8 would let the heap grow to several times what is live. This costs no time that we could measure.
-  setFlagsFromString('--heap-growing-percent=25');
   const log = createLog(options.logLevel);
   // Node's own report would print the error's properties, where client libraries keep requests and commands.
   const report = (what: string, error: unknown) =>

@@ -60,6 +60,11 @@ const URL_FAULTS: Record<string, string | undefined> = {
   FST_ERR_MAX_PARAM_LENGTH: `a name in the URL is over the limit of ${describeSize(LIMITS.nameBytes)}`,
 };
 
+/** Routes check their input with zod. Fastify would load its own compilers, a hundred files, all the same. */
+function noCompiler(): never {
+  throw new Error('a route has a JSON schema, and Fastify has been given no compiler for it');
+}
+
 async function createServer(options: Options, log: Logger): Promise<FastifyInstance> {
   const onError = (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => {
     if (error instanceof UserError) sendError(reply, error.httpStatus, error.message);
@@ -82,6 +87,7 @@ async function createServer(options: Options, log: Logger): Promise<FastifyInsta
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 4 * LIMITS.nameBytes },
     frameworkErrors: onError,
     return503OnClosing: false,
+    schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
   };
   const https = await readCertificate(options);
   const server: FastifyInstance = https ? fastify({ ...settings, https }) : fastify(settings);

@@ -6,6 +6,7 @@ import { ROLES, WATCH_SCOPES, type Options } from '../../model/options.js';
 import { LOG_LEVELS } from '../../lib/logger.js';
 import { defaultOptions } from '../defaults.js';
 import { fillFlag } from '../flags.js';
+import { withTunedV8 } from '../v8-tuning.js';
 
 const OLD_LOG_LEVELS = { trace: 'debug', warning: 'warn', err: 'error', fatal: 'error', panic: 'error' };
 
@@ -92,7 +93,7 @@ async function start(command: Command): Promise<void> {
   const given = Object.entries(command.opts()).filter(([, value]) => value !== '');
   const options: Options = { ...defaultOptions(), ...Object.fromEntries(given) };
   if (options.consulKv === undefined && standsInForConsulAlerts(options)) options.consulKv = true;
-  const { serve } = await import('../serve.js');
+  const { serve } = await withTunedV8(() => import('../serve.js'));
   await serve(options, file);
 }
 
