@@ -6,12 +6,15 @@ import { toWall } from '../lib/clock.js';
 import type { Alert, GroupNews, Notification, NotificationItem } from '../model/alert.js';
 import { episodeOf, type Carrying, type Member } from '../model/group.js';
 import type { Lane } from '../model/ledger.js';
+import { earliest } from '../model/record.js';
 import type { Policy } from '../routing/policy.js';
 import { alertOfNotice, notificationOf, type Sendable } from './notification.js';
 
 function newsOf(carries: Carrying, { failing }: Digest, policy: Policy): GroupNews {
   const { group } = carries;
-  const since = firstFailure(carries, failing);
+  let failingSince: number | undefined;
+  for (const { record } of failing) failingSince = earliest(failingSince, record.episode?.failingSince);
+  const since = firstFailure(carries, failingSince);
   const beganAt = (member: Member) => {
     const { owed } = member.lane;
     return (episodeOf(member) ?? owed.at(-1))?.failingSince ?? owed.find(isFailure)?.since ?? since;

@@ -65,6 +65,10 @@ export interface GroupState {
   answeredAt?: ReadonlySet<string>;
   /** Somebody resolved its incident at a provider, so nobody is at work on it. */
   resolved?: true;
+  /** When the earliest failure of a member began. */
+  failingSince?: number;
+  /** A member's lane knows that the provider holds the incident as acknowledged. */
+  heldAsAcknowledged?: true;
   /** The earliest start of an escalation that is running. */
   startedAt?: number;
 }
@@ -73,6 +77,8 @@ export interface GroupState {
 export interface GroupView {
   /** By alert id. */
   membersOf(carrier: string): ReadonlyMap<string, Member>;
+  /** The members that have left a send to the carrier. */
+  waitingFor(carrier: string): Iterable<Member>;
   stateOf(carrier: string): GroupState;
   /** When the carrier's next digest is due, if it waits for that. */
   nextSendOf(carrier: string): number | undefined;

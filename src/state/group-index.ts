@@ -1,26 +1,18 @@
-import { hasMissedClosing } from '../ledger/lanes.js';
 import { Multimap } from '../lib/multimap.js';
 import type { Rate } from '../model/channel.js';
-import { worstStatus } from '../model/check.js';
-import {
-  episodeOf,
-  placeOf,
-  placesCalledBy,
-  type GroupState,
-  type GroupView,
-  type Member,
-  type Membership,
-} from '../model/group.js';
+import { placeOf, type GroupState, type GroupView, type Member, type Membership } from '../model/group.js';
 import type { Lane } from '../model/ledger.js';
-import { earliest, type CheckRecord } from '../model/record.js';
+import type { CheckRecord } from '../model/record.js';
 import { Beginnings } from './beginnings.js';
+import { GroupSum } from './group-sum.js';
 
 interface Entry {
   group: Membership;
   place: string;
   members: Map<string, Member>;
+  waiting: Map<string, Member>;
   lastBegunAt: number;
-  state?: GroupState;
+  sum?: GroupSum;
 }
 
 const NOBODY = new Map<string, Member>();
@@ -50,9 +42,14 @@ export class GroupIndex implements GroupView {
     return this.#entries.get(carrier)?.members ?? NOBODY;
   }
 
+  waitingFor(carrier: string): Iterable<Member> {
+    return (this.#entries.get(carrier)?.waiting ?? NOBODY).values();
+  }
+
   stateOf(carrier: string): GroupState {
     const entry = this.#entries.get(carrier);
-    return entry ? (entry.state ??= sumUp(entry.members, entry.group.storm)) : sumUp(NOBODY);
+    return (entry ? (entry.sum ??= new GroupSum(entry.members, entry.group.storm)) : new GroupSum(NOBODY))
+      .state;
   }
 
   nextSendOf(carrier: string): number | undefined {
@@ -101,48 +98,28 @@ export class GroupIndex implements GroupView {
   #add(group: Membership, member: Member): void {
     let entry = this.#entries.get(group.carrier);
     if (!entry) {
-      entry = { group, place: placeOf(member.lane), members: new Map(), lastBegunAt: 0 };
+      entry = { group, place: placeOf(member.lane), members: new Map(), waiting: new Map(), lastBegunAt: 0 };
       this.#entries.set(group.carrier, entry);
       this.#carriers.add(group.id, group.carrier);
       if (group.storm) this.#storms.add(entry.place, group.carrier);
     }
-    entry.members.set(member.record.id, member);
+    const { id } = member.record;
+    if (!entry.sum?.follow(entry.members.get(id), member)) entry.sum = undefined;
+    entry.members.set(id, member);
+    if (member.lane.job?.group) entry.waiting.set(id, member);
+    else entry.waiting.delete(id);
     entry.lastBegunAt = Math.max(entry.lastBegunAt, member.lane.begunAt ?? 0);
-    entry.state = undefined;
   }
 
   #remove(carrier: string, id: string): void {
     const entry = this.#entries.get(carrier);
     if (!entry) return;
+    if (!entry.sum?.follow(entry.members.get(id), undefined)) entry.sum = undefined;
     entry.members.delete(id);
-    entry.state = undefined;
+    entry.waiting.delete(id);
     if (entry.members.size > 0) return;
     this.#entries.delete(carrier);
     this.#carriers.delete(entry.group.id, carrier);
     this.#storms.delete(entry.place, carrier);
   }
-}
-
-function sumUp(members: ReadonlyMap<string, Member>, isStorm = false): GroupState {
-  const state: GroupState = { failing: 0, worst: 'passing' };
-  let isAcknowledged = true;
-  for (const { record, lane } of members.values()) {
-    if (lane.told && lane.told !== state.told && !hasMissedClosing(lane))
-      state.told = worstStatus([lane.told, state.told ?? 'passing']);
-    const [episode, { confirmed }] = [episodeOf({ record, lane }), record];
-    if (!episode || !confirmed) continue;
-    state.failing++;
-    if (confirmed.status !== state.worst) state.worst = worstStatus([confirmed.status, state.worst]);
-    const { acknowledgement, resolved } = episode;
-    if (resolved) state.resolved = true;
-    if (!acknowledgement) {
-      isAcknowledged = false;
-      state.startedAt = earliest(state.startedAt, episode.startedAt);
-    } else if (acknowledgement.at > (state.acknowledgement?.at ?? -1))
-      state.acknowledgement = acknowledgement;
-  }
-  if (!isAcknowledged) state.acknowledgement = undefined;
-  if (isStorm && state.acknowledgement)
-    state.answeredAt = placesCalledBy([...members.values()].filter(episodeOf).map(({ record }) => record));
-  return state;
 }

@@ -13,10 +13,8 @@ import { digestOf } from './membership.js';
 import { dueAt } from './timing.js';
 
 /** When the group's present run of failures began or, if none fails, its last. */
-export function firstFailure({ since, over }: Carrying, members: Iterable<Member>): number {
-  let first = over ? Infinity : since;
-  for (const { record } of members) first = Math.min(first, record.episode?.failingSince ?? first);
-  return first < Infinity ? first : since;
+export function firstFailure({ since, over }: Carrying, failingSince: number | undefined): number {
+  return over ? (failingSince ?? since) : Math.min(since, failingSince ?? since);
 }
 
 /** Gives nothing unless some lane names this id as its carrier. */
@@ -76,21 +74,21 @@ export function advanceCarrier(
 
 function plan(record: CheckRecord, before: Carrying, lane: Lane, context: DecisionContext): void {
   const { policy, now } = context;
-  const members = policy.checks.groups.membersOf(record.id);
+  const { groups } = policy.checks;
+  const members = groups.membersOf(record.id);
   if (members.size === 0) return void (record.lanes = undefined);
-  const { acknowledgement, failing } = policy.checks.groups.stateOf(record.id);
+  const { acknowledgement, failing, failingSince, heldAsAcknowledged } = groups.stateOf(record.id);
   const carries = (record.carries = { ...before });
-  carries.since = firstFailure(before, members.values());
+  carries.since = firstFailure(before, failingSince);
   carries.over = failing === 0 || undefined;
   const isTakenBack = acknowledgement !== undefined && acknowledgement.at === carries.takenBack;
-  for (const member of members.values()) {
-    if (acknowledgement && believesInFailure(member.lane)) carries.acknowledged = true;
-    // The incident stays acknowledged when the member that knows of that has left.
-    if (member.lane.acknowledged && !isTakenBack) lane.acknowledged = true;
-  }
+  if (acknowledgement && [...members.values()].some((member) => believesInFailure(member.lane)))
+    carries.acknowledged = true;
+  // The incident stays acknowledged when the member that knows of that has left.
+  if (heldAsAcknowledged && !isTakenBack) lane.acknowledged = true;
 
   // The first look leaves out the mutes, which are too dear to ask about at each change of a member.
-  const soonest = dueAt(carries, members.values(), policy);
+  const soonest = dueAt(carries, groups.waitingFor(record.id), policy);
   const digest = soonest <= now ? digestFor(carries, policy, now) : undefined;
   const due = !digest ? soonest : digest.idle.length > 0 ? now : dueAt(carries, digest.parts, policy);
   if (!digest || due > now) return void (record.wakeAt = due < Infinity ? due : undefined);
