@@ -65,7 +65,10 @@ function changeOf(
 ): JournalEntry | undefined {
   const from = before?.state ?? 'none';
   const to = seenState(record);
-  if (!before || from === 'none') return to === 'none' ? undefined : { at, kind: 'change', from, to };
+  if (!before || from === 'none') {
+    const announced = record.episode?.announced ? true : undefined;
+    return to === 'none' ? undefined : { at, kind: 'change', from, to, announced };
+  }
   if (to === 'none') {
     const was = traitsOf(before);
     return step === 'decision' && from === 'absent'

@@ -36,9 +36,19 @@ export type Traits = Omit<Check, (typeof VOLATILE)[number]> & ReturnType<typeof 
 export type FormerTraits = Readonly<Record<string, unknown>>;
 
 export type JournalEntry = { at: number } &
-  /** `unlisted` marks an absence from a listing of failures, which is how a check recovers there. */
+  /**
+   * `unlisted` marks an absence from a listing of failures, which is how a check recovers there. `announced`
+   * marks a new check that came with an alert of which people knew already, such as from another tool.
+   */
   (
-    | { kind: 'change'; from: SeenState; to: SeenState; was?: FormerTraits; unlisted?: true }
+    | {
+        kind: 'change';
+        from: SeenState;
+        to: SeenState;
+        was?: FormerTraits;
+        unlisted?: true;
+        announced?: true;
+      }
     /** An absence has held, so the check is removed. Unlike a change to `none`, another threshold would move it. */
     | { kind: 'left'; was: FormerTraits }
     /** An alert. `since` is when its failure, or its recovery, began. */

@@ -16,7 +16,7 @@ import type { Silence } from '../model/silence.js';
 import { parseTrack } from '../state/journal/lines.js';
 import type { TrackText } from '../state/journal/reader.js';
 import { parseSilence } from '../state/silences.js';
-import { Timeline, type Input } from './timeline.js';
+import { isFromSource, Timeline, type Input } from './timeline.js';
 
 /** Crash loops and the storm guard look back, so the simulation begins this long before what it counts. */
 const WARM_UP = HOUR;
@@ -102,7 +102,7 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
     reactionMs?: number,
   ) => {
     // A derived check is worked out afresh, so only what a person did to it is an input.
-    const isDerived = traits?.origin === 'derived' && (does === 'report' || does === 'vanish');
+    const isDerived = traits?.origin === 'derived' && isFromSource(does);
     if (!traits || isDerived || at > span.until) return;
     // Instances' clocks may differ a little, and a check's own order is the true one.
     latest = Math.max(at, latest);
@@ -125,7 +125,8 @@ function addCheck(past: Past, id: string, whole: Track, present: PresentCheck | 
     const traits = along[index + 1] ?? along[index];
     const counts = at >= span.since && at <= span.until;
     if (entry.kind === 'change') {
-      add(at, entry.unlisted ? 'unlist' : (DOES[entry.to] ?? 'report'), traits, entry.to);
+      const does = entry.announced ? 'take over' : entry.unlisted ? 'unlist' : DOES[entry.to];
+      add(at, does ?? 'report', traits, entry.to);
       if (counts && isChangeOfStatus(entry) && traits?.origin !== 'derived') past.changes++;
     } else if (entry.kind === 'opened') openedAt = at;
     else if (entry.kind === 'acknowledged') add(at, 'acknowledge', traits, 'none', at - (openedAt ?? at));

@@ -13,7 +13,7 @@ import { Simulation } from '../simulation/index.js';
 import { observeUnlisted } from '../tracking/observe.js';
 import { OutcomeWriter, type Outcome } from './outcome.js';
 import type { Past } from './past.js';
-import type { Input } from './timeline.js';
+import { isFromSource, type Input } from './timeline.js';
 
 /** Between two looks at whether anybody still waits for the result. */
 const TURNS_PER_LOOK = 20_000;
@@ -25,7 +25,7 @@ export interface Setting {
   until: number;
 }
 
-const ACTIONS: Record<Exclude<Input['does'], 'report' | 'vanish'>, Edit['change']> = {
+const ACTIONS: Record<Exclude<Input['does'], 'report' | 'take over' | 'vanish'>, Edit['change']> = {
   unlist: (record, context) => record && observeUnlisted(record, context),
   forget: (record, context) => record && forgetCheck(record, context),
   acknowledge: (record, context) => record && acknowledge(record, {}, context),
@@ -53,7 +53,7 @@ class Player {
     const reports = new Map<Origin, Edit[]>();
     const actions: Edit[] = [];
     for (const input of inputs) {
-      const isReport = input.does === 'report' || input.does === 'vanish';
+      const isReport = isFromSource(input.does);
       const edits = isReport ? (reports.get(input.origin) ?? []) : actions;
       if (isReport) reports.set(input.origin, edits);
       edits.push(this.#editFor(input));
@@ -63,9 +63,12 @@ class Player {
   }
 
   #editFor({ id, does, origin, check, reactionMs }: Input): Edit {
-    if (does === 'report' || does === 'vanish') {
+    if (isFromSource(does)) {
       if (this.#early.size > 0 && check.status === 'passing') this.#early.delete(id);
-      return does === 'report' ? observation(id, check, { origin }) : absence(id, { origin, checks: [] });
+      if (does === 'vanish') return absence(id, { origin, checks: [] });
+      // Another threshold may have kept the check here, and then the report counts as an ordinary one.
+      const announced = (does === 'take over' && !this.simulation.table.get(id)) || undefined;
+      return observation(id, check, { origin, announced });
     }
     const record = this.simulation.table.records.get(id);
     const isEarly = does === 'acknowledge' && record && !record.episode && isSeenFailing(record);

@@ -5,12 +5,15 @@ import type { Origin } from '../model/report.js';
 /** It holds no time, so that a million changes can share a few for each check. */
 export interface Input {
   id: string;
-  does: 'report' | 'vanish' | 'unlist' | 'forget' | 'acknowledge' | 'unacknowledge';
+  does: 'report' | 'take over' | 'vanish' | 'unlist' | 'forget' | 'acknowledge' | 'unacknowledge';
   origin: Origin;
   check: Check;
   /** For an acknowledgement: how long the alert had been open. With none, one that comes too early does nothing. */
   reactionMs?: number;
 }
+
+export const isFromSource = (does: Input['does']) =>
+  does === 'report' || does === 'take over' || does === 'vanish';
 
 /** Inputs that go together, as they came. It holds at most one for each check. */
 export interface Turn {

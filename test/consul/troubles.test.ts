@@ -183,6 +183,11 @@ test("the first start takes over consul-alerts' open alerts", async () => {
     'resolve n1:disk',
     'trigger n1:cache:service:cache',
   ]);
+
+  const changes = [{ key: 'checks/blacklist/services/cache', value: '' }];
+  const { current, proposed } = await rig.tocsin.call('POST', '/v1/replay', { changes });
+  expect(current.byDestination).toEqual({ hook: 1, pagerduty: 1 });
+  expect(proposed.pages).toBe(0);
 });
 
 describe('pushed watches', () => {

@@ -20,7 +20,7 @@ export function lineOf(entry: JournalEntry): string {
   const at = latest.text;
   switch (entry.kind) {
     case 'change':
-      return `c${at} ${entry.from.charAt(0)}${entry.unlisted ? 'u' : entry.to.charAt(0)}${entry.was ? JSON.stringify(entry.was) : ''}\n`;
+      return `c${at} ${entry.announced ? 't' : entry.from.charAt(0)}${entry.unlisted ? 'u' : entry.to.charAt(0)}${entry.was ? JSON.stringify(entry.was) : ''}\n`;
     case 'left':
       return `l${at} ${JSON.stringify(entry.was)}\n`;
     case 'opened':
@@ -53,7 +53,9 @@ function entryOf(letter: string, at: number, rest: string): JournalEntry | undef
     case 'c': {
       const was = rest.length > 2 ? (JSON.parse(rest.slice(2)) as FormerTraits) : undefined;
       if (rest.charAt(1) === 'u') return { at, kind: 'change', from: state, to: 'absent', unlisted: true };
-      return { at, kind: 'change', from: state, to: STATES[rest.charAt(1)] ?? 'none', was };
+      const to = STATES[rest.charAt(1)] ?? 'none';
+      if (rest.charAt(0) === 't') return { at, kind: 'change', from: 'none', to, announced: true };
+      return { at, kind: 'change', from: state, to, was };
     }
     case 'l':
       return { at, kind: 'left', was: JSON.parse(rest) as FormerTraits };
