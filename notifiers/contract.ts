@@ -99,6 +99,11 @@ export interface SendContext<V = Readonly<Record<string, unknown>>> {
   readonly extendTimeout: (ms: number) => void;
   /** Notes what has gone through, so that a retry can leave it out. */
   readonly saveProgress: (progress: string) => void;
+  /** For a message that goes in parts: these items count as delivered, even if the send then fails. */
+  readonly noteArrival: (
+    items: readonly NotificationItem[],
+    memos?: Readonly<Record<string, string>>,
+  ) => void;
 
   /** What a press on a message of these items must hand back. Unset where there is nothing to acknowledge. */
   readonly ticket: (items?: readonly NotificationItem[]) => Promise<string | undefined>;

@@ -226,7 +226,7 @@ export const email = defineNotifier({
     const composed = new MailComposer(mail).compile();
     // The envelope has the addresses as the server will name them, with international domains encoded.
     const { from, to: everyone } = composed.getEnvelope();
-    // By message, because what is retried may have changed since, and is then news to everyone.
+    // By message, as version 1.0.0 stored it.
     const reached = (JSON.parse(context.progress ?? '{}') as Record<string, string[]>)[mail.messageId] ?? [];
     const to = everyone.filter((address) => !reached.includes(address));
     if (to.length === 0) return 'every receiver has it already';

@@ -218,6 +218,7 @@ async function postAsBot(context: Context): Promise<SendResult> {
     const saved = posted[part];
     const { root, post }: Posted = typeof saved === 'string' ? { root: saved } : saved;
     if (root) Object.assign(memos, memosAfter(context, items, `${root} ${channel}`, post));
+    context.noteArrival(items, memos);
     roots.push(root);
   }
   return { answer: `posted in ${channel} as ${roots.join(', ')}`, memos };

@@ -36,7 +36,7 @@ const settings = {
 type Context = ContextOf<typeof settings>;
 
 interface Sent {
-  answer: string;
+  answer?: string;
   post?: Omit<Post, 'alerts'>;
 }
 
@@ -85,11 +85,9 @@ function parameter(reply: HttpReply, name: string): number | undefined {
 }
 
 async function sendOnce(context: Context): Promise<SendResult> {
-  // By message, because what is retried may have changed since, and is then news.
-  const { idempotencyKey: key } = context.notification;
-  const earlier = (JSON.parse(context.progress ?? '{}') as Record<string, Sent>)[key];
-  const { answer, post } = earlier ?? (await sendMessage(context));
-  context.saveProgress(JSON.stringify({ [key]: { answer, post } }));
+  let sent = JSON.parse(context.progress ?? '{}') as Sent;
+  if (sent.answer === undefined) context.saveProgress(JSON.stringify((sent = await sendMessage(context))));
+  const { answer = '', post } = sent;
   return post ? { answer, memos: memosAfter(context, context.notification.items, '', post) } : answer;
 }
 

@@ -1,7 +1,7 @@
 import { isAscii } from 'node:buffer';
 import { messageOf } from '../../src/lib/errors.js';
 import { isRecord } from '../../src/lib/json.js';
-import { percentDecode } from '../../src/lib/secrets.js';
+import { HIDDEN, percentDecode } from '../../src/lib/secrets.js';
 import {
   basicAuth,
   decodeBody,
@@ -85,7 +85,7 @@ function prepare(request: HttpRequest, exchange: Exchange) {
 export function describeRequest(request: HttpRequest, exchange: Exchange): string {
   const { method, origin, path, headers, body = '' } = prepare(request, exchange);
   const lines = Object.entries(headers).map(
-    ([name, value]) => `${name}: ${PUBLIC_HEADERS.has(name) ? value : '[hidden]'}`,
+    ([name, value]) => `${name}: ${PUBLIC_HEADERS.has(name) ? value : HIDDEN}`,
   );
   return [`${method} ${origin}${path}`, ...lines, '', Buffer.from(body).toString()].join('\n');
 }

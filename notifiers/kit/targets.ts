@@ -12,7 +12,7 @@ export async function sendToEach(
   targets: readonly string[],
   send: (target: string) => Promise<string>,
 ): Promise<string> {
-  // A hash, since a target may be a secret. What is retried may have changed since, and is then news to all.
+  // A hash, since a target may be a secret.
   const markOf = (target: string) =>
     hash('sha256', context.notification.idempotencyKey + target).slice(0, 12);
   const earlier = context.progress?.split(' ') ?? [];

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { LINK_PATH, type Notification } from '../../src/model/alert.js';
 import type { Channel, Outcome, SendOptions } from '../../src/model/channel.js';
 import { messageOf } from '../../src/lib/errors.js';
-import { redactor } from '../../src/lib/secrets.js';
+import { HIDDEN, redactor } from '../../src/lib/secrets.js';
 import type { Notifier, SendContext, SendResult, Settings, Values } from '../contract.js';
 import { addressOf } from './address.js';
 import { feedsPrograms } from './audience.js';
@@ -15,6 +15,8 @@ import { oneLine, truncate } from '../kit/text.js';
 import { readSettings, SettingValues, type RawSettings, type Resolved } from './values.js';
 
 const OUTCOME_LIMIT = 500;
+/** Begins the line in which stored progress names its message. */
+const PROGRESS_MARK = 'progress of ';
 /** In a user's own words, which know nothing of it, an acknowledgement would read as a new failure. */
 const NO_TEMPLATES = { 'subject-template': undefined, 'body-template': undefined, template: undefined };
 
@@ -72,15 +74,19 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
   const notReady = faults.length > 0 ? faults.join('; ') : notifier.notReady?.(known);
 
   const sender =
-    (action: Action) =>
+    (action: Action, step = 'send') =>
     async (notification: Notification, options: SendOptions = {}) => {
       try {
         if (notReady) throw new SendError(notReady);
         const resolved = settings.resolve();
         const isAside = notifier.chat && notification.acknowledges;
         const values = isAside ? { ...resolved.values, ...NO_TEMPLATES } : resolved.values;
-        const attempt = new SendAttempt(name, traits, values, notification, options);
-        return await run(action, attempt, resolved, timeoutMs);
+        const mark = `${PROGRESS_MARK}${step} ${notification.idempotencyKey}\n`;
+        const progress = progressUnder(mark, options.progress);
+        const attempt = new SendAttempt(name, traits, values, notification, { ...options, progress });
+        const outcome = await run(action, attempt, resolved, timeoutMs);
+        if (!outcome.ok && outcome.progress !== undefined) outcome.progress = mark + outcome.progress;
+        return outcome;
       } catch (error) {
         return { ok: false, error: oneLine(messageOf(error)), permanent: false } satisfies Outcome;
       }
@@ -98,9 +104,17 @@ export function createChannel(name: string, type: string, notifier: Notifier, ra
     send: sender(notifier.send.bind(notifier)),
     ...(notifier.chat && { chat: true, acknowledge: sender(notifier.send.bind(notifier)) }),
     ...(!notReady && inboundOf(type, notifier, settings, known)),
-    ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier)) }),
-    ...(notifier.unacknowledge && { unacknowledge: sender(notifier.unacknowledge.bind(notifier)) }),
+    ...(notifier.acknowledge && { acknowledge: sender(notifier.acknowledge.bind(notifier), 'acknowledge') }),
+    ...(notifier.unacknowledge && {
+      unacknowledge: sender(notifier.unacknowledge.bind(notifier), 'unacknowledge'),
+    }),
   };
+}
+
+/** What is retried may have changed since, and is then news. Version 1.0.0 stored progress that names no message. */
+function progressUnder(mark: string, stored: string | undefined): string | undefined {
+  if (!stored?.startsWith(PROGRESS_MARK)) return stored;
+  return stored.startsWith(mark) ? stored.slice(mark.length) : undefined;
 }
 
 /** A reference that cannot be read here and now is no fault yet: it is the sending instance's to read. */
@@ -149,7 +163,7 @@ function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outco
     uncertain = attempt.inFlight,
     retryAfterMs,
   } = failureOf(error);
-  const { progress } = attempt;
+  const { progress, arrived } = attempt;
   return {
     ok: false,
     error: brief(messageOf(error), attempt, resolved),
@@ -161,6 +175,7 @@ function failed(error: unknown, attempt: SendAttempt, resolved: Resolved): Outco
     ...(retryAfterMs !== undefined && { retryAfterMs }),
     ...(uncertain && { uncertain }),
     ...(progress !== undefined && { progress }),
+    ...(arrived && { arrived: { ...arrived } }),
   };
 }
 
@@ -175,7 +190,5 @@ function brief(text: string, attempt: SendAttempt, resolved: Resolved): string {
 const SIGNED_LINK = new RegExp(`(?<=${LINK_PATH.replaceAll('/', '\\\\?/')})\\w{20}\\.[\\w.]+`, 'g');
 
 function redact(text: string, { secrets }: SendAttempt, resolved: Resolved): string {
-  return resolved
-    .redact(secrets.length > 0 ? redactor(secrets)(text) : text)
-    .replace(SIGNED_LINK, '[hidden]');
+  return resolved.redact(secrets.length > 0 ? redactor(secrets)(text) : text).replace(SIGNED_LINK, HIDDEN);
 }

@@ -31,6 +31,7 @@ export class SendAttempt implements SendContext, Exchange {
   /** What a dry run would have sent. */
   previewed?: string;
   progress: string | undefined;
+  arrived?: Record<string, { memo?: string }>;
   #extension?: { ms: number; until: number };
   #timedOut = false;
   readonly #cancels: (() => void)[] = [];
@@ -122,6 +123,12 @@ export class SendAttempt implements SendContext, Exchange {
 
   readonly saveProgress = (progress: string): void => {
     this.progress = progress;
+  };
+
+  readonly noteArrival: SendContext['noteArrival'] = (items, memos) => {
+    // A group's members are told together or not at all.
+    if (this.notification.group) return;
+    for (const { alert } of items) (this.arrived ??= {})[alert.id] = { memo: memos?.[alert.id] };
   };
 
   readonly ticket = async (items = this.notification.items): Promise<string | undefined> =>

@@ -59,6 +59,13 @@ export function laterJob(runId: string, time: number): JobRef {
   return { id: `${runId}-${at.toString(36)}`, at };
 }
 
+/** A send that failed may have delivered some of its alerts first. */
+function outcomeFor(id: string, outcome: Outcome): Outcome {
+  const arrival = outcome.ok ? undefined : outcome.arrived?.[id];
+  if (!arrival) return outcome;
+  return { ok: true, answer: 'sent', memos: arrival.memo === undefined ? undefined : { [id]: arrival.memo } };
+}
+
 export function recordResult(
   record: CheckRecord,
   lane: Lane,
@@ -67,7 +74,8 @@ export function recordResult(
 ): void {
   const notice = lane.owed[0];
   if (!notice) return;
-  const { outcome, endedAt } = result;
+  const { endedAt } = result;
+  const outcome = outcomeFor(record.id, result.outcome);
   const attempts = (lane.retry?.attempts ?? 0) + 1;
   const delivery = Object.assign(describeDelivery(record, lane, notice), {
     attempts,
@@ -88,7 +96,9 @@ export function recordResult(
     return;
   }
 
-  const { error, progress = lane.retry?.progress } = outcome;
+  const { error } = outcome;
+  // Where it is known which alerts have arrived, nothing of the others has.
+  const progress = outcome.arrived ? undefined : (outcome.progress ?? lane.retry?.progress);
   const { since = endedAt, mostAlerts } = lane.retry ?? {};
   const throttled = (lane.retry?.throttled ?? 0) + Number(outcome.throttled === true) || undefined;
   lane.retry = { attempts, throttled, since, error, progress, mostAlerts };

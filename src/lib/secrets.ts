@@ -5,7 +5,7 @@ import { readSettingFile } from './setting-file.js';
 /** `${env:NAME}` or `${file:PATH}`. */
 export const SECRET_REFERENCE = /\$\{(env|file):([^}]{1,4096})\}/g;
 
-const HIDDEN = '[hidden]';
+export const HIDDEN = '[hidden]';
 /** Hiding shorter text would garble every message, and so give the text away. */
 const SHORTEST_SECRET = 4;
 const SHORTEST_PATH_SECRET = 8;

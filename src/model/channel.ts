@@ -36,6 +36,8 @@ export type Outcome =
       outageMs?: number;
       /** What already went through, such as some of an email's recipients. Handed back on the retry. */
       progress?: string;
+      /** By id: the alerts that got through all the same. */
+      arrived?: Readonly<Record<string, { memo?: string }>>;
     });
 
 export interface SendOptions {
