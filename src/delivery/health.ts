@@ -72,10 +72,18 @@ export class DestinationHealth {
     if (this.#news.size === 0) return;
     const news = [...this.#news.values()];
     this.#news = new Map();
-    await this.#store.script(
-      MERGE,
-      [this.#key],
-      news.map((health) => JSON.stringify(health)),
-    );
+    const texts = news.map((health) => JSON.stringify(health));
+    await this.#store.script(MERGE, [this.#key], texts).catch((error: unknown) => {
+      for (const health of news) this.#putBack(health);
+      throw error;
+    });
+  }
+
+  /** Merges as the script does, under whatever has been noted since. */
+  #putBack(older: Health): void {
+    const newer = this.#news.get(older.destination) ?? older;
+    const { lastSuccessAt, failingSince = newer.failingSince } = older;
+    const merged = newer.lastSuccessAt === undefined ? { ...newer, lastSuccessAt, failingSince } : newer;
+    this.#news.set(older.destination, merged);
   }
 }
