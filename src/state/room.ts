@@ -1,11 +1,12 @@
 /** How much of the heap the checks may take. Every instance holds them all, and running out ends the process. */
 import { clipBytes, HEAP_BYTES, LIMITS } from '../lib/limits.js';
-import type { Check } from '../model/check.js';
+import type { Cause, Check } from '../model/check.js';
 
 /** Estimates, on the high side, of a record with its indexes. A failing one also has an episode, lanes and timers. */
 const PASSING_BYTES = 800;
 const FAILING_BYTES = 3000;
 const TAG_BYTES = 48;
+const MEMBER_BYTES = 150;
 
 /** What each thing is allowed up to, as a share of the heap. The rest is for request bodies and for sending. */
 const SHARES = {
@@ -22,19 +23,32 @@ export function roomIn(heapBytes = HEAP_BYTES): Room {
   return Object.fromEntries(Object.entries(SHARES).map(([use, share]) => [use, share * heapBytes])) as Room;
 }
 
+function lengthOfPairs(pairs: Check['labels'] | undefined): number {
+  let length = 0;
+  for (const name in pairs) length += name.length + (pairs[name]?.length ?? 0) + TAG_BYTES;
+  return length;
+}
+
+function lengthOfTags(tags: Check['tags']): number {
+  let length = 0;
+  for (const tag of tags) length += tag.length + TAG_BYTES;
+  return length;
+}
+
+function lengthOfCause({ tags, member }: Cause): number {
+  if (!member) return TAG_BYTES + lengthOfTags(tags);
+  const { node, serviceId, checkId, check, labels } = member;
+  const names = node.length + serviceId.length + checkId.length + check.length;
+  return MEMBER_BYTES + names + lengthOfTags(tags) + lengthOfPairs(labels);
+}
+
 /** Roughly, in bytes of heap. One wide character makes a whole text take two bytes for each. */
 export function weightOf(check: Check): number {
-  const { node, serviceId, service, checkId, check: name, output, notes, tags, labels } = check;
-  let text =
-    node.length +
-    serviceId.length +
-    service.length +
-    checkId.length +
-    name.length +
-    output.length +
-    notes.length;
-  for (const tag of tags) text += tag.length + TAG_BYTES;
-  for (const label in labels) text += label.length + (labels[label]?.length ?? 0) + TAG_BYTES;
+  const { node, serviceId, service, checkId, check: name, output, notes, causes } = check;
+  let text = node.length + serviceId.length + service.length + checkId.length + name.length;
+  text += output.length + notes.length;
+  text += lengthOfTags(check.tags) + lengthOfPairs(check.labels) + lengthOfPairs(check.annotations);
+  if (causes) for (const cause of causes) text += lengthOfCause(cause);
   return (check.status === 'passing' ? PASSING_BYTES : FAILING_BYTES) + 2 * text;
 }
 
@@ -61,8 +75,9 @@ export function withFewTags(check: Check): Check {
 
 const SHORT_TEXT_BYTES = 200;
 
-/** For a known check that grows when there is no room left: its status counts, and little else is taken. */
+/** For a known check that grows when there is no room left: what decides its pages is taken, and little text. */
 export function withoutGrowth(check: Check, known: Check): Check {
   const output = clipBytes(check.output, SHORT_TEXT_BYTES);
-  return { ...known, status: check.status, output };
+  const { service, check: name, notes, tags, labels, annotations, tellingLabels } = known;
+  return { ...check, service, check: name, output, notes, tags, labels, annotations, tellingLabels };
 }

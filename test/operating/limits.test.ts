@@ -65,6 +65,28 @@ describe('the limit on checks', () => {
     expect(tocsin.alerts().map((alert) => alert.output.length <= 200)).toEqual([true]);
   });
 
+  test("counts annotations, and takes the sender's new expiry when there is no room to grow", async () => {
+    await using tocsin = await startTocsin({ config: QUIET, options: { heapBytes: 1_000_000 } });
+    const alert = (n: number, annotations = {}) => ({
+      status: 'firing',
+      labels: { alertname: `job-${n}`, instance: 'cron' },
+      annotations,
+    });
+    const fire = (alerts: object[], expire = '1h') =>
+      tocsin.call('POST', `/v1/webhooks/alertmanager?expire=${expire}`, { alerts });
+    // Annotations with such names show neither in the output nor in the notes.
+    const bulky = Object.fromEntries([...'abcdefgh'].map((name) => [`__${name}`, 'x'.repeat(4000)]));
+    const twenty = (from: number, annotations = {}) =>
+      Array.from({ length: 20 }, (_, n) => alert(from + n, annotations));
+    await fire([alert(99)], '2m');
+    await fire(twenty(0));
+    expect((await fire(twenty(20, bulky))).accepted).toBeLessThan(5);
+    await fire(twenty(0, bulky));
+    await fire([alert(99, { ...bulky, summary: 'x'.repeat(4000) })]);
+    await tocsin.advance('10m');
+    expect(new Set(tocsin.alerts().map(({ kind }) => kind))).toEqual(new Set(['problem']));
+  });
+
   test('a store that is too large starts, pages for a check that it left out, and can be cleaned', async () => {
     await using tocsin = await startTocsin({ config: QUIET });
     await push(tocsin, junk(1500));
