@@ -1,8 +1,9 @@
 import type { Config, Profile, Selection } from '../config/config.js';
-import { isMaintenance, NODE_HEALTH_CHECK, type Check } from '../model/check.js';
+import { isMaintenance, NODE_HEALTH_CHECK, parseStatus, type Check } from '../model/check.js';
 import { withStatus } from '../model/record.js';
 import { isWindowOpen } from '../model/window.js';
 import type { MatcherSpec } from '../model/matcher.js';
+import { viaDefault } from './default-choice.js';
 import { findMute } from './mutes.js';
 import type { Policy, Subject } from './policy.js';
 
@@ -27,8 +28,11 @@ interface Named {
 
 /** "Not critical" and `.*` match a recovery too, but were not written for it. */
 function isForPassing(condition: MatcherSpec[string] | undefined): boolean {
-  const isInverted = typeof condition === 'object' && !Array.isArray(condition) && condition.invert === true;
-  return !isInverted && /pass/i.test(JSON.stringify(condition ?? ''));
+  if (condition === undefined) return false;
+  const isPlain = typeof condition === 'string' || Array.isArray(condition);
+  if (!isPlain && condition.invert === true) return false;
+  const words = [isPlain ? condition : condition.exact].flat();
+  return words.some((word) => parseStatus(word) === 'passing') || /pass/i.test(JSON.stringify(condition));
 }
 
 /** The blacklist key that keeps recoveries from message notifiers, if any. */
@@ -71,9 +75,9 @@ function fromSelections(check: Check, { config: { selection } }: Policy): Named 
   );
 }
 
-function defaultChoice({ config, everyNotifier }: Policy, because = ''): Choice {
+function defaultChoice({ config, everyNotifier }: Policy, fault?: string): Choice {
   const profile = config.profiles.get('default');
-  const via = because + (profile ? 'the default profile' : 'no profile, so every enabled notifier');
+  const via = viaDefault(profile !== undefined, fault);
   return { profile: profile ?? everyNotifier, via, namesPassing: false };
 }
 
@@ -81,7 +85,7 @@ function resolve({ name, via, namesPassing }: Named, policy: Policy): Choice {
   const profile = policy.config.profiles.get(name);
   if (profile) return { profile, via, namesPassing };
   return {
-    ...defaultChoice(policy, `${via} names the missing or broken profile "${name}"; `),
+    ...defaultChoice(policy, `${via} names the missing or broken profile "${name}"`),
     standsIn: true,
   };
 }

@@ -143,6 +143,10 @@ describe.concurrent('recoveries', () => {
     'notif-profiles/p': profile,
     'notif-selection/status/passing': 'p',
   });
+  const routeFor = (status: unknown) => ({
+    'notif-profiles/p': { NotifList: { a: false } },
+    routes: [{ name: 'up', match: { status }, profile: 'p' }],
+  });
   it.each([
     ['a selection', toPassing({ NotifList: { a: false } }), [], true],
     [
@@ -152,15 +156,9 @@ describe.concurrent('recoveries', () => {
       true,
     ],
     ['a blacklist entry', { 'checks/blacklist/status/passing': '' }, [], true],
-    [
-      'a route',
-      {
-        'notif-profiles/p': { NotifList: { a: false } },
-        routes: [{ name: 'up', match: { status: 'passing' }, profile: 'p' }],
-      },
-      [],
-      true,
-    ],
+    ['a route', routeFor('passing'), [], true],
+    ['a route with another word', routeFor(['ok']), [], true],
+    ['a route with exactly another word', routeFor({ exact: 'Resolved' }), [], true],
     ['a profile that turns the pager off by name', toPassing({ NotifList: { pagerduty: false } }), [], false],
   ])('obey %s for the passing status', async (_, rule, messages, closes) => {
     const pagerDuty = await startPagerDuty();

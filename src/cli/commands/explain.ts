@@ -4,7 +4,7 @@ import type { EventView } from '../../http/routes/history.js';
 import { formatDuration, MINUTE, SECOND } from '../../lib/duration.js';
 import { UserError } from '../../lib/errors.js';
 import type { Explanation } from '../../views/explain.js';
-import { faultIn } from '../../views/default-choice.js';
+import { faultIn } from '../../routing/default-choice.js';
 import type { StatusView } from '../../views/status.js';
 import { connectDaemon, daemonOptions } from '../client.js';
 import { collect } from '../flags.js';

@@ -1,5 +1,5 @@
 import { MINUTE, SECOND } from '../../lib/duration.js';
-import { faultIn } from '../../views/default-choice.js';
+import { faultIn } from '../../routing/default-choice.js';
 import { post } from '../api/client.js';
 import type { Explanation } from '../api/types.js';
 import { useLive } from '../api/use-live.js';
