@@ -6,6 +6,7 @@ import type { Fence } from '../model/report.js';
 import type { Policy } from '../routing/policy.js';
 import type { CheckTable } from '../state/check-table.js';
 import type { Replica } from '../state/replica.js';
+import { Arrivals } from './arrivals.js';
 import { decide, outcomeOf } from './decide.js';
 import type { Edit } from './edit.js';
 import { JobPlanner, type JobStarter, type PlannedJob } from './job-planner.js';
@@ -30,6 +31,7 @@ interface Request {
  */
 export class Engine {
   readonly table: CheckTable;
+  readonly arrivals = new Arrivals();
   starter: JobStarter | undefined;
   readonly #planner = new JobPlanner();
   readonly #waiting: Request[] = [];

@@ -9,6 +9,7 @@ import type { Store } from '../redis/store.js';
 import { firstSeen, observe, observeAbsence, observeUnlisted, sameObservation } from '../tracking/observe.js';
 import { inSendersOrder } from '../tracking/sender-order.js';
 import type { Admission, Observation } from './admission.js';
+import type { Turn } from './arrivals.js';
 import type { Edit } from './edit.js';
 import type { Engine } from './engine.js';
 import { isOvertaken, takeTurn } from './push-order.js';
@@ -22,16 +23,17 @@ export async function submit(
   report: Report,
   admission?: Admission,
 ): Promise<boolean> {
+  const turn = engine.arrivals.turnOf(report, engine.clock.now());
   const fences: Fence[] | undefined = report.order ? await takeTurn(store, report.order) : [];
   if (!fences) return false;
   if (report.fence) fences.push(report.fence);
 
   const { table } = engine;
-  const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report));
+  const gone = (report.gone ?? []).map((identity) => absence(alertId(identity), report, turn));
   const commit = (changed: Observation[], absences: Edit[], syncFirst: boolean) => {
     const apply = (admitted: Observation[]) => {
-      const edits = admitted.map(({ id, check }) => observation(id, check, report));
-      return engine.apply(edits.concat(absences), { fences, syncFirst });
+      const edits = admitted.map(({ id, check }) => observation(id, check, report, turn)).concat(absences);
+      return turn.during(edits, () => engine.apply(edits, { fences, syncFirst }));
     };
     return admission ? admission.admit(changed, report, apply) : apply(changed);
   };
@@ -43,7 +45,7 @@ export async function submit(
   const unknown = engine.unloaded > 0 ? report.checks.filter((check) => !table.find(check)).map(alertId) : [];
   await engine.load(unknown.concat(gone.map(({ id }) => id)));
   if (isSmall) return commit(whole(), gone, false);
-  const { changed, absences } = differences(table, report);
+  const { changed, absences } = differences(table, report, turn);
   return commit(changed, absences.concat(gone.filter(({ id }) => table.get(id))), false);
 }
 
@@ -56,7 +58,11 @@ export function editsOf(table: CheckTable, report: Report): Edit[] {
   return edits;
 }
 
-function differences(table: CheckTable, report: Report): { changed: Observation[]; absences: Edit[] } {
+function differences(
+  table: CheckTable,
+  report: Report,
+  turn?: Turn,
+): { changed: Observation[]; absences: Edit[] } {
   const snapshot = report.complete?.snapshot ?? report.partOf;
   const changed: Observation[] = [];
   const absences: Edit[] = [];
@@ -72,7 +78,8 @@ function differences(table: CheckTable, report: Report): { changed: Observation[
       record.origin === report.origin &&
       sameObservation(record.check, check) &&
       (snapshot === undefined || record.snapshots?.includes(snapshot)) &&
-      !edited.has(id);
+      !edited.has(id) &&
+      !turn?.isContradicted(id, check);
     if (unchanged) continue;
     edited.add(id);
     changed.push({ id, check });
@@ -80,7 +87,7 @@ function differences(table: CheckTable, report: Report): { changed: Observation[
   if (!report.complete || listed.size === table.records.size) return { changed, absences };
   for (const record of table.all()) {
     if (listed.has(record) || !isCovered(record, report) || report.spares?.(record.check)) continue;
-    absences.push(absence(record.id, report));
+    absences.push(absence(record.id, report, turn));
   }
   return { changed, absences };
 }
@@ -91,10 +98,21 @@ function isCovered(record: CheckRecord, { origin, complete }: Report): boolean {
   return complete.snapshot === undefined || record.snapshots?.includes(complete.snapshot) === true;
 }
 
+/** A report is judged as of its arrival, however long it takes to store. */
+function isOutdated(
+  record: CheckRecord,
+  order: Report['order'],
+  now: number,
+  turn: Turn | undefined,
+): boolean {
+  return turn?.isOverruled(record.id) === true || isOvertaken(record, order, turn?.arrivedAt ?? now);
+}
+
 export function observation(
   id: string,
   check: Check,
   { origin, order, complete, partOf, announced }: Omit<Report, 'checks'>,
+  turn?: Turn,
 ): Edit {
   const snapshot = complete?.snapshot ?? partOf;
   return {
@@ -102,9 +120,10 @@ export function observation(
     check,
     isInput: true,
     change(stored, step) {
-      if (stored && isOvertaken(stored, order, step.now)) return undefined;
+      if (stored && isOutdated(stored, order, step.now, turn)) return undefined;
       const isNew = !stored || stored.removed === true;
       if (announced && !isNew) return undefined;
+      turn?.noteTaken(id);
       const record = isNew ? firstSeen({ id, origin, check }, stored, step) : stored;
       const statusChanged = record.absent === true || record.check.status !== check.status;
       if (order && (isNew || statusChanged || !sameObservation(record.check, check))) {
@@ -130,20 +149,22 @@ function mayListOnlyFailures({ complete, checks }: Report): boolean {
   return complete?.snapshot !== undefined && checks.every(({ status }) => status !== 'passing');
 }
 
-export function absence(id: string, report: Report): Edit {
+export function absence(id: string, report: Report, turn?: Turn): Edit {
   const { origin, order, complete } = report;
   return {
     id,
     isInput: true,
     change(record, step) {
-      if (!record || record.absent || record.origin !== origin || isOvertaken(record, order, step.now))
+      if (!record || record.absent || record.origin !== origin || isOutdated(record, order, step.now, turn))
         return;
+      if (report.isStillGone?.(record) === false) return;
       const stillIn =
         complete?.snapshot === undefined
           ? []
           : record.snapshots?.filter((name) => name !== complete.snapshot);
       record.snapshots = stillIn?.length ? stillIn : undefined;
       if (record.snapshots) return;
+      if (complete) turn?.noteTaken(id);
       if (order) record.order = { index: order.index, at: step.now };
       if (record.check.status !== 'passing' && mayListOnlyFailures(report)) observeUnlisted(record, step);
       else observeAbsence(record, step);

@@ -16,10 +16,11 @@ function depthOf(check: Check, inhibitions: Inhibitions): number {
 
 /**
  * Orders edits that take several commits, between which pages already go out: a mute arrives before the
- * failures that it hides, and lifts after their recoveries.
+ * failures that it hides, and lifts after their recoveries. New outputs go last, since a newer push may cut this
+ * one short.
  */
 export function inStormOrder(edits: readonly Edit[], table: CheckTable, inhibitions: Inhibitions): Edit[] {
-  const ranks = Array.from({ length: 2 * DEPTHS }, (): Edit[] => []);
+  const ranks = Array.from({ length: 2 * DEPTHS + 1 }, (): Edit[] => []);
   // Two edits of one check must stay in their order.
   const rankOf = new Map<string, number>();
   for (const edit of edits) {
@@ -31,7 +32,9 @@ export function inStormOrder(edits: readonly Edit[], table: CheckTable, inhibiti
     const depth = check ? depthOf(check, inhibitions) : 0;
     // A carrier's job ends only once all its members have their results.
     const own = record?.carries ? 2 * DEPTHS - 1 : fails ? depth : 2 * DEPTHS - 1 - depth;
-    const rank = Math.max(own, rankOf.get(edit.id) ?? 0);
+    const isRestated =
+      depth > 1 && record && !record.absent && !record.removed && record.check.status === edit.check?.status;
+    const rank = Math.max(isRestated ? 2 * DEPTHS : own, rankOf.get(edit.id) ?? 0);
     rankOf.set(edit.id, rank);
     ranks[rank]?.push(edit);
   }

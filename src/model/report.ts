@@ -29,6 +29,8 @@ export interface Report {
   announced?: true;
   /** Checks known to be absent, in a report that is not complete. */
   gone?: readonly CheckIdentity[];
+  /** Asked of each absent check as that is stored, since another report may have come first. */
+  isStillGone?: (known: KnownCheck) => boolean;
   /**
    * Consul's index, for pushes that may overtake each other. `watch` names what was watched. A report
    * is ignored where one with a higher index arrived moments before, unless it is `authoritative`.
