@@ -5,7 +5,6 @@ import { duration } from '../../lib/values.js';
 import { LIMITS } from '../../lib/limits.js';
 import { cleanName } from '../../lib/plain-text.js';
 import { homeDatacenter } from '../../model/options.js';
-import { protectFromCleanup } from '../../sources/alertmanager/cleanup.js';
 import { readAlertmanagerPush } from '../../sources/alertmanager/push.js';
 import type { SourceContext } from '../../sources/source.js';
 import { FormerNames } from '../../sources/webhook/former-names.js';
@@ -77,7 +76,6 @@ export function webhookRoutes(context: SourceContext): Route[] {
         const { body, warning } = readBody(bytes);
         const datacenter = cleanName(query.dc ?? '') || fallback;
         const push = await readAlertmanagerPush(context, body, { datacenter, expireMs: query.expire });
-        await protectFromCleanup(context, push.report.checks);
         return store(push, warning);
       },
     }),

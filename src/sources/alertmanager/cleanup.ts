@@ -1,20 +1,11 @@
-/**
- * Every label set is a check of its own, so resolved alerts must be forgotten. Forgetting one just as it
- * fires again would lose a page. So an instance takes a claim, lets pushes in flight finish, and reports
- * the alerts gone under that claim as a fence; a push that revives an old alert first breaks the claim.
- */
-import { randomUUID } from 'node:crypto';
-import type { Check } from '../../model/check.js';
+/** Every label set is a check of its own, so resolved alerts must be forgotten. */
 import { MINUTE } from '../../lib/duration.js';
 import { messageOf } from '../../lib/errors.js';
-import type { Fence, KnownCheck } from '../../model/report.js';
+import type { KnownCheck } from '../../model/report.js';
 import type { Stoppable } from '../../lib/stoppable.js';
 import type { SourceContext } from '../source.js';
 
 const KEEP_MS = 15 * MINUTE;
-const IN_FLIGHT_MS = MINUTE;
-const CLAIM_MS = 5 * MINUTE;
-const CLAIM = 'alertmanager:cleanup';
 
 /** Never, for any other check. */
 function resolvedAt(known: KnownCheck | undefined): number {
@@ -22,53 +13,33 @@ function resolvedAt(known: KnownCheck | undefined): number {
   return known.confirmed?.status === 'passing' ? known.confirmed.since : Infinity;
 }
 
-/** Call it before submitting alerts. */
-export async function protectFromCleanup(context: SourceContext, alerts: readonly Check[]): Promise<void> {
-  const { checks, clock, store } = context;
-  // Half the time, so that instances need not agree on the clock.
-  const old = clock.now() - KEEP_MS / 2;
-  if (alerts.some((alert) => alert.status !== 'passing' && resolvedAt(checks.find(alert)) <= old)) {
-    await store.run((redis) => redis.del(store.key(CLAIM)));
-  }
-}
-
 export function startAlertmanagerCleanup(context: SourceContext): Stoppable {
-  const { checks, clock, store, log } = context;
+  const { checks, clock, log } = context;
   const resolved = new Set<string>();
   let cancel: (() => void) | undefined;
   let running = Promise.resolve();
   let stopped = false;
 
-  function after(ms: number, step: () => Promise<void>): void {
-    if (stopped) return;
-    cancel = clock.at(clock.now() + ms, () => {
-      running = step().catch((error: unknown) => {
-        log.warn({ cause: messageOf(error) }, 'could not forget resolved alerts; will try again');
-        nextRound();
-      });
-    });
-  }
-
   function nextRound(): void {
     cancel = undefined;
-    if (resolved.size > 0) after(KEEP_MS, claim);
+    if (stopped || resolved.size === 0) return;
+    cancel = clock.at(clock.now() + KEEP_MS, () => {
+      running = forget()
+        .catch((error: unknown) =>
+          log.warn({ cause: messageOf(error) }, 'could not forget resolved alerts; will try again'),
+        )
+        .then(nextRound);
+    });
   }
 
-  async function claim(): Promise<void> {
-    const fence = { key: store.key(CLAIM), value: randomUUID() };
-    const claimed = await store.run((redis) => redis.set(fence.key, fence.value, 'PX', CLAIM_MS, 'NX'));
-    if (claimed) after(IN_FLIGHT_MS, () => forget(fence));
-    else nextRound();
-  }
-
-  async function forget(fence: Fence): Promise<void> {
+  async function forget(): Promise<void> {
+    // Forgetting one that has just fired again would lose a page.
+    const isStillGone = (known: KnownCheck) => resolvedAt(known) <= clock.now() - KEEP_MS;
     const gone = [...resolved].flatMap((id) => {
       const known = checks.get(id);
-      return known && resolvedAt(known) <= clock.now() - KEEP_MS ? [known.check] : [];
+      return known && isStillGone(known) ? [known.check] : [];
     });
-    await context.submit({ origin: 'alertmanager', checks: [], gone, fence });
-    await store.run((redis) => redis.del(fence.key));
-    nextRound();
+    await context.submit({ origin: 'alertmanager', checks: [], gone, isStillGone });
   }
 
   function note(id: string, known: KnownCheck | undefined): void {
