@@ -48,7 +48,7 @@ export class Loader {
     return ids.filter((_, at) => values[at]);
   }
 
-  async reload(): Promise<void> {
+  async reload(betweenPages?: () => Promise<void>): Promise<void> {
     const vanished = new Set(this.#table.records.keys());
     let [position, leftOut] = ['0', 0];
     do {
@@ -58,6 +58,7 @@ export class Loader {
         if (!this.#take(record)) leftOut++;
       }
       position = next;
+      if (position !== '0') await betweenPages?.();
     } while (position !== '0');
     for (const id of vanished) this.#table.put(id, undefined);
     this.unloaded = leftOut;

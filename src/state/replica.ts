@@ -11,7 +11,7 @@ import { packNotes } from './journal/lines.js';
 import { JOURNAL_KEYS } from './journal/scripts.js';
 import { Loader, RECORDS_PER_READ } from './loader.js';
 import { roomIn } from './room.js';
-import { COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
+import { CHANGE_LOG_LENGTH, COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
 
 const ENTRIES_PER_READ = 100;
 
@@ -72,8 +72,7 @@ export class Replica {
       const args = [this.#cursor, ENTRIES_PER_READ];
       const reply = (await this.#store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
       if (reply[1] === 'reload') {
-        await this.loader.reload();
-        this.#cursor = reply[2];
+        await this.#reload(reply[2]);
         continue;
       }
       await this.#catchUp(reply[2]);
@@ -145,6 +144,19 @@ export class Replica {
     const some = [...unused].slice(0, RECORDS_PER_READ);
     if (some.length > 0)
       await this.#store.script(FORGET_DESTINATIONS, [destinations, changes], [cursor, ...some]);
+  }
+
+  /** Follows the log meanwhile. Beside a busy instance it could otherwise turn over during every load. */
+  async #reload(cursor: string): Promise<void> {
+    const { changes, revision } = this.#keys;
+    const missed: ChangeEntry[] = [];
+    await this.loader.reload(async () => {
+      const args = [missed.at(-1)?.[0] ?? cursor, CHANGE_LOG_LENGTH];
+      const reply = (await this.#store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
+      if (reply[1] === 'changes') missed.push(...reply[2]);
+    });
+    this.#cursor = cursor;
+    await this.#catchUp(missed);
   }
 
   async #catchUp(entries: readonly ChangeEntry[]): Promise<void> {

@@ -1,7 +1,7 @@
 import { INBOX_ENTRIES } from './journal/scripts.js';
 
 /** The change log keeps this many commits. An instance that falls further behind reloads everything. */
-const CHANGE_LOG_LENGTH = 2000;
+export const CHANGE_LOG_LENGTH = 2000;
 export const HISTORY_ENTRIES = 10_000;
 
 /**
