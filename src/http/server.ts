@@ -12,6 +12,7 @@ import { messageOf, UserError } from '../lib/errors.js';
 import { clipBytes, describeSize, LIMITS } from '../lib/limits.js';
 import type { Options } from '../model/options.js';
 import type { Logger } from '../lib/logger.js';
+import { within } from '../lib/within.js';
 import type { Stoppable } from '../lib/stoppable.js';
 import { Doorkeeper } from './access.js';
 import { BodyBudget } from './body-budget.js';
@@ -21,6 +22,8 @@ import { readCertificate, serveCertificate } from './tls.js';
 const REQUEST_TIMEOUT_MS = 120 * SECOND;
 /** How long requests under way may take once we stop. Streams and blocking reads are then cut. */
 const DRAIN_MS = 3 * SECOND;
+/** Consul never repeats a push that it has hung up on. The rest of a stop's 25 s is for the sends in flight. */
+const PUSH_DRAIN_MS = 12 * SECOND;
 
 export function parseAddress(address: string): { host: string; port: number } {
   const match = /^(?:https?:\/\/)?(?:\[([^\]]+)\]|([^:/\s]*)):(\d{1,5})\/?$/.exec(address);
@@ -67,6 +70,11 @@ function noCompiler(): never {
 
 async function createServer(options: Options, log: Logger): Promise<FastifyInstance> {
   const onError = (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => {
+    if (error instanceof UserError && error.httpStatus === 503 && request.socket.destroyed)
+      log.warn(
+        { route: request.routeOptions.url },
+        `a request failed after its sender hung up: ${error.message}`,
+      );
     if (error instanceof UserError) sendError(reply, error.httpStatus, error.message);
     else if (error.statusCode === 413) {
       sendError(
@@ -105,6 +113,7 @@ function addRoute(
   route: Route,
   door: Doorkeeper,
   bodies: BodyBudget,
+  pushes: Set<unknown>,
   { role }: Options,
 ): void {
   const wrongRole =
@@ -122,13 +131,17 @@ function addRoute(
       done(door.refusal(raw, route.access) ?? wrongRole);
     },
     preParsing: (request, reply, payload, done) => done(null, bodies.meter(request, reply, payload)),
-    handler: (request, reply) =>
-      bodies.handle(request, () =>
+    handler(request, reply) {
+      const handling = bodies.handle(request, () =>
         route.run(request, reply, {
           mayRunCommands: route.access === 'admin' && door.mayRunCommands(request.raw),
           may: (access) => door.refusal(request.raw, access) === undefined,
         }),
-      ),
+      );
+      if (route.access !== 'ingest') return handling;
+      pushes.add(handling);
+      return Promise.resolve(handling).finally(() => pushes.delete(handling));
+    },
   });
 }
 
@@ -142,12 +155,13 @@ export async function startServer(
   const server = await createServer(options, log);
   const door = new Doorkeeper(options);
   const bodies = new BodyBudget();
+  const pushes = new Set<unknown>();
   server.addHook('onResponse', ({ method, routeOptions: { url } }, reply, done) => {
     // Only a route's pattern is a label, so that no client can make up new series.
     if (url) timeRequest?.({ method, route: url, code: reply.statusCode }, reply.elapsedTime);
     done();
   });
-  for (const route of routes) addRoute(server, route, door, bodies, options);
+  for (const route of routes) addRoute(server, route, door, bodies, pushes, options);
   await server.ready();
   await server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {
     const cause =
@@ -167,6 +181,12 @@ export async function startServer(
       await server.close();
       clearInterval(closeIdle);
       clearTimeout(cut);
+      await within(PUSH_DRAIN_MS, Promise.allSettled(pushes), () =>
+        log.error(
+          { pushes: pushes.size },
+          'stopping before a push is stored whole; its sender must push again',
+        ),
+      );
     },
   };
 }
