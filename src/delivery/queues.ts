@@ -3,6 +3,7 @@ import { MINUTE } from '../lib/duration.js';
 import { messageOf, RedisUnavailableError } from '../lib/errors.js';
 import type { Logger } from '../lib/logger.js';
 import type { Stoppable } from '../lib/stoppable.js';
+import { within } from '../lib/within.js';
 import type { Store } from '../redis/store.js';
 import { JobLock, LOCK_MS } from './job-lock.js';
 import type { OwedJob } from './outbox.js';
@@ -86,10 +87,7 @@ export class Queues implements Stoppable {
   /** A worker that cannot reach Redis never finishes closing, so the wait is bounded. */
   async #close(destination: string, { queue, worker }: Opened): Promise<void> {
     this.#opened.delete(destination);
-    let timer: NodeJS.Timeout | undefined;
-    const timeout = new Promise((resolve) => (timer = setTimeout(resolve, CLOSE_WAIT_MS)));
-    await Promise.race([Promise.allSettled([worker?.close(), queue.close()]), timeout]);
-    clearTimeout(timer);
+    await within(CLOSE_WAIT_MS, Promise.allSettled([worker?.close(), queue.close()]));
   }
 
   #open(destination: string): Opened {

@@ -1,6 +1,7 @@
 import type { AlertKind, Notification } from '../model/alert.js';
 import type { Channel, Outcome } from '../model/channel.js';
 import { alertId, type Check } from '../model/check.js';
+import { OWN_NODE } from '../model/own-check.js';
 import { toWall } from '../lib/clock.js';
 import { uniqueId } from '../lib/ids.js';
 import { alertOf } from './notification.js';
@@ -11,7 +12,7 @@ type Site = Pick<Notification, 'defaultDatacenter' | 'externalUrl'>;
 export async function sendTest(channel: Channel, site: Site, now: number, dryRun: boolean): Promise<Outcome> {
   const check: Check = {
     datacenter: site.defaultDatacenter,
-    node: 'tocsin',
+    node: OWN_NODE,
     serviceId: '',
     service: '',
     checkId: 'tocsin:test',

@@ -1,6 +1,6 @@
 /** Looks at the first notice of each lane: drops it, holds it, or gives it to a job. */
 import { formatDuration } from '../lib/duration.js';
-import { incidentKeyOf } from '../model/incident-key.js';
+import { openingOf } from '../model/incident-key.js';
 import type { Lane, Notice } from '../model/ledger.js';
 import { earliest, type CheckRecord } from '../model/record.js';
 import { oweClosing } from './changes.js';
@@ -91,7 +91,7 @@ function dispatchLane(record: CheckRecord, lane: Lane, context: DecisionContext)
 function assignJob(record: CheckRecord, lane: Lane, notice: Notice, context: DecisionContext): void {
   const { config, now, defaultDatacenter: home } = context;
   if (lane.group) return void (lane.job = waitForCarrier(lane.group, now));
-  if (lane.incident) lane.opened ??= { key: incidentKeyOf(record.id, record.check, home), home };
+  if (lane.incident) lane.opened ??= openingOf(record, home);
   const batched = !lane.incident && likelyChannel(lane, config)?.grouping !== 'alert';
   const windowEnd = notice.at + config.batchWindowMs;
   lane.job = context.jobFor(lane, batched, batched && windowEnd > now ? windowEnd : undefined);

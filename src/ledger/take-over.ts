@@ -1,5 +1,5 @@
 /** Opens an alert that another tool has announced, so that its end is told and its beginning is not told again. */
-import { incidentKeyOf } from '../model/incident-key.js';
+import { openingOf } from '../model/incident-key.js';
 import { draftOfEpisode, FIRST_CHANGE } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import { blacklistEntry } from '../routing/mutes.js';
@@ -27,6 +27,6 @@ export function takeOver(record: CheckRecord, context: DecisionContext): void {
     const lane = laneTo(record, to, config);
     lane.told = status;
     lane.given = lane.heard = FIRST_CHANGE;
-    if (lane.incident) lane.opened = { key: incidentKeyOf(record.id, record.check, home), home };
+    if (lane.incident) lane.opened = openingOf(record, home);
   }
 }

@@ -1,6 +1,6 @@
 /** Brings a record of format 1 to format 2, so that nothing pages again and each incident keeps its key. */
 import type { Config, Destination } from '../config/config.js';
-import { incidentKeyOf } from '../model/incident-key.js';
+import { openingOf } from '../model/incident-key.js';
 import type { DeadLetter, Episode, Lane, Notice, Plan } from '../model/ledger.js';
 import type { CheckRecord } from '../model/record.js';
 import type { DecisionContext } from './decision.js';
@@ -52,7 +52,7 @@ export function upgraded(record: CheckRecord, destinations: OldDestinations, con
     if (lane.told !== undefined) lane.heard = hasPresent ? present : 1;
     lane.given = Math.max(lane.heard ?? 0, ...untold.map(({ change = 0 }) => change));
     const home = context.defaultDatacenter;
-    if (lane.incident) lane.opened = { key: incidentKeyOf(record.id, record.check, home), home };
+    if (lane.incident) lane.opened = openingOf(record, home);
     // Format 1 passed an acknowledgement on to each open incident, and never took it back.
     if (lane.incident && lane.told && record.episode?.acknowledgement && destination?.channel.acknowledge)
       lane.acknowledged = true;

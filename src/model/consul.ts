@@ -17,5 +17,9 @@ export interface Vacancy {
   since: number;
 }
 
+/** Where consul-alerts kept everything in Consul's KV store, and its configuration under that. */
+export const KEY_ROOT = 'consul-alerts/';
+export const KEY_PREFIX = `${KEY_ROOT}config/`;
+
 /** Consul's catalog tells what an alias copies only at the start of its output. The group is the name, escaped. */
 export const ALIAS_OUTPUT = /^Aliased check "((?:[^"\\]|\\.)*)" failing/;

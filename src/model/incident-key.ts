@@ -11,6 +11,11 @@ export function incidentKeyOf(id: string, check: CheckIdentity, home: string): s
   return isAmbiguous(check) ? `${key}#${id}` : key;
 }
 
+/** What a lane keeps of the incident that it opens for a check. */
+export function openingOf({ id, check }: { id: string; check: CheckIdentity }, home: string) {
+  return { key: incidentKeyOf(id, check, home), home };
+}
+
 /**
  * Whether another check could spell the same key. Of all the ways to read a key only one counts as plain, and
  * it is the one that Consul's own naming gives, such as `web-1:web:service:web:2`.

@@ -10,4 +10,4 @@ export { proxyFor } from './proxy.js';
 export { openRequest, type WebRequest } from './request.js';
 export { basicAuth } from './route.js';
 export { MOST_HEADER_BYTES } from './tidy-head.js';
-export { tlsOptionsFor, type TlsSettings } from './trust.js';
+export { holdsCertificate, tlsOptionsFor, type TlsSettings } from './trust.js';

@@ -37,6 +37,8 @@ const MOST_CONTEXTS = 64;
 /** Loading the host's store takes tens of milliseconds, which a connection must not cost. */
 const contexts = new Map<string, SecureContext>();
 
+export const holdsCertificate = (pem: string) => pem.includes('CERTIFICATE-----');
+
 /** The options of `tls.connect` for a connection to `host`. Libraries that open their own sockets take them too. */
 export function tlsOptionsFor(host: string, settings: TlsSettings = {}): ConnectionOptions {
   const name = settings.servername ?? host;

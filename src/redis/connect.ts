@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { messageOf, UserError } from '../lib/errors.js';
 import { decodeText } from '../lib/json.js';
 import type { Logger } from '../lib/logger.js';
+import { holdsCertificate } from '../net/trust.js';
 import { parseRedisUrl, type RedisAddress } from './address.js';
 import { Availability } from './availability.js';
 import { createClient } from './clients.js';
@@ -32,7 +33,7 @@ export async function readCa(path: string | undefined, address: RedisAddress): P
   const pem = await readFile(path).then(decodeText, (error: unknown) => {
     throw new UserError(`cannot read --redis-ca: ${messageOf(error)}`);
   });
-  if (!pem.includes('CERTIFICATE-----')) throw new UserError(`--redis-ca ${path} holds no PEM certificate`);
+  if (!holdsCertificate(pem)) throw new UserError(`--redis-ca ${path} holds no PEM certificate`);
   return pem;
 }
 

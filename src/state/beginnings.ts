@@ -1,3 +1,4 @@
+import { firstWhere } from '../lib/lists.js';
 import type { Rate } from '../model/channel.js';
 import { LONGEST_STORM_PERIOD_MS } from '../model/group.js';
 
@@ -22,21 +23,12 @@ export class Beginnings {
     const times = this.#times;
     if (!this.#isSorted) times.sort((a, b) => a - b);
     this.#isSorted = true;
-    for (let first = Math.min(this.#countUpTo(time), times.length - sends) - 1; first >= 0; first--) {
+    const upToTime = firstWhere(times, (other) => other > time);
+    for (let first = Math.min(upToTime, times.length - sends) - 1; first >= 0; first--) {
       const end = (times[first] ?? 0) + perMs;
       if (end <= time) break;
       if ((times[first + sends] ?? end) < end) return true;
     }
     return false;
-  }
-
-  #countUpTo(time: number): number {
-    let [low, high] = [0, this.#times.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#times[middle] ?? time) <= time) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

@@ -1,12 +1,12 @@
 import { counted } from '../../lib/counted.js';
 import { UserError } from '../../lib/errors.js';
+import { KEY_PREFIX, KEY_ROOT } from '../../model/consul.js';
 import { KEY_TABLE } from '../keys/keys.js';
-import { isFolder, KEY_PREFIX } from '../keys/names.js';
+import { isFolder } from '../keys/names.js';
 import type { ConfigSource } from './source.js';
 
 export type Pair = readonly [key: string, value: string];
 
-const ROOT = 'consul-alerts/';
 /** What consul-alerts itself writes beside its configuration. */
 const OLD_STATE = /^(?:leader$|reminders\/|checks\/(?!blacklist\/)(?!.*\/change-threshold$).*\/.*\/)/;
 
@@ -18,7 +18,7 @@ export function relativeKey(key: string): string {
 }
 
 export function isInSection(key: string): boolean {
-  return key.startsWith(ROOT) || SECTIONS.has(relativeKey(key).split('/')[0]);
+  return key.startsWith(KEY_ROOT) || SECTIONS.has(relativeKey(key).split('/')[0]);
 }
 
 function summary(what: string, keys: readonly string[]): string[] {
@@ -39,10 +39,10 @@ export function addKeys(
   const keyed = pairs.map(([key, value]): Pair => [key.trim().replace(/^\/+/, ''), value]);
   const has = (prefix: string) => keyed.some(([key]) => key.startsWith(prefix));
   // `consulate kv backup consul-alerts` leaves the folder's own name out.
-  const root = wholeStore && !has(ROOT) && has('config/') ? '' : ROOT;
+  const root = wholeStore && !has(KEY_ROOT) && has('config/') ? '' : KEY_ROOT;
   const prefixed = has(root);
   const isOurs = (key: string) =>
-    key.startsWith(ROOT) ||
+    key.startsWith(KEY_ROOT) ||
     ((!prefixed || key.startsWith(root)) && SECTIONS.has(relativeKey(key).split('/')[0]));
   const oldState: string[] = [];
   const foreign: string[] = [];

@@ -1,6 +1,5 @@
 import { fold } from '../../lib/values.js';
-const ROOT = 'consul-alerts/';
-export const KEY_PREFIX = `${ROOT}config/`;
+import { KEY_PREFIX, KEY_ROOT } from '../../model/consul.js';
 
 /** A key as it is stored and shown: with no leading slash and no prefix. */
 export function shortKey(written: string): string {
@@ -14,17 +13,17 @@ export function shortKey(written: string): string {
 /** The start of short keys that a prefix stands for. */
 export function shortPrefix(written: string): string {
   const prefix = shortKey(written);
-  return [ROOT, KEY_PREFIX, KEY_PREFIX.slice(0, -1)].includes(prefix) ? '' : prefix;
+  return [KEY_ROOT, KEY_PREFIX, KEY_PREFIX.slice(0, -1)].includes(prefix) ? '' : prefix;
 }
 
 /** Whether a key, or the start of one, is spelt with the prefix. */
 export function isFullName(path: string): boolean {
-  return path.startsWith(ROOT) || ROOT.startsWith(path);
+  return path.startsWith(KEY_ROOT) || KEY_ROOT.startsWith(path);
 }
 
 /** A key as Consul's KV spells it. One that lies beside `config/`, not under it, has its full name already. */
 export function fullKey(key: string): string {
-  return key.startsWith(ROOT) ? key : KEY_PREFIX + key;
+  return key.startsWith(KEY_ROOT) ? key : KEY_PREFIX + key;
 }
 
 /** Consul's UI and some tools store these to stand for directories. */

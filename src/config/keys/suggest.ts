@@ -1,7 +1,8 @@
 import { NOTIFIER_TYPES } from '../../../notifiers/index.js';
 import { findKey, KEY_TABLE, splitPattern } from './keys.js';
 import { fold } from '../../lib/values.js';
-import { didYouMean, KEY_PREFIX, nearest } from './names.js';
+import { KEY_PREFIX } from '../../model/consul.js';
+import { didYouMean, nearest } from './names.js';
 import { notifierKey, settingNames } from './notifier-keys.js';
 
 const NOTIFIER_KEYS = NOTIFIER_TYPES.flatMap((type) =>

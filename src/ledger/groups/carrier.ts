@@ -5,6 +5,7 @@
 import type { Check } from '../../model/check.js';
 import type { Carrying, Member } from '../../model/group.js';
 import { draftOfLane, type Lane, type Notice } from '../../model/ledger.js';
+import { OWN_NODE } from '../../model/own-check.js';
 import { draftOf, type CheckRecord } from '../../model/record.js';
 import type { DecisionContext } from '../decision.js';
 import { believesInFailure, isProblem, pointAt } from '../lanes.js';
@@ -25,7 +26,7 @@ export function newCarrier(id: string, { policy, now }: DecisionContext): CheckR
   // A plug-in may work out its incident's key from these, so they do not follow the members.
   const identity = {
     datacenter: first.record.check.datacenter,
-    node: 'tocsin',
+    node: OWN_NODE,
     serviceId: '',
     checkId: group.id,
   };

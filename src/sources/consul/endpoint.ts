@@ -5,7 +5,7 @@ import { unescape } from 'node:querystring';
 import { createSecureContext } from 'node:tls';
 import { messageOf, UserError } from '../../lib/errors.js';
 import { decodeText } from '../../lib/json.js';
-import type { TlsSettings } from '../../net/index.js';
+import { holdsCertificate, type TlsSettings } from '../../net/index.js';
 import type { Options } from '../../model/options.js';
 import { parseBoolean } from '../../lib/values.js';
 
@@ -99,7 +99,7 @@ function readToken(flag: string | undefined, env: Environment): string | undefin
 
 function readTls(env: Environment): TlsSettings {
   const authorities = [readNamedFile(env, 'CONSUL_CACERT'), readNamedFile(env, 'CONSUL_CAPATH')];
-  if (authorities.some((pem) => pem !== undefined && !pem.includes('CERTIFICATE-----'))) {
+  if (authorities.some((pem) => pem !== undefined && !holdsCertificate(pem))) {
     throw new UserError('CONSUL_CACERT or CONSUL_CAPATH holds no PEM certificate');
   }
   const files = {

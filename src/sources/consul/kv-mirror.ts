@@ -3,6 +3,7 @@ import { SECOND } from '../../lib/duration.js';
 import { decodeText, isRecord } from '../../lib/json.js';
 import { decodeWithLatin1, isLegacyText, LATIN1_NOTICE } from '../../lib/legacy-text.js';
 import { pause } from '../../lib/repeat.js';
+import { KEY_PREFIX } from '../../model/consul.js';
 import type { Fence } from '../../model/report.js';
 import type { Logger } from '../../lib/logger.js';
 import type { Stoppable } from '../../lib/stoppable.js';
@@ -27,15 +28,14 @@ export interface KvMirror extends Stoppable {
 /** How much of the prefix a copy holds. A read that ACLs may have cut short never replaces a fuller copy. */
 const Extent = { none: 0, part: 1, whole: 2 } as const;
 
-const PREFIX = 'consul-alerts/config/';
 const STATE_KEY = 'consul:kv';
 const LONGEST_SETTLE_MS = 15 * SECOND;
 /** Within this time every instance has loaded a change to the configuration. */
 const SPREAD_MS = SECOND;
 
-const ACL_ADVICE = `The ACL token needs key_prefix "${PREFIX}" { policy = "list" }. If Consul holds no configuration, pass --no-consul-kv.`;
-const COPIED: Finding = { status: 'passing', output: `Tocsin follows ${PREFIX} in Consul's KV store.` };
-const HIDDEN: Finding = { status: 'warning', output: `ACLs hide keys under ${PREFIX}. ${ACL_ADVICE}` };
+const ACL_ADVICE = `The ACL token needs key_prefix "${KEY_PREFIX}" { policy = "list" }. If Consul holds no configuration, pass --no-consul-kv.`;
+const COPIED: Finding = { status: 'passing', output: `Tocsin follows ${KEY_PREFIX} in Consul's KV store.` };
+const HIDDEN: Finding = { status: 'warning', output: `ACLs hide keys under ${KEY_PREFIX}. ${ACL_ADVICE}` };
 
 export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): KvMirror {
   const { store, log, options, pace, consul, checks } = context;
@@ -51,7 +51,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
   async function mayReadPrefix(signal: AbortSignal): Promise<boolean> {
     try {
       const reply = await consul.send(
-        { path: `/v1/kv/${PREFIX}`, query: { dc }, mayBeMissing: true },
+        { path: `/v1/kv/${KEY_PREFIX}`, query: { dc }, mayBeMissing: true },
         signal,
       );
       return reply.headers['x-consul-index'] !== undefined;
@@ -94,7 +94,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
     const kept = Number(await store.run((redis) => redis.hget(stateKey, 'extent')));
     if (mayBeDenied && extent < kept) {
       throw new ConsulError(
-        `ACLs may be hiding ${PREFIX}, so the last good copy stays in use. ${ACL_ADVICE}`,
+        `ACLs may be hiding ${KEY_PREFIX}, so the last good copy stays in use. ${ACL_ADVICE}`,
         reply.status,
       );
     }
@@ -111,7 +111,7 @@ export function mirrorKv(context: ConsulContext, mirrorConfig: MirrorConfig): Kv
   const watch = follow(context, {
     name: KV_SOURCE,
     request: () => ({
-      path: `/v1/kv/${PREFIX}`,
+      path: `/v1/kv/${KEY_PREFIX}`,
       query: { recurse: '', dc },
       mayBeMissing: true,
     }),
@@ -176,8 +176,8 @@ function keysIn(rows: readonly unknown[], log: Logger): Map<string, string> {
       throw new ConsulError("Consul's answer is not a list of keys");
     // Consul gives null for every empty value: a folder's, but also a blacklist entry's.
     const bytes = Buffer.from(typeof row.Value === 'string' ? row.Value : '', 'base64');
-    if (!row.Key.startsWith(PREFIX) || (row.Key.endsWith('/') && bytes.length === 0)) continue;
-    const key = row.Key.slice(PREFIX.length);
+    if (!row.Key.startsWith(KEY_PREFIX) || (row.Key.endsWith('/') && bytes.length === 0)) continue;
+    const key = row.Key.slice(KEY_PREFIX.length);
     const isLatin1 = isLegacyText(bytes);
     if (isLatin1) log.warn({ key }, `the value of ${key} in Consul ${LATIN1_NOTICE}`);
     entries.set(key, isLatin1 ? decodeWithLatin1(bytes) : decodeText(bytes));

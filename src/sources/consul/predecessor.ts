@@ -1,13 +1,14 @@
 /** Takes over the alerts that consul-alerts left open. One that recovers during the swap would otherwise never close. */
 import { messageOf } from '../../lib/errors.js';
 import { isRecord } from '../../lib/json.js';
+import { KEY_ROOT } from '../../model/consul.js';
 import { identifyAgent } from './agent.js';
 import { listOf } from './client.js';
 import { DatacenterNames, listedDatacenters } from './datacenters.js';
 import type { ConsulContext } from './follow.js';
 import { parseListing } from './listing.js';
 
-const PREFIX = 'consul-alerts/checks/';
+const PREFIX = `${KEY_ROOT}checks/`;
 const DONE_KEY = 'consul:taken-over';
 
 /** `Current` is the status that it last confirmed, and `ForNotification` is set until it has told of that. */

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { TLSSocket, type DetailedPeerCertificate } from 'node:tls';
 import { DAY } from '../../../lib/duration.js';
 import { decodeText } from '../../../lib/json.js';
-import type { TlsSettings } from '../../../net/index.js';
+import { holdsCertificate, type TlsSettings } from '../../../net/index.js';
 import type { Fields } from '../fields.js';
 import type { Result } from '../result.js';
 
@@ -14,8 +14,7 @@ export async function tlsSettings(fields: Fields): Promise<TlsSettings> {
   const [ca, cert, key] = await Promise.all(
     files.map(async (file) => file && decodeText(await readFile(file))),
   );
-  if (ca !== undefined && !ca.includes('CERTIFICATE-----'))
-    throw new Error('tls_ca_file holds no PEM certificate');
+  if (ca !== undefined && !holdsCertificate(ca)) throw new Error('tls_ca_file holds no PEM certificate');
   return { ca, cert, key, servername: fields.tls_server_name, verify: !fields.tls_skip_verify };
 }
 
