@@ -45,8 +45,8 @@ export class HeadStarts implements JobStarter {
     for (const { job } of claimed) job.holder = job.id;
     return {
       leases: claimed.map(({ job }) => ({ key: this.#keyOf(job.id), ms: LOCK_MS })),
-      start: async () => {
-        for (const one of claimed) void this.#run(one, claimedAt);
+      start: async (isUpToDate) => {
+        for (const one of claimed) void this.#run(one, claimedAt, isUpToDate);
         // A request on an open connection leaves within two turns, and so before the log and the reply are written.
         if (claimed.length > 0) await nextTurn().then(nextTurn);
       },
@@ -63,13 +63,24 @@ export class HeadStarts implements JobStarter {
     return this.#parts.store.key(`running:${jobId}`);
   }
 
-  async #run({ job: { id }, destination }: PlannedJob, claimedAt: number): Promise<void> {
+  async #run(
+    { job: { id }, destination }: PlannedJob,
+    claimedAt: number,
+    isUpToDate: boolean,
+  ): Promise<void> {
     const { store, log } = this.#parts;
     const key = this.#keyOf(id);
     const lock = new JobLock(claimedAt, () => store.run((redis) => redis.pexpire(key, LOCK_MS)));
     this.#running.set(id, destination);
     try {
-      await this.#parts.process({ jobId: id, destination, resumed: false, isHeadStart: true, lock });
+      await this.#parts.process({
+        jobId: id,
+        destination,
+        resumed: false,
+        isHeadStart: true,
+        isUpToDate,
+        lock,
+      });
     } catch (error) {
       log.error({ destination }, `a delivery job failed: ${messageOf(error)}`);
     }

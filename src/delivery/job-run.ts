@@ -67,6 +67,7 @@ export class JobRun {
 
   async perform(): Promise<void> {
     const { engine } = this.#context;
+    if (!this.#run.isUpToDate) await this.#persist(() => engine.sync());
     if (!this.#run.isHeadStart && !(await this.#takeUp())) return;
     const { sendables, others } = this.#sort(this.#alerts());
     const [first] = sendables;
@@ -91,11 +92,10 @@ export class JobRun {
     return [...(this.#context.outbox.jobs.get(this.#run.jobId)?.alerts ?? [])];
   }
 
-  /** Catches up with Redis, and takes the job from any run that is gone. False if it must be left for now. */
+  /** Takes the job from any run that is gone. False if it must be left for now. */
   async #takeUp(): Promise<boolean> {
     const { engine, outbox, headStarts } = this.#context;
     const { jobId } = this.#run;
-    await this.#persist(() => engine.sync());
     if (outbox.jobs.get(jobId)?.hadHeadStart) {
       await this.#persist(() =>
         headStarts.outwait(jobId, () => outbox.jobs.has(jobId) && this.#mayContinue()),

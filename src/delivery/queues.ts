@@ -20,6 +20,8 @@ export interface Run {
   resumed: boolean;
   /** The commit that made the job has just been this instance's, and named this run its holder. */
   isHeadStart?: true;
+  /** That commit came straight after those that this instance had read. Otherwise its table may be part old and part new. */
+  isUpToDate?: boolean;
   lock: JobLock;
 }
 

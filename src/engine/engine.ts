@@ -178,7 +178,7 @@ export class Engine {
       leases: headStart?.leases,
     });
     if (result === 'ok') {
-      await headStart?.start();
+      await headStart?.start(this.#replica.isAlone);
       this.#onEvents(events);
     }
     return result;

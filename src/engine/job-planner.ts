@@ -15,7 +15,10 @@ export interface PlannedJob {
 /** Lets this instance run jobs as soon as their commit is stored. */
 export interface JobStarter {
   /** Marks the jobs that it takes. The commit is to take the leases, and `start` is called if it succeeds. */
-  claim(planned: readonly PlannedJob[]): { leases: Commit['leases']; start(): Promise<void> };
+  claim(planned: readonly PlannedJob[]): {
+    leases: Commit['leases'];
+    start(isUpToDate: boolean): Promise<void>;
+  };
 }
 
 /** Puts sends into jobs. Everything for one destination within a batch window shares one. */

@@ -47,7 +47,7 @@ export class Replica {
   readonly table = new CheckTable();
   readonly loader: Loader;
   readonly #keys;
-  /** The last look at Redis found no commit by another instance. */
+  /** The last read or commit found no commit by another instance that was not yet in the table. */
   isAlone = false;
   #cursor = '';
   readonly #store: Store;
@@ -119,7 +119,8 @@ export class Replica {
     ];
     const reply = (await this.#store.script(COMMIT, keys, args)) as CommitReply;
     if (reply[0] === 'ok' && ids.length > 0) {
-      if (reply[1] === this.#cursor) this.#cursor = reply[2];
+      this.isAlone = reply[1] === this.#cursor;
+      if (this.isAlone) this.#cursor = reply[2];
       writes.forEach((record, id) => this.table.put(id, record));
     }
     if (reply[0] === 'conflict') this.loader.want(ids, { forCommit: true });

@@ -1,8 +1,11 @@
 /** The instance that commits a job runs it at once, and the queue takes over only if that instance is gone. */
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { Loader } from '../../src/state/loader.js';
 import { consulCheck } from '../support/consul.js';
 import { openTestStore } from '../support/redis.js';
 import { startTocsin } from '../support/tocsin.js';
+import { until } from '../support/until.js';
+import { only } from './settings.js';
 
 const failure = (checkId: string) => ({ node: 'web-1', checkId, status: 'critical' });
 
@@ -67,4 +70,31 @@ it.each([
   await fetch(other.url + path, { method: 'POST', body: JSON.stringify(body) });
   await tocsin.push([consulCheck('web-1', 'muted', 'critical')]);
   expect(tocsin.sent()).toEqual(['hook: problem critical web-1/first']);
+});
+
+it('repeats no digest that another instance sent while this one was reading its changes', async () => {
+  const profile = { ...only('hook'), Group: { By: ['node'], Wait: '10s' } };
+  const config = { 'checks/change-threshold': 0, 'notif-profiles/default': profile };
+  await using tocsin = await startTocsin({ config });
+  const apps = [tocsin.app, await tocsin.addInstance()];
+  await tocsin.report('first', 'critical', { node: 'web-0' });
+  await tocsin.advance('10s');
+  await tocsin.report('second', 'critical');
+  const areBothTold = ({ tracking }) =>
+    [...tracking.engine.table.all()].every(({ lanes }) => lanes.every(({ told }) => told));
+
+  // The slower instance learns that the carrier has changed, and reads it only once the digest has gone.
+  const { fetch } = Loader.prototype;
+  const slowFetch = vi.spyOn(Loader.prototype, 'fetch').mockImplementation(async function (ids, limitOf) {
+    if (ids.length > 0) await until(() => expect(apps.some(areBothTold)).toBe(true));
+    return fetch.call(this, ids, limitOf);
+  });
+  onTestFinished(() => slowFetch.mockRestore());
+  tocsin.clock.set(tocsin.clock.now() + 10_000);
+  await until(() => expect(apps.every(areBothTold)).toBe(true));
+  await tocsin.settle();
+  expect(tocsin.sent()).toEqual([
+    'hook: problem critical web-0/first',
+    'hook: problem critical web-1/second',
+  ]);
 });
