@@ -1,13 +1,13 @@
 /** The program of a replay's process. The proposed configuration gets a thread of its own. */
 import { once } from 'node:events';
-import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
+import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { Compiler } from '../config/compile/compile.js';
 import { messageOf } from '../lib/errors.js';
 import { compare } from './compare.js';
 import { onlyAbout, type Outcome } from './outcome.js';
 import { pastOf, type Recording } from './past.js';
 import { play } from './play.js';
-import type { Answer, Question, Reply, Request } from './protocol.js';
+import { WITH_PROPOSAL, type Answer, type Question, type Reply, type Request } from './protocol.js';
 
 type Job = Question & Recording;
 
@@ -18,16 +18,23 @@ async function replay(job: Job, values: Question['current']) {
   return { outcome: await play(past, { ...job, config }), changes: past.changes, cut: past.cut };
 }
 
-async function inThread(job: Job): Promise<Outcome> {
-  const [outcome] = (await once(new Worker(new URL(import.meta.url), { workerData: job }), 'message')) as [
-    Outcome,
-  ];
-  return outcome;
+type Thread = (job: Job) => Promise<Outcome>;
+
+/** It loads its modules while the journal is read. */
+function startThread(): Thread {
+  const worker = new Worker(new URL(import.meta.url));
+  const answered = once(worker, 'message') as Promise<[Outcome]>;
+  // An early failure is reported once the job is there.
+  answered.catch(() => undefined);
+  return async (job) => {
+    worker.postMessage(job);
+    return (await answered)[0];
+  };
 }
 
-async function answer(job: Job): Promise<Answer> {
+async function answer(job: Job, inThread: Thread | undefined): Promise<Answer> {
   const [other, { outcome: current, changes, cut }] = await Promise.all([
-    job.proposed && inThread(job),
+    inThread?.(job),
     replay(job, job.current),
   ]);
   const proposed = other ?? current;
@@ -39,6 +46,7 @@ async function answer(job: Job): Promise<Answer> {
 
 function serve(): void {
   const parts: Request[] = [];
+  const inThread = process.argv.includes(WITH_PROPOSAL) ? startThread() : undefined;
   const reply = (message: Reply) => process.send?.(message);
   process.on('disconnect', () => process.exit());
   process.on('message', (request: Request) => {
@@ -46,7 +54,7 @@ function serve(): void {
     if (!request.question) return;
     const checks = parts.flatMap((part) => part.checks ?? []);
     const tracks = parts.flatMap((part) => part.tracks ?? []);
-    answer({ ...request.question, checks, tracks }).then(
+    answer({ ...request.question, checks, tracks }, inThread).then(
       (result) => reply({ answer: result }),
       (error: unknown) => reply({ error: messageOf(error) }),
     );
@@ -54,9 +62,9 @@ function serve(): void {
 }
 
 if (isMainThread) serve();
-else {
-  const job = workerData as Job;
+else if (parentPort) {
   // A plug-in's process does not keep a thread alive while it is asked for its settings.
-  parentPort?.on('message', () => undefined);
-  parentPort?.postMessage((await replay(job, job.proposed ?? job.current)).outcome);
+  parentPort.on('message', () => undefined);
+  const [job] = (await once(parentPort, 'message')) as [Job];
+  parentPort.postMessage((await replay(job, job.proposed ?? job.current)).outcome);
 }

@@ -2,6 +2,9 @@
 import type { Comparison } from './compare.js';
 import type { Recording } from './past.js';
 
+/** The process's argument, if its question will have a proposed configuration. */
+export const WITH_PROPOSAL = '--with-proposal';
+
 type Values = ReadonlyMap<string, string>;
 
 export interface Question extends Omit<Recording, 'checks' | 'tracks'> {

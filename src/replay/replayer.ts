@@ -14,7 +14,7 @@ import type { Store } from '../redis/store.js';
 import { readJournal } from '../state/journal/reader.js';
 import { encodeSilence } from '../state/silences.js';
 import type { PresentCheck } from './past.js';
-import type { Answer, Question, Reply, Request } from './protocol.js';
+import { WITH_PROPOSAL, type Answer, type Question, type Reply, type Request } from './protocol.js';
 import type { Span } from './span.js';
 
 const CHECKS_PER_PART = 500;
@@ -44,8 +44,8 @@ const presentCheck = (record: CheckRecord): PresentCheck => ({
   acknowledgedAt: record.episode?.acknowledgement?.at,
 });
 
-function startProcess(): { child: ChildProcess; reply: Promise<Reply> } {
-  const child = fork(builtFile('src/replay/main.js'), {
+function startProcess(hasProposal: boolean): { child: ChildProcess; reply: Promise<Reply> } {
+  const child = fork(builtFile('src/replay/main.js'), hasProposal ? [WITH_PROPOSAL] : [], {
     execArgv: HEAP_FLAGS,
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
@@ -101,7 +101,7 @@ export class Replayer implements Stoppable {
       if (signals.some(({ aborted }) => aborted)) throw new UserError('the replay was stopped', 503);
     };
     refuseIfEnded();
-    const { child, reply } = startProcess();
+    const { child, reply } = startProcess(ask.proposed !== undefined);
     const end = () => void child.kill('SIGKILL');
     for (const each of signals) each.addEventListener('abort', end);
     try {
