@@ -67,9 +67,30 @@ export class Turn {
 
 export class Arrivals {
   readonly #underWay = new Map<string, Words>();
+  /** By watch: the pushes that have yet to store anything. */
+  readonly #beginning = new Map<string, Set<Promise<void>>>();
   #count = 0;
 
   turnOf({ order }: Report, now: number): Turn {
     return new Turn(this.#underWay, ++this.#count, now, order?.index);
+  }
+
+  /**
+   * A newer push of a watch ends the one before it, so agents that keep pushing could store nothing at all. This runs
+   * `store` once the watch's earlier pushes have each ended, or called `begun` for their first commit.
+   */
+  async afterBeginnings<T>({ order }: Report, store: (begun?: () => void) => Promise<T>): Promise<T> {
+    if (!order || order.authoritative) return store();
+    const { watch } = order;
+    await Promise.all(this.#beginning.get(watch) ?? []);
+    let resolve = () => {};
+    const beginning = new Promise<void>((done) => (resolve = done));
+    const pushes = (this.#beginning.get(watch) ?? new Set()).add(beginning);
+    this.#beginning.set(watch, pushes);
+    const begun = () => {
+      if (pushes.delete(beginning) && pushes.size === 0) this.#beginning.delete(watch);
+      resolve();
+    };
+    return store(begun).finally(begun);
   }
 }

@@ -83,13 +83,14 @@ export class Engine {
   /** Resolves once stored: true, or false if a fence stopped it. */
   async apply(
     edits: readonly Edit[],
-    { fences = [] as readonly Fence[], syncFirst = false } = {},
+    { fences = [] as readonly Fence[], syncFirst = false, onCommit = () => {} } = {},
   ): Promise<boolean> {
     const ordered =
       edits.length > EDITS_PER_COMMIT ? inStormOrder(edits, this.table, this.policy.inhibitions) : edits;
     for (let start = 0; start < ordered.length; start += EDITS_PER_COMMIT) {
       const some = ordered.slice(start, start + EDITS_PER_COMMIT);
       if (!(await this.#request(some, fences, syncFirst && start === 0))) return false;
+      onCommit();
     }
     return true;
   }

@@ -17,13 +17,30 @@ import { isOvertaken, takeTurn } from './push-order.js';
 /** Up to this size a report is queued whole, which keeps small reports in their order of arrival. */
 const SMALL_REPORT = 50;
 
-export async function submit(
+interface Storing {
+  engine: Engine;
+  store: Store;
+  admission: Admission | undefined;
+  turn: Turn;
+  onCommit: (() => void) | undefined;
+}
+
+export function submit(
   engine: Engine,
   store: Store,
   report: Report,
   admission?: Admission,
 ): Promise<boolean> {
   const turn = engine.arrivals.turnOf(report, engine.clock.now());
+  return engine.arrivals.afterBeginnings(report, (onCommit) =>
+    storeReport(report, { engine, store, admission, turn, onCommit }),
+  );
+}
+
+async function storeReport(
+  report: Report,
+  { engine, store, admission, turn, onCommit }: Storing,
+): Promise<boolean> {
   const fences: Fence[] | undefined = report.order ? await takeTurn(store, report.order) : [];
   if (!fences) return false;
   if (report.fence) fences.push(report.fence);
@@ -33,7 +50,7 @@ export async function submit(
   const commit = (changed: Observation[], absences: Edit[], syncFirst: boolean) => {
     const apply = (admitted: Observation[]) => {
       const edits = admitted.map(({ id, check }) => observation(id, check, report, turn)).concat(absences);
-      return turn.during(edits, () => engine.apply(edits, { fences, syncFirst }));
+      return turn.during(edits, () => engine.apply(edits, { fences, syncFirst, onCommit }));
     };
     return admission ? admission.admit(changed, report, apply) : apply(changed);
   };

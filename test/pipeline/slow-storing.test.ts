@@ -65,6 +65,20 @@ describe.concurrent('a push that is still being stored', () => {
     expect(tocsin.alerts().map(({ kind }) => kind)).toEqual(['problem']);
   });
 
+  it('makes one commit before a newer push of its watch overrules it, or agents could starve each other', async () => {
+    await using tocsin = await start();
+    const { engine } = tocsin.app.tracking;
+    const push = (status: string, index: number) =>
+      tocsin.push([consulCheck('web-1', 'serfHealth'), consulCheck('web-1', 'disk', status)], { index });
+    const arrivals = vi.spyOn(engine.arrivals, 'turnOf');
+    const finish = await hold(tocsin, () => push('critical', 12));
+    const newer = push('passing', 13);
+    await until(() => expect(arrivals.mock.calls.map(([{ order }]) => order?.index)).toContain(13));
+    await engine.sync();
+    await Promise.all([finish(), newer]);
+    expect(tocsin.alerts().map(({ kind }) => kind)).toEqual(['problem', 'recovery']);
+  });
+
   it('is finished before Tocsin stops, though its sender has hung up', async () => {
     await using tocsin = await start();
     const sender = new AbortController();
