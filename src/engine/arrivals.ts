@@ -82,7 +82,7 @@ export class Arrivals {
   async afterBeginnings<T>({ order }: Report, store: (begun?: () => void) => Promise<T>): Promise<T> {
     if (!order || order.authoritative) return store();
     const { watch } = order;
-    await Promise.all(this.#beginning.get(watch) ?? []);
+    await Promise.all([...(this.#beginning.get(watch) ?? [])]);
     let resolve = () => {};
     const beginning = new Promise<void>((done) => (resolve = done));
     const pushes = (this.#beginning.get(watch) ?? new Set()).add(beginning);
