@@ -166,7 +166,7 @@ export class Engine {
     const context = this.#newContext(planned);
     const writes = new Map(decide(this.table, edits, context).map((one) => [one.draft.id, outcomeOf(one)]));
     if (writes.size === 0) return 'unchanged';
-    const { events, journal, keptSettings } = context;
+    const { events, journal, keptSettings, reliesOn } = context;
     const mayStart = isFresh && this.#waiting.length === 0 && planned.length > 0;
     const headStart = mayStart ? this.starter?.claim(planned) : undefined;
     const result = await this.#replica.commit({
@@ -174,6 +174,7 @@ export class Engine {
       events,
       journal,
       keptSettings,
+      reliesOn,
       fences,
       atRevision,
       leases: headStart?.leases,
@@ -196,6 +197,7 @@ export class Engine {
       events: [],
       journal: policy.config.retentionMs > 0 ? [] : undefined,
       keptSettings: new Map(),
+      reliesOn: new Set(),
       newId: uniqueId,
       jobFor: this.#planner.plan(now, planned),
     };

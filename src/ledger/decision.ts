@@ -12,6 +12,8 @@ export interface DecisionContext extends Moment {
   readonly defaultDatacenter: string;
   /** Settings that a recipient will need should it leave the configuration, by `keptSettingsKey`. */
   readonly keptSettings: Map<string, Readonly<Record<string, unknown>>>;
+  /** Takes the ids of other records that must still be as they were read. Unset where there is one instance. */
+  readonly reliesOn?: Set<string>;
   /** Unset where no journal is kept. */
   readonly journal?: JournalNote[];
   /** Leaves changes of status out of the journal, for a reader that supplied them. */

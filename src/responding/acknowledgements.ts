@@ -2,13 +2,15 @@
 import type { Engine } from '../engine/engine.js';
 import { acknowledge, unacknowledge, type Acknowledger } from '../ledger/actions.js';
 import { UserError } from '../lib/errors.js';
-import { checkPath } from '../model/check.js';
+import { checkPath, severity, worstStatus } from '../model/check.js';
 import { isGroupId } from '../model/group.js';
 import type { CheckRecord } from '../model/record.js';
 import { aggregatesOver } from '../routing/aggregates.js';
 import { alertsOfGroupEpisode, answeredWithGroup, withTheirGroups } from '../state/group-members.js';
 
 const LONGEST_AUTHOR = 100;
+/** A group passes its acknowledgement on only once all its members have it, so those that join until then need a round more. */
+const MOST_ROUNDS = 5;
 
 /** An alert or a group. With `since`, only the episode of it that had begun by then. */
 export interface Target {
@@ -18,6 +20,8 @@ export interface Target {
 
 const hasBegunBy = ({ episode }: CheckRecord, since = Infinity) =>
   episode !== undefined && (episode.failingSince ?? 0) <= since;
+
+const statusOf = ({ confirmed }: CheckRecord) => confirmed?.status ?? 'passing';
 
 /** The open alerts that a target stands for. */
 export function alertsOf({ table }: Engine, { id, since }: Target): CheckRecord[] {
@@ -70,14 +74,23 @@ export async function acknowledgeAlerts(
 ): Promise<CheckRecord[]> {
   await engine.sync();
   for (const { id, since } of targets) if (since === undefined) refuseIfSpokenFor(engine, id);
-  await engine.apply(
-    answeredBy(engine, targets).map(({ id, episode }) => ({
-      id,
-      // The edit may run again after another instance's commit, which may have begun a new episode.
-      change: (record, step) =>
-        record && hasBegunBy(record, episode?.failingSince) ? acknowledge(record, by, step) : undefined,
-    })),
-  );
+  let records = answeredBy(engine, targets);
+  const worst = severity(worstStatus(records.map(statusOf)));
+  const answered = new Set<string>();
+  const hasJoined = (record: CheckRecord) => !answered.has(record.id) && severity(statusOf(record)) <= worst;
+  for (let round = 0; round < MOST_ROUNDS && records.length > 0; round++) {
+    for (const { id } of records) answered.add(id);
+    await engine.apply(
+      records.map(({ id, episode }) => ({
+        id,
+        // The edit may run again after another instance's commit, which may have begun a new episode.
+        change: (record, step) =>
+          record && hasBegunBy(record, episode?.failingSince) ? acknowledge(record, by, step) : undefined,
+      })),
+    );
+    await engine.sync();
+    records = answeredBy(engine, targets).filter(hasJoined);
+  }
   return targets.flatMap((target) => alertsOf(engine, target));
 }
 

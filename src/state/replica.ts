@@ -14,6 +14,8 @@ import { roomIn } from './room.js';
 import { CHANGE_LOG_LENGTH, COMMIT, FORGET_DESTINATIONS, READ_CHANGES } from './scripts.js';
 
 const ENTRIES_PER_READ = 100;
+/** Keeps an instance that writes carriers without pause from holding this one up. */
+const MOST_REREADS = 3;
 
 type ChangeEntry = [id: string, fields: ['version', string, 'ids', string]];
 type ChangesReply = [string, 'reload', string] | [string, 'changes', ChangeEntry[]];
@@ -23,6 +25,8 @@ type Settings = Readonly<Record<string, unknown>>;
 export interface Commit {
   /** `undefined` deletes. Each is written only if Redis still holds what the table does. */
   writes: ReadonlyMap<string, CheckRecord | undefined>;
+  /** Records that are not written, but for which Redis must also still hold what the table does. */
+  reliesOn?: Iterable<string>;
   events: readonly HistoryEvent[];
   journal?: readonly JournalNote[];
   /** Settings that the records' recipients will need should they leave the configuration. */
@@ -68,15 +72,17 @@ export class Replica {
   /** Catches up with other instances, and gives the revision of the configuration and silences. */
   async sync(): Promise<string> {
     const { changes, revision } = this.#keys;
-    for (;;) {
+    for (let rereads = 0; ;) {
       const args = [this.#cursor, ENTRIES_PER_READ];
       const reply = (await this.#store.script(READ_CHANGES, [changes, revision], args)) as ChangesReply;
       if (reply[1] === 'reload') {
         await this.#reload(reply[2]);
         continue;
       }
-      await this.#catchUp(reply[2]);
+      const ahead = await this.#catchUp(reply[2]);
       if (reply[2].length === ENTRIES_PER_READ) continue;
+      // A carrier keeps what it concludes from its members, so it must not be newer than they are.
+      if (ahead.some((id) => this.table.records.get(id)?.carries) && rereads++ < MOST_REREADS) continue;
       await this.loader.fill();
       this.isAlone = reply[2].length === 0;
       return reply[0];
@@ -86,6 +92,7 @@ export class Replica {
   async commit(commit: Commit): Promise<CommitReply[0]> {
     const {
       writes,
+      reliesOn = [],
       events,
       journal = [],
       keptSettings = new Map<string, Settings>(),
@@ -95,10 +102,12 @@ export class Replica {
     } = commit;
     const version = uniqueId();
     const ids = [...writes.keys()];
+    const versionOf = (id: string) => this.table.records.get(id)?.version ?? '';
     const header = JSON.stringify({
       version,
       ids,
-      expected: ids.map((id) => this.table.records.get(id)?.version ?? ''),
+      expected: ids.map(versionOf),
+      read: Object.fromEntries(Array.from(reliesOn, (id) => [id, versionOf(id)])),
       seen: atRevision === undefined ? undefined : { cursor: this.#cursor, revision: atRevision },
       fences: fences.map(({ value, keptMs }) => ({ value, keptMs })),
       leases: leases.map(({ ms }) => ms),
@@ -160,13 +169,16 @@ export class Replica {
     await this.#catchUp(missed);
   }
 
-  async #catchUp(entries: readonly ChangeEntry[]): Promise<void> {
+  /** Gives the ids of the records that are not as these entries left them, as when a later commit came before the read. */
+  async #catchUp(entries: readonly ChangeEntry[]): Promise<string[]> {
     const latest = new Map<string, string>();
     for (const [, [, version, , ids]] of entries) {
       for (const id of ids.split(',')) if (id) latest.set(id, version);
     }
-    const behind = [...latest.keys()].filter((id) => this.table.records.get(id)?.version !== latest.get(id));
+    const differs = (id: string) => this.table.records.get(id)?.version !== latest.get(id);
+    const behind = [...latest.keys()].filter(differs);
     await this.loader.fetch(behind);
     this.#cursor = entries.at(-1)?.[0] ?? this.#cursor;
+    return behind.filter(differs);
   }
 }

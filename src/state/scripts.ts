@@ -8,8 +8,8 @@ export const HISTORY_ENTRIES = 10_000;
  * Writes records, and the history and journal that go with them, all or not at all.
  *
  * KEYS  checks, changes, history, destinations, the journal's inbox, revision, the fences' keys, then the leases'
- * ARGV  a JSON header {version, ids, expected, seen, fences, leases, destinations}; the journal's lines; a record
- *       for each id, empty to delete it; then batches of history
+ * ARGV  a JSON header {version, ids, expected, read, seen, fences, leases, destinations}; the journal's lines; a
+ *       record for each id, empty to delete it; then batches of history
  * Gives {'behind'}, {'fenced'}, {'conflict'}, or {'ok', the change log's last id before, and after}
  */
 export const COMMIT = `
@@ -23,12 +23,16 @@ for i, fence in ipairs(header.fences) do
   if held ~= fence.value then return {'fenced'} end
 end
 
+local function versionOf(json) return json and string.match(json, '^{"version":"([^"]*)"') or '' end
+for id, version in pairs(header.read) do
+  if versionOf(redis.call('HGET', KEYS[1], id)) ~= version then return {'conflict'} end
+end
+
 if #ids > 0 then
   local stored = redis.call('HMGET', KEYS[1], unpack(ids))
   local writes, deletions = {}, {}
   for i, id in ipairs(ids) do
-    local version = stored[i] and string.match(stored[i], '^{"version":"([^"]*)"') or ''
-    if version ~= header.expected[i] then return {'conflict'} end
+    if versionOf(stored[i]) ~= header.expected[i] then return {'conflict'} end
     if ARGV[2 + i] == '' then
       deletions[#deletions + 1] = id
     else

@@ -115,6 +115,13 @@ export function waitForCarrier({ carrier }: Membership, at: number): JobRef {
   return { id: carrier, at, group: true };
 }
 
+/** Another instance may just have closed the group or ended its acknowledgement. Either changes every open member. */
+function relyOnOpenMember({ id }: CheckRecord, { carrier }: Membership, context: DecisionContext): void {
+  for (const [other, member] of context.policy.checks.groups.membersOf(carrier)) {
+    if (other !== id && episodeOf(member)) return void context.reliesOn?.add(other);
+  }
+}
+
 /** Puts a new alert into its groups, and gives it their escalation's start and their acknowledgement. */
 export function joinAsNewAlert(record: CheckRecord, episode: Episode, context: DecisionContext): void {
   const { groups } = context.policy.checks;
@@ -135,5 +142,6 @@ export function joinAsNewAlert(record: CheckRecord, episode: Episode, context: D
     if (through.length === 0)
       addEvent(context, record, 'acknowledged', { status, detail: `with its group ${lane.group.name}` });
     episode.acknowledgement = { ...acknowledgement, through: [...through, lane.group.id] };
+    relyOnOpenMember(record, lane.group, context);
   }
 }
