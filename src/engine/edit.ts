@@ -8,6 +8,8 @@ export interface Edit {
   check?: Check;
   /** Input from a source, which an overdue timer must come before. */
   isInput?: true;
+  /** A conflict does not part it from the next edit. */
+  staysWithNext?: true;
   /**
    * Changes a draft, or gives a new record. It may run again if another instance got there first. With
    * none, the record is only brought up to date.

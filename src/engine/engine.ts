@@ -155,7 +155,8 @@ export class Engine {
     if (result !== 'conflict') return result !== 'fenced';
     await this.#sync();
     // Halving makes sure of progress beside an instance that keeps writing the same records.
-    const half = Math.ceil(edits.length / 2);
+    let half = Math.ceil(edits.length / 2);
+    if (edits[half - 1]?.staysWithNext) half++;
     return (await this.#commit(edits.slice(0, half), fences)) && this.#commit(edits.slice(half), fences);
   }
 

@@ -19,7 +19,7 @@ function move(oldId: string, renamed: (check: Check) => Check, newId: string): E
     return { ...moved, version: existing?.version ?? '' };
   };
   return [
-    { id: oldId, change: takeOut },
+    { id: oldId, change: takeOut, staysWithNext: true },
     { id: newId, change: putIn },
   ];
 }

@@ -1,6 +1,7 @@
 /** Every way of acknowledging ends here: the API, a button, a link, and news from a provider. */
 import type { Engine } from '../engine/engine.js';
 import { acknowledge, unacknowledge, type Acknowledger } from '../ledger/actions.js';
+import type { DecisionContext } from '../ledger/decision.js';
 import { UserError } from '../lib/errors.js';
 import { checkPath, severity, worstStatus } from '../model/check.js';
 import { isGroupId } from '../model/group.js';
@@ -9,7 +10,6 @@ import { aggregatesOver } from '../routing/aggregates.js';
 import { alertsOfGroupEpisode, answeredWithGroup, withTheirGroups } from '../state/group-members.js';
 
 const LONGEST_AUTHOR = 100;
-/** A group passes its acknowledgement on only once all its members have it, so those that join until then need a round more. */
 const MOST_ROUNDS = 5;
 
 /** An alert or a group. With `since`, only the episode of it that had begun by then. */
@@ -66,6 +66,32 @@ export function describeAcknowledged([first]: readonly CheckRecord[]): string {
   return author ? `Acknowledged by ${author}.` : 'Acknowledged.';
 }
 
+/** An alert that joins a group while the answer is being stored has missed it, so it gets it in another round. */
+async function answer(
+  engine: Engine,
+  targets: readonly Target[],
+  give: (record: CheckRecord, step: DecisionContext) => void,
+): Promise<void> {
+  let records = answeredBy(engine, targets);
+  const worst = severity(worstStatus(records.map(statusOf)));
+  const answered = new Set<string>();
+  const hasMissedIt = (record: CheckRecord) =>
+    !answered.has(record.id) && severity(statusOf(record)) <= worst;
+  for (let round = 0; round < MOST_ROUNDS && records.length > 0; round++) {
+    for (const { id } of records) answered.add(id);
+    await engine.apply(
+      records.map(({ id, episode }) => ({
+        id,
+        // The edit may run again after another instance's commit, which may have begun a new episode.
+        change: (record, step) =>
+          record && hasBegunBy(record, episode?.failingSince) ? give(record, step) : undefined,
+      })),
+    );
+    await engine.sync();
+    records = answeredBy(engine, targets).filter(hasMissedIt);
+  }
+}
+
 /** Gives the open alerts of the targets, as they are afterwards. */
 export async function acknowledgeAlerts(
   engine: Engine,
@@ -74,23 +100,7 @@ export async function acknowledgeAlerts(
 ): Promise<CheckRecord[]> {
   await engine.sync();
   for (const { id, since } of targets) if (since === undefined) refuseIfSpokenFor(engine, id);
-  let records = answeredBy(engine, targets);
-  const worst = severity(worstStatus(records.map(statusOf)));
-  const answered = new Set<string>();
-  const hasJoined = (record: CheckRecord) => !answered.has(record.id) && severity(statusOf(record)) <= worst;
-  for (let round = 0; round < MOST_ROUNDS && records.length > 0; round++) {
-    for (const { id } of records) answered.add(id);
-    await engine.apply(
-      records.map(({ id, episode }) => ({
-        id,
-        // The edit may run again after another instance's commit, which may have begun a new episode.
-        change: (record, step) =>
-          record && hasBegunBy(record, episode?.failingSince) ? acknowledge(record, by, step) : undefined,
-      })),
-    );
-    await engine.sync();
-    records = answeredBy(engine, targets).filter(hasJoined);
-  }
+  await answer(engine, targets, (record, step) => acknowledge(record, by, step));
   return targets.flatMap((target) => alertsOf(engine, target));
 }
 
@@ -101,11 +111,6 @@ export async function unacknowledgeAlerts(
 ): Promise<CheckRecord[]> {
   await engine.sync();
   const detail = author && `by ${author}`;
-  await engine.apply(
-    answeredBy(engine, [target]).map(({ id }) => ({
-      id,
-      change: (record, step) => record && unacknowledge(record, detail, step),
-    })),
-  );
+  await answer(engine, [target], (record, step) => unacknowledge(record, detail, step));
   return alertsOf(engine, target);
 }

@@ -1,8 +1,11 @@
 /** A decision may rest on records that it does not write. These change such a record at the worst moment. */
 import { afterEach, expect, it, vi } from 'vitest';
+import { renameDatacenter } from '../../src/engine/rename.js';
+import { RedisUnavailableError } from '../../src/lib/errors.js';
 import { Loader } from '../../src/state/loader.js';
 import { Replica } from '../../src/state/replica.js';
 import { startOnCall } from '../support/on-call.js';
+import { startTocsin } from '../support/tocsin.js';
 import { until } from '../support/until.js';
 
 afterEach(() => void vi.restoreAllMocks());
@@ -50,24 +53,24 @@ it('gives no alert the acknowledgement of a group that another instance has just
 });
 
 it.for([
-  ['critical', 'acknowledged'],
-  ['warning', 'triggered'],
-])(
-  'leaves a %s incident %s if a critical alert joins during its acknowledgement',
-  async ([status, state]) => {
-    await using rig = await startPaged(status);
-    const { tocsin, ack, states } = rig;
-    const other = await tocsin.addInstance({ role: 'ingest' });
-    await tocsin.settle();
-    vi.spyOn(Replica.prototype, 'commit').mockImplementationOnce(async function (one) {
-      await post(other.url, 'n1', 'critical');
-      return commit.call(this, one);
-    });
-    await tocsin.call('POST', ack, {});
-    await tocsin.advance('10m');
-    expect(states()).toEqual([state]);
-  },
-);
+  ['covers an alert that joins while it is being stored', 'critical', true],
+  ['spares a worse alert that joins while it is being stored', 'warning', false],
+] as const)("a group's acknowledgement %s", async ([, status, isCovered]) => {
+  await using rig = await startPaged(status);
+  const { tocsin, ack, pagerDuty } = rig;
+  const other = await tocsin.addInstance({ role: 'ingest' });
+  await tocsin.settle();
+  vi.spyOn(Replica.prototype, 'commit').mockImplementationOnce(async function (one) {
+    await post(other.url, 'n1', 'critical');
+    return commit.call(this, one);
+  });
+  await tocsin.call('POST', ack, {});
+  await tocsin.advance('10m');
+  const records = [...tocsin.app.tracking.engine.table.all()];
+  expect(records.map(({ episode }) => episode.acknowledgement !== undefined)).toEqual([true, isCovered]);
+  const triggers = pagerDuty.accepted.filter(({ json }) => json.event_action === 'trigger');
+  expect(triggers).toHaveLength(isCovered ? 1 : 2);
+});
 
 it('reopens an incident once, though another instance reads its carrier later than the log', async () => {
   await using rig = await startPaged();
@@ -107,4 +110,32 @@ it('reopens an incident once, though another instance reads its carrier later th
   await report(1, 2, 'critical');
   await tocsin.advance('10m');
   expect(states()).toEqual(['resolved', 'triggered']);
+});
+
+it('ends the acknowledgement of an alert that took it over while its end was being stored', async () => {
+  await using rig = await startPaged();
+  const { tocsin, ack } = rig;
+  const other = await tocsin.addInstance({ role: 'ingest' });
+  await tocsin.call('POST', ack, {});
+  vi.spyOn(Replica.prototype, 'commit').mockImplementationOnce(async function (one) {
+    await post(other.url, 'n1', 'critical');
+    return commit.call(this, one);
+  });
+  await tocsin.call('DELETE', ack);
+  const records = [...tocsin.app.tracking.engine.table.all()];
+  expect(records.map(({ episode }) => episode.acknowledgement)).toEqual([undefined, undefined]);
+});
+
+it('loses no alert when Redis goes away while a renamed datacenter is stored after a conflict', async () => {
+  await using tocsin = await startTocsin({ config: { 'checks/change-threshold': 0 } });
+  await tocsin.report('db', 'critical');
+  expect(tocsin.sent()).toEqual(['hook: problem critical web-1/db']);
+  const { engine } = tocsin.app.tracking;
+  vi.spyOn(Replica.prototype, 'commit')
+    .mockResolvedValueOnce('conflict')
+    .mockImplementationOnce(commit)
+    .mockRejectedValueOnce(new RedisUnavailableError(new Error('gone')));
+  await renameDatacenter(engine, engine.defaultDatacenter, 'renamed').catch(() => undefined);
+  vi.restoreAllMocks();
+  expect([...engine.table.all()].map(({ episode }) => episode !== undefined)).toEqual([true]);
 });
