@@ -1,5 +1,5 @@
 /** Who was told of what in one replay. It is kept as numbers, since objects for a million changes take a gigabyte. */
-import type { Status } from '../model/check.js';
+import { checkPath, type CheckIdentity, type Status } from '../model/check.js';
 
 /** The first word of one check's failure to one person's destination. */
 export interface Telling {
@@ -27,22 +27,21 @@ export interface Outcome {
 
 const [BEGAN, ENDED] = [-1, -2];
 
+const EVENTS_FILED_AT_ONCE = 100_000;
+
 export class OutcomeWriter {
-  readonly #storyNumbers = new Map<string, number>();
-  readonly #subjects: string[] = [];
-  /** Each event is a story's number, what happened, and when. One list is far quicker to add to than one for each. */
-  readonly #log: number[] = [];
+  readonly #stories: Outcome['stories'] = new Map();
   readonly #words: Outcome['words'] = [];
   readonly #wordNumbers = new Map<string, number>();
-  readonly #subjectOf: (id: string) => string;
   #lastWord = -1;
+  /** Events wait here, because stories are far quicker to reach in one go than one by one between decisions. */
+  readonly #ids = new Array<string>(EVENTS_FILED_AT_ONCE).fill('');
+  readonly #checks = new Array<CheckIdentity | undefined>(EVENTS_FILED_AT_ONCE).fill(undefined);
+  readonly #events = new Float64Array(2 * EVENTS_FILED_AT_ONCE);
+  #waiting = 0;
 
-  constructor(subjectOf: (id: string) => string) {
-    this.#subjectOf = subjectOf;
-  }
-
-  began(id: string, since: number): void {
-    if (!this.#storyNumbers.has(id)) this.#storyNumbers.set(id, this.#subjects.push(this.#subjectOf(id)) - 1);
+  began(id: string, since: number, check: CheckIdentity | undefined): void {
+    this.#checks[this.#waiting] = check;
     this.#add(id, BEGAN, since);
   }
 
@@ -61,17 +60,30 @@ export class OutcomeWriter {
   }
 
   finish(): Outcome {
-    const log = this.#log;
-    const stories = this.#subjects.map((subject) => ({ subject, events: new Array<number>() }));
-    for (let at = 0; at < log.length; at += 3)
-      stories[log[at] ?? 0]?.events.push(log[at + 1] ?? ENDED, log[at + 2] ?? 0);
-    const ids = [...this.#storyNumbers.keys()];
-    return { stories: new Map(stories.map((story, at) => [ids[at] ?? '', story])), words: this.#words };
+    this.#file();
+    return { stories: this.#stories, words: this.#words };
   }
 
   #add(id: string, what: number, at: number): void {
-    const story = this.#storyNumbers.get(id);
-    if (story !== undefined) this.#log.push(story, what, at);
+    const index = this.#waiting++;
+    this.#ids[index] = id;
+    this.#events[2 * index] = what;
+    this.#events[2 * index + 1] = at;
+    if (this.#waiting === EVENTS_FILED_AT_ONCE) this.#file();
+  }
+
+  #file(): void {
+    for (let index = 0; index < this.#waiting; index++) {
+      const id = this.#ids[index] ?? '';
+      const what = this.#events[2 * index] ?? ENDED;
+      let story = this.#stories.get(id);
+      if (!story && what === BEGAN) {
+        const check = this.#checks[index];
+        this.#stories.set(id, (story = { subject: check ? checkPath(check) : id, events: [] }));
+      }
+      story?.events.push(what, this.#events[2 * index + 1] ?? 0);
+    }
+    this.#waiting = 0;
   }
 }
 

@@ -5,7 +5,6 @@ import type { Edit } from '../engine/edit.js';
 import { absence, observation } from '../engine/intake.js';
 import { acknowledge, endAcknowledgement } from '../ledger/actions.js';
 import { forgetCheck } from '../ledger/forget.js';
-import { checkPath } from '../model/check.js';
 import type { JournalNote } from '../model/journal.js';
 import { isSeenFailing } from '../model/record.js';
 import type { Origin } from '../model/report.js';
@@ -34,10 +33,7 @@ const ACTIONS: Record<Exclude<Input['does'], 'report' | 'take over' | 'vanish'>,
 
 class Player {
   readonly simulation: Simulation;
-  readonly writer = new OutcomeWriter((id) => {
-    const record = this.simulation.table.records.get(id);
-    return record ? checkPath(record.check) : id;
-  });
+  readonly writer = new OutcomeWriter();
   /** Acknowledgements that came before this configuration's alert. The person is taken to be as quick about that. */
   readonly #early = new Map<string, number>();
 
@@ -84,7 +80,7 @@ class Player {
   }
 
   #open(id: string, since: number): void {
-    this.writer.began(id, since);
+    this.writer.began(id, since, this.simulation.table.records.get(id)?.check);
     const reactionMs = this.#early.get(id);
     if (reactionMs === undefined) return;
     this.#early.delete(id);

@@ -44,7 +44,7 @@ export function recoveryBlacklisted({ blacklist: { status } }: Config): string |
 
 function select(selection: Selection, kind: string, value: string): Named | undefined {
   const isStatus = kind === 'status';
-  const exact = selection.exact.get(value);
+  const exact = selection.exact.size > 0 ? selection.exact.get(value) : undefined;
   if (exact !== undefined)
     return {
       name: exact,

@@ -1,13 +1,10 @@
 import type { Clock } from '../lib/clock.js';
 
 interface Timer {
-  at: number;
   /** Timers of one moment fire in the order in which they were set. */
   order: number;
   callback: (() => void) | undefined;
 }
-
-const isBefore = (a: Timer, b: Timer) => a.at < b.at || (a.at === b.at && a.order < b.order);
 
 /** Time that passes only when it is told to. Like the daemon's clock, it leaves out the steps of the wall clock. */
 export class VirtualTime implements Clock {
@@ -16,6 +13,8 @@ export class VirtualTime implements Clock {
   #timersSet = 0;
   /** A binary heap, earliest first. */
   #timers: Timer[] = [];
+  /** When each is due. Kept apart, they can be compared without fetching the timers. */
+  #times: number[] = [];
 
   constructor(start: number) {
     this.#now = start;
@@ -31,26 +30,25 @@ export class VirtualTime implements Clock {
 
   /** Returns a function that cancels. */
   after(ms: number, callback: () => void): () => void {
-    const timer: Timer = { at: this.#now + ms, order: this.#timersSet++, callback };
-    const timers = this.#timers;
-    let at = timers.length;
-    for (
-      let parent;
-      at > 0 && (parent = timers[(at - 1) >> 1]) && isBefore(timer, parent);
-      at = (at - 1) >> 1
-    )
-      timers[at] = parent;
-    timers[at] = timer;
+    const timer: Timer = { order: this.#timersSet++, callback };
+    const time = this.#now + ms;
+    let at = this.#timers.length;
+    for (let parent; at > 0 && time < this.#timeAt((parent = (at - 1) >> 1)); at = parent)
+      this.#move(parent, at);
+    this.#timers[at] = timer;
+    this.#times[at] = time;
     return () => (timer.callback = undefined);
   }
 
   /** Moves on to the next timers that are due by `limit`, and fires them. With none, moves to `limit` and gives false. */
   fireNext(limit: number): boolean {
-    while (this.#timers[0] && !this.#timers[0].callback) this.#removeFirst();
-    const next = this.#timers[0]?.at ?? Infinity;
+    const end = Math.max(this.#now, limit);
+    while (this.#timers.length > 0 && this.#timeAt(0) <= end && !this.#timers[0]?.callback)
+      this.#removeFirst();
+    const next = this.#timeAt(0);
     this.#now = Math.max(this.#now, Math.min(next, limit));
     if (next > this.#now) return false;
-    for (let timer; (timer = this.#timers[0]) && timer.at <= this.#now;) {
+    for (let timer; this.#timeAt(0) <= this.#now && (timer = this.#timers[0]);) {
       this.#removeFirst();
       timer.callback?.();
     }
@@ -68,21 +66,33 @@ export class VirtualTime implements Clock {
 
   dropTimers(): void {
     this.#timers = [];
+    this.#times = [];
+  }
+
+  #timeAt(at: number): number {
+    return this.#times[at] ?? Infinity;
+  }
+
+  #isBefore(a: number, b: number): boolean {
+    const lead = this.#timeAt(b) - this.#timeAt(a);
+    return lead > 0 || (lead === 0 && (this.#timers[a]?.order ?? 0) < (this.#timers[b]?.order ?? 0));
+  }
+
+  #move(from: number, to: number): void {
+    this.#timers[to] = this.#timers[from] as Timer;
+    this.#times[to] = this.#timeAt(from);
   }
 
   #removeFirst(): void {
-    const timers = this.#timers;
-    const last = timers.pop();
-    if (!last || timers.length === 0) return;
+    const last = this.#timers.length - 1;
     let at = 0;
-    for (;;) {
-      const left = timers[2 * at + 1];
-      const right = timers[2 * at + 2];
-      const child = left && right && isBefore(right, left) ? right : left;
-      if (!child || !isBefore(child, last)) break;
-      timers[at] = child;
-      at = 2 * at + (child === left ? 1 : 2);
+    for (let child; (child = 2 * at + 1) < last; at = child) {
+      if (child + 1 < last && this.#isBefore(child + 1, child)) child++;
+      if (!this.#isBefore(child, last)) break;
+      this.#move(child, at);
     }
-    timers[at] = last;
+    this.#move(last, at);
+    this.#timers.pop();
+    this.#times.pop();
   }
 }
