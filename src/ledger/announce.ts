@@ -7,7 +7,7 @@ import { earliest, type CheckRecord } from '../model/record.js';
 import { stillFails } from '../routing/aggregates.js';
 import { findTimedMute } from '../routing/mutes.js';
 import { isRoutedByNeighbours } from '../routing/node-relations.js';
-import { asApplied, chooseProfiles } from '../routing/profiles.js';
+import { asApplied, chooseProfiles, tellsOfDeadNode } from '../routing/profiles.js';
 import { acknowledgementEnd, timeOutAcknowledgement } from './ack-timeout.js';
 import { subjectOf, type DecisionContext } from './decision.js';
 import { joinAsNewAlert } from './groups/membership.js';
@@ -40,8 +40,12 @@ export function announce(record: CheckRecord, context: DecisionContext): number 
   const isNew = episode.change === undefined;
   timeOutAcknowledgement(record, episode, context);
   if (episode.announced !== confirmed.status) beginChange(record, episode, now);
+  // A node may die while its node-level alert is critical already, which is news to its services' owners.
+  const concernsOwners = record.origin === 'derived' && tellsOfDeadNode(subject.check);
+  const hasDied = concernsOwners && !episode.toldOwners;
+  episode.toldOwners = concernsOwners || undefined;
   // Until a person has the change it is owed to whoever today's profiles name, so mending them pages.
-  if (!hasReachedPerson(record)) {
+  if (hasDied || !hasReachedPerson(record)) {
     for (const to of audienceOf(episode, profiles, context)) tell(record, to, context);
   }
   if (isNew && !episode.acknowledgement) joinAsNewAlert(record, episode, context);

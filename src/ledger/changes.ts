@@ -76,15 +76,20 @@ function close(record: CheckRecord, episode: Episode, context: DecisionContext):
   const plan = planRecovery(record, policy, now);
   const closing = (kind: Notice['kind']) =>
     Object.assign(newNotice(record, kind, context), { failingSince: episode.failingSince });
-  const wasAnnounced = open.some((lane) => believesInFailure(lane) || lane.owed.some(({ held }) => !held));
+  const isOnItsWay = ({ owed }: Lane) => !episode.muted && owed.some(({ held }) => !held);
+  const wasAnnounced = open.some((lane) => believesInFailure(lane) || isOnItsWay(lane));
   for (const lane of open) {
     // A failure that is still on its way takes its fallbacks along, since the episode that held them ends.
     lane.owed = lane.owed.map((notice) =>
       isProblem(notice) ? { fallback: fallbacksOf(episode, lane, config), ...notice } : notice,
     );
   }
-  for (const lane of open)
-    oweEnd(record, lane, closing(plan.tells(lane) ? closingKind(record) : 'forget'), context);
+  for (const lane of open) {
+    const notice = closing(plan.tells(lane) ? closingKind(record) : 'forget');
+    // Whom the rule names hears of the end, even if its own copy of the failure is never sent.
+    if (wasAnnounced && plan.rule && !lane.incident && notice.kind !== 'forget') notice.unasked = true;
+    oweEnd(record, lane, notice, context);
+  }
   if (!wasAnnounced) return;
   const served = new Set(open);
   for (const { destination, profile } of plan.named) {

@@ -30,6 +30,8 @@ export interface Episode {
   shown?: readonly { id: string; since?: number }[];
   /** Of an aggregate: it has been muted since it was announced, until this time or still. */
   hidden?: { until?: number };
+  /** Of a node-level alert: it has gone to the owners of the dead node's services. */
+  toldOwners?: true;
 }
 
 /** What one profile gave an alert. Later edits of the profile add to it, and take nothing away. */
@@ -172,7 +174,7 @@ export type Spelled<T> = { [Field in keyof Required<T>]: T[Field] };
 
 export function draftOfEpisode(episode: Episode): Spelled<Episode> {
   const { failingSince, announced, announcedAt, change, startedAt, plans, acknowledgement, muted } = episode;
-  const { pausedAfterMs, resolved, shown, hidden } = episode;
+  const { pausedAfterMs, resolved, shown, hidden, toldOwners } = episode;
   return {
     failingSince,
     announced,
@@ -186,6 +188,7 @@ export function draftOfEpisode(episode: Episode): Spelled<Episode> {
     muted,
     shown,
     hidden,
+    toldOwners,
   };
 }
 

@@ -112,9 +112,12 @@ function choose(check: Check, policy: Policy, now: number): Choice[] {
 }
 
 /** Of a node's `serfHealth`, and of the node-level alert that speaks for it. */
-function tellsOfDeadNode({ checkId, serviceId, status, causes = [] }: Check): boolean {
+export function tellsOfDeadNode({ checkId, serviceId, status, causes = [] }: Check): boolean {
   if (serviceId !== '' || status !== 'critical') return false;
-  return checkId === NODE_HEALTH_CHECK || causes.some(({ member }) => member?.checkId === NODE_HEALTH_CHECK);
+  return (
+    checkId === NODE_HEALTH_CHECK ||
+    causes.some(({ member }) => member?.checkId === NODE_HEALTH_CHECK && member.status === 'critical')
+  );
 }
 
 /** Consul leaves a dead node's service checks as they were, so the node's alert goes where theirs would have. */
