@@ -1,7 +1,7 @@
 /** Makes the history of a seed. */
 import { seeded, type Random } from '../faults/random.js';
 import { configurations, MATCHES, PLACES, type Edits } from './configurations.js';
-import { MOODS, type Seen, type Step } from './history.js';
+import { MOODS, WEB_HEALTH, type Seen, type Step } from './history.js';
 import { FIRING, raritiesOf, withRarities, type Rarity } from './rarities.js';
 
 /** Compiling a configuration costs more than playing a history, so this many seeds in a row share their edits. */
@@ -34,7 +34,8 @@ const WAITS = [1, 2, 5, 10, 20, 29, 30, 31, 60, 61, 90, 130, 240, 400, 700];
 const randomOf = (seed: number) => seeded(Math.imul(seed ^ (seed >>> 15), 0x2c1b3c6d) >>> 1);
 
 const familyOf = (seed: number) => Math.floor(seed / SEEDS_PER_CONFIGURATION);
-const raritiesAt = (seed: number) => raritiesOf(randomOf(familyOf(seed) + 0x60000000));
+const raritiesAt = (seed: number) =>
+  raritiesOf((set) => randomOf(familyOf(seed) + 0x60000000 + set * 0x10000000));
 export const isRare = (seed: number) => raritiesAt(seed).length > 0;
 
 let shared: { family: number; edits: Edits; rarities: Rarity[] } | undefined;
@@ -59,7 +60,7 @@ function eventsOf(
         path === CONSUL_CAST[0] && chance(0.2) ? 'unrun' : pick(SEEN),
       ]),
     );
-  const answered = () => pick([...cast, 'all-nodes/web/service-health']);
+  const answered = () => pick([...cast, WEB_HEALTH]);
   return {
     report: () => [['report', seen()]],
     storm: () => [['report', Object.fromEntries(cast.map((path) => [path, 'critical']))]],

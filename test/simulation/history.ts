@@ -35,6 +35,11 @@ export const DATACENTER = 'eu';
 export const CONSUL_NODE = 'n3';
 /** This node's checks are Alertmanager's alerts. */
 export const ALERTMANAGER_NODE = 'am';
+/** A check of this name comes from a receiver whose URL has `?expire=`, with the time below. */
+export const EXPIRING = 'expiring';
+export const EXPIRES_AFTER_MS = 130_000;
+export const WEB_HEALTH = 'all-nodes/web/service-health';
+export const NODE_HEALTH = 'tocsin-node-health';
 
 /** What is fixed about a check. */
 export interface Subject {

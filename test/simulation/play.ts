@@ -13,6 +13,8 @@ import {
   ALERTMANAGER_NODE,
   CONSUL_NODE,
   DATACENTER,
+  EXPIRES_AFTER_MS,
+  EXPIRING,
   placeIn,
   START,
   subjectAt,
@@ -233,6 +235,10 @@ class Player {
       if (status === 'gone') gone.push(checkAt(path));
       else checks.push(checkAt(path, status, this.#reports));
     }
+    for (const check of checks) {
+      if (check.checkId === EXPIRING && check.status !== 'passing')
+        check.sender = { expiry: { at: this.#simulation.now + EXPIRES_AFTER_MS, words: 'Expired.' } };
+    }
     const node = Object.keys(seen)[0]?.split('/')[0];
     const origin = node === CONSUL_NODE ? 'consul' : node === ALERTMANAGER_NODE ? 'alertmanager' : 'webhook';
     this.#simulation.report({ origin, checks, gone });
@@ -261,6 +267,7 @@ class Player {
         kind: alert.kind,
         status: alert.status,
         since: Date.parse(alert.since),
+        isFlapping: alert.flapping === true,
         report: lastReportIn(alert),
         at,
       })),

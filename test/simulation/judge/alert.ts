@@ -1,5 +1,6 @@
 /** One alert, from its confirmed failure to its end, and whom the rules say it must and may reach. */
 import type { Status } from '../history.js';
+import type { Aggregate } from './aggregate.js';
 import type { TrackedCheck, Verdict } from './check.js';
 import type { Cluster } from './cluster.js';
 import { familyOf, targetsIn, type Profile, type Settings, type Target } from './settings.js';
@@ -84,6 +85,8 @@ export class Alert {
   readonly wasOwedTo = new Set<string>();
   readonly allowedAsFallback = new Set<string>();
   hasReminders = false;
+  /** Of a node: it stood for the node's death when it was last free to be sent. */
+  showsDeath = false;
   /** By member: when the failure began that the service has stood for, unmuted. */
   readonly #shown = new Map<string, number>();
   #showsLoss = false;
@@ -141,7 +144,8 @@ export class Alert {
 
   /** Of a service: whether it now stands for a failure that it never showed, and that a mute has hidden. */
   revealsNews(
-    { causes, checks, settings, lacksInstances }: Cluster,
+    { causes, lacksInstances }: Aggregate,
+    { checks, settings }: Cluster,
     open: ReadonlyMap<string, Alert>,
     now: number,
   ): boolean {

@@ -1,5 +1,6 @@
 /** What is true of one check: what was seen of it, and which of that has counted. */
-import { CONSUL_NODE, type Seen, type Status, type Subject } from '../history.js';
+import { CONSUL_NODE, EXPIRES_AFTER_MS, EXPIRING, type Seen, type Status, type Subject } from '../history.js';
+import type { FlapNotice } from './settings.js';
 
 export const RANK = { passing: 0, warning: 1, critical: 2 };
 export const worse = (a: Status, b: Status) => (RANK[a] >= RANK[b] ? a : b);
@@ -16,6 +17,10 @@ export interface Verdict {
   /** The status began no earlier than this. */
   from: number;
   isLoop?: boolean;
+  /** The check is dropped, though it was never seen to leave. */
+  isRemoval?: boolean;
+  /** It only says that the check keeps bouncing. */
+  isNotice?: boolean;
 }
 
 export class TrackedCheck {
@@ -37,11 +42,18 @@ export class TrackedCheck {
   #failingSince = 0;
   /** Since the last status that held. */
   #stretches: { from: number; to: number; status: Status }[] = [];
+  /** The changes since the last status that held, and when the first was. */
+  #bounces = { count: 0, since: 0 };
+  #isOnlyNoticed = false;
+  #expiresAt = Infinity;
 
   readonly dependsOnNeighbours: boolean;
 
-  constructor(public subject: Subject) {
-    this.dependsOnNeighbours = /serfHealth|-sidecar-/.test(subject.path);
+  constructor(
+    public subject: Subject,
+    readonly flapNotice?: FlapNotice,
+  ) {
+    this.dependsOnNeighbours = /serfHealth|-sidecar-|node-health/.test(subject.path);
   }
 
   get isSeenFailing(): boolean {
@@ -72,6 +84,7 @@ export class TrackedCheck {
       return;
     }
     this.reapedAt = undefined;
+    if (this.subject.checkId === EXPIRING) this.#expiresAt = now + EXPIRES_AFTER_MS;
     if (seen !== 'unrun') this.#runBy = undefined;
     else if (!this.isKnown || this.status !== 'critical') this.#runBy = now + FIRST_RUN_MS;
     const status = seen === 'unrun' ? 'critical' : seen;
@@ -94,6 +107,9 @@ export class TrackedCheck {
     this.#stretches = hadHeld ? [] : this.#stretches.filter(({ to }) => to > now - 5 * thresholdMs);
     if (!hadHeld) this.#stretches.push({ from: this.heldSince, to: now, status });
     if (hadHeld || !this.isSeenFailing) this.#failingSince = now;
+    // To be seen for the first time is no change.
+    if (hadHeld || this.#bounces.count === 0) this.#bounces = { count: this.isKnown ? 1 : 0, since: now };
+    else this.#bounces.count++;
     this.heldSince = now;
     this.isKnown = true;
     this.isAbsent = isGone;
@@ -102,26 +118,42 @@ export class TrackedCheck {
 
   /** What will count next, if nothing else is seen. */
   next(thresholdMs: number): Verdict | undefined {
-    const at = (this.reapedAt ?? Infinity) + LONGEST_VACANCY_MS;
-    return this.#nextStatus(thresholdMs) ?? (at < Infinity ? { at, status: 'passing', from: at } : undefined);
+    const at = Math.min(
+      (this.reapedAt ?? Infinity) + LONGEST_VACANCY_MS,
+      this.isSeenFailing ? this.#expiresAt : Infinity,
+    );
+    return (
+      this.#nextStatus(thresholdMs) ??
+      (at < Infinity ? { at, status: 'passing', from: at, isRemoval: true } : undefined)
+    );
   }
 
   #nextStatus(thresholdMs: number): Verdict | undefined {
-    if (!this.isKnown || (!this.isAbsent && this.status === this.confirmed)) return undefined;
+    if (!this.isKnown || (!this.isAbsent && this.status === this.confirmed && !this.#isOnlyNoticed))
+      return undefined;
     const from = this.heldSince;
     let next: Verdict = { at: from + thresholdMs, status: this.isAbsent ? 'passing' : this.status, from };
     if (!this.isSeenFailing) return next;
     if (this.#runBy !== undefined) return { ...next, at: Math.max(next.at, this.#runBy) };
     const alternatesAt = this.#failingSince + 3 * thresholdMs;
-    if (this.confirmed !== 'critical' && alternatesAt < next.at)
+    if ((this.confirmed !== 'critical' || this.#isOnlyNoticed) && alternatesAt < next.at)
       next = { at: alternatesAt, status: 'critical', from: this.#failingSince };
-    return this.#loopBefore(next.at, thresholdMs) ?? next;
+    next = this.#loopBefore(next.at, thresholdMs) ?? next;
+    return this.#noticeBefore(next.at) ?? next;
   }
 
-  count({ status, isLoop = false }: Verdict): void {
+  #noticeBefore(limit: number): Verdict | undefined {
+    const { count, since } = this.#bounces;
+    if (!this.flapNotice || this.confirmed !== 'passing' || count < this.flapNotice.changes) return undefined;
+    const at = Math.max(this.heldSince, since + this.flapNotice.overMs);
+    return at < limit ? { at, status: this.status, from: since, isNotice: true } : undefined;
+  }
+
+  count({ status, isLoop = false, isNotice = false, isRemoval }: Verdict): void {
     this.confirmed = status;
     this.isLooping = isLoop;
-    if (!this.isAbsent && (this.reapedAt === undefined || status !== 'passing')) return;
+    this.#isOnlyNoticed = isNotice;
+    if (!this.isAbsent && !isRemoval) return;
     this.isKnown = this.isAbsent = false;
     this.reapedAt = this.#runBy = undefined;
   }

@@ -1,34 +1,16 @@
-/** The checks together: what mutes each, and what a service's checks add up to. */
-import {
-  ALERTMANAGER_NODE,
-  CONSUL_NODE,
-  subjectAt,
-  type Match,
-  type Status,
-  type Subject,
-} from '../history.js';
+/** The checks together: what mutes each, and as what it is routed. */
+import { CONSUL_NODE, subjectAt, WEB_HEALTH, type Match, type Status, type Subject } from '../history.js';
+import { Aggregate, aggregateOf, isMaintenance, type Failure } from './aggregate.js';
 import { DEPARTURE_MS, RANK, TrackedCheck, worse } from './check.js';
 import { matches, Settings } from './settings.js';
 
-export const WEB_HEALTH = 'all-nodes/web/service-health';
 const ALIAS = `${CONSUL_NODE}/api-sidecar-proxy/alias`;
 /** Consul's minute, and a moment for the result to reach its catalog. */
 const ALIAS_REFRESH_MS = 65_000;
 const SIDECAR = '-sidecar-proxy';
 
-const isMaintenance = ({ checkId }: Subject) => checkId.includes('_maintenance');
-const isInstance = ({ subject }: { subject: Subject }) => subject.node !== ALERTMANAGER_NODE;
-const worstOf = (failures: Failure[]) =>
-  failures.reduce<Status>((worst, { status }) => worse(worst, status), 'passing');
 const parentOf = ({ service }: Subject) =>
   service.endsWith(SIDECAR) ? service.slice(0, -SIDECAR.length) : undefined;
-
-interface Failure {
-  subject: Subject;
-  status: Status;
-  hasHeld: boolean;
-  check: TrackedCheck;
-}
 
 export class Cluster {
   settings = new Settings({});
@@ -36,12 +18,7 @@ export class Cluster {
   /** How many there have been. */
   reports = 0;
   readonly checks = new Map<string, TrackedCheck>();
-  /** Why the service `web` fails. With none, it has lost its last instance. */
-  #causes: Failure[] = [];
-  /** Part of its trouble is that instances are missing. */
-  lacksInstances = false;
-  #wasStaffed = false;
-  #wasOnlyAlerts = false;
+  readonly aggregates = new Map<string, Aggregate>();
   #now = 0;
 
   noteTime(now: number): void {
@@ -55,7 +32,7 @@ export class Cluster {
       if (check.reapedAt === undefined || this.#now - check.reapedAt >= DEPARTURE_MS) continue;
       const stays = (one: TrackedCheck) =>
         one.subject.node === CONSUL_NODE && !one.isAbsent && one.reapedAt === undefined;
-      if (this.#all(stays).length === 0) check.change('gone', this.#now, this.settings.thresholdMs);
+      if (this.all(stays).length === 0) check.change('gone', this.#now, this.settings.thresholdMs);
     }
   }
 
@@ -69,7 +46,7 @@ export class Cluster {
   }
 
   #originals(): TrackedCheck[] {
-    return this.#all(({ subject }) => subject.node === CONSUL_NODE && subject.path !== ALIAS);
+    return this.all(({ subject }) => subject.node === CONSUL_NODE && subject.path !== ALIAS);
   }
 
   #onlyCopies({ path }: Subject, status: Status): boolean {
@@ -80,7 +57,7 @@ export class Cluster {
 
   check(path: string): TrackedCheck {
     let check = this.checks.get(path);
-    if (!check) this.checks.set(path, (check = new TrackedCheck(subjectAt(path))));
+    if (!check) this.checks.set(path, (check = new TrackedCheck(subjectAt(path), this.settings.flapNotice)));
     return check;
   }
 
@@ -92,138 +69,51 @@ export class Cluster {
 
   /** What a failure is routed as. A dead node also concerns the owners of its services. */
   owners(subject: Subject, status: Status): Subject[] {
-    if (subject.checkId !== 'serfHealth' || status !== 'critical') return [this.#routedAs(subject)];
-    const services = this.#all(
+    const isOfAgent = subject.checkId === 'serfHealth' || this.aggregates.get(subject.path)?.isOfDeadNode;
+    if (!isOfAgent || status !== 'critical') return [this.#routedAs(subject)];
+    const services = this.all(
       ({ subject: one, isAbsent }) => one.node === subject.node && one.service !== '' && !isAbsent,
     );
     const speaks = (one: Subject) => this.#routedAs(one) === one && !this.isMuted(one, status);
     return [subject, ...services.map((check) => check.subject).filter(speaks)];
   }
 
-  /** Of the service-level alert. */
-  get causes(): string[] {
-    return this.checks.get(WEB_HEALTH)?.isSeenFailing
-      ? this.#causes.map(({ check }) => check.subject.path)
-      : [];
-  }
-
   isMuted(subject: Subject, status: Status): boolean {
-    if (subject.path !== WEB_HEALTH) return this.#isMutedAlone(subject, status) || this.#isMember(subject);
-    const coversService = (tags: string[], member?: Failure) =>
-      this.#isMutedAlone({ ...subject, tags }, status, member);
-    if (this.#causes.length === 0)
-      return this.check(WEB_HEALTH).status === 'passing'
-        ? coversService(subject.tags)
-        : subject.tags.every((tag) => coversService([tag]));
-    if (this.lacksInstances && !subject.tags.every((tag) => coversService([tag]))) return false;
-    // A service whose rule has gone keeps its last causes, which may have recovered since.
-    return this.#causes.every((cause) =>
-      cause.check.effective === 'passing'
-        ? coversService(cause.subject.tags)
-        : coversService(cause.subject.tags, cause) || this.#isMutedAlone(cause.subject, cause.status),
+    return (
+      this.aggregates.get(subject.path)?.isMuted(subject, status) ??
+      (this.isMutedAlone(subject, status) || aggregateOf(subject, this.settings) !== undefined)
     );
   }
 
-  /** Brings the service-level check in line with its members. */
-  aggregate(now: number): void {
-    const isOn = 'services/web' in this.settings.keys;
-    if (!isOn && !this.checks.has(WEB_HEALTH)) return;
-    const service = this.check(WEB_HEALTH);
-    const members = this.#all(
-      (one) => this.#isMember(one.subject) && (!one.isAbsent || one.effective !== 'passing'),
-    );
-    const { minHealthy } = (this.settings.keys['services/web'] ?? {}) as { minHealthy?: number };
-    const instances = members.filter(isInstance);
-    const failures = members.flatMap((member) => this.#failuresOf(member));
-    const firing = failures.filter((failure) => !isInstance(failure));
-    let ofInstances: Status | undefined;
-    if (instances.length > 0) {
-      this.#wasStaffed = instances.some(({ subject }) => !this.#isBlacklisted(subject, 'critical'));
-      ofInstances = this.#statusOf(instances, minHealthy);
-    } else if ((this.#wasStaffed &&= isOn)) ofInstances = 'critical';
-    // An Alertmanager alert is no instance, so it speaks for a service that has none only from when it fires.
-    const speaks = firing.length > 0 || (members.length > 0 && this.#wasOnlyAlerts && !service.isAbsent);
-    const status = ofInstances || speaks ? worse(ofInstances ?? 'passing', worstOf(firing)) : 'gone';
-    this.#wasOnlyAlerts = speaks && !ofInstances;
-    if (instances.length > 0 || this.#wasOnlyAlerts) {
-      service.subject = {
-        ...service.subject,
-        tags: [...new Set(members.flatMap(({ subject }) => subject.tags))],
-      };
+  /** Brings the service-level and node-level checks in line with their members. Says whether any has other causes now. */
+  aggregate(now: number): boolean {
+    const follow = (path: string | undefined) =>
+      path && !this.aggregates.has(path) && this.aggregates.set(path, new Aggregate(this, path));
+    if (this.settings.webRule) follow(WEB_HEALTH);
+    for (const { subject } of this.checks.values()) follow(aggregateOf(subject, this.settings));
+    let hasChanged = false;
+    for (const aggregate of this.aggregates.values()) {
+      const causes = aggregate.causes.join();
+      aggregate.follow(now);
+      hasChanged ||= aggregate.causes.join() !== causes;
     }
-    if (status !== 'gone') {
-      // Failing instances that the service can spare are no cause.
-      const causes = ofInstances === 'passing' ? firing : failures;
-      const held = causes.filter(({ hasHeld }) => hasHeld);
-      this.#causes = held.length > 0 ? held : causes;
-      this.lacksInstances = ofInstances !== undefined && instances.length < (minHealthy ?? 1);
-    }
-    if (status !== service.status) {
-      // Its output holds those of the members that fail. After a loss, those can only be later ones.
-      const reports = failures.map(({ check }) => check.report);
-      service.report = reports.length > 0 ? Math.max(...reports) : this.reports;
-    }
-    service.see(status, now, this.settings.thresholdMs);
+    return hasChanged;
   }
 
-  /** An excused instance is not healthy, but is never the sole cause of an alert. */
-  #statusOf(instances: TrackedCheck[], minHealthy: number | undefined): Status {
-    const statuses = instances.map((instance) => worstOf(this.#failuresOf(instance)));
-    const worst = statuses.reduce(worse);
-    if (minHealthy === undefined || (worst === 'passing' && instances.length >= minHealthy)) return worst;
-    const healthy = instances.filter(
-      ({ subject, effective }) =>
-        effective === 'passing' &&
-        !this.#isInMaintenance(subject) &&
-        this.checks.get(`${subject.node}/_/serfHealth`)?.effective !== 'critical',
-    ).length;
-    if (healthy >= minHealthy) return 'passing';
-    return healthy + statuses.filter((one) => one === 'warning').length >= minHealthy
-      ? 'warning'
-      : 'critical';
-  }
-
-  #failuresOf(member: TrackedCheck): Failure[] {
-    const { subject } = member;
-    const node = this.checks.get(`${subject.node}/_/serfHealth`);
-    const failure = (check: TrackedCheck, as: Subject) => ({
-      subject: as,
-      status: check.effective,
-      hasHeld: check.confirmed !== 'passing',
-      check,
-    });
-    const failures = [failure(member, subject)];
-    const isWatched = !this.#isBlacklisted(subject, 'critical');
-    if (node?.effective === 'critical' && isWatched)
-      failures.push(failure(node, { ...subject, checkId: 'serfHealth' }));
-    // What an open alert is about is not excused, since the alert would then recover while it fails.
-    const { confirmed, isAbsent } = this.check(WEB_HEALTH);
-    const blamed = confirmed === 'passing' || isAbsent ? [] : this.#causes.map((cause) => cause.subject);
-    const isExcused = ({ subject: one, status }: Failure) =>
-      (this.#isBlacklisted(one, status) || this.#isInMaintenance(one)) &&
-      !blamed.some(({ node, checkId }) => node === one.node && checkId === one.checkId);
-    return failures.filter((one) => one.status !== 'passing' && !isExcused(one));
-  }
-
-  #all(test: (check: TrackedCheck) => boolean): TrackedCheck[] {
+  all(test: (check: TrackedCheck) => boolean): TrackedCheck[] {
     const found = [];
     for (const check of this.checks.values()) if (check.isKnown && test(check)) found.push(check);
     return found;
   }
 
-  #isMember(subject: Subject): boolean {
-    const isOfWeb = subject.service === 'web' && subject.path !== WEB_HEALTH && !isMaintenance(subject);
-    return isOfWeb && 'services/web' in this.settings.keys;
-  }
-
   #parentChecks(subject: Subject): TrackedCheck[] {
     const parent = parentOf(subject);
     return parent
-      ? this.#all((one) => one.subject.node === subject.node && one.subject.service === parent)
+      ? this.all((one) => one.subject.node === subject.node && one.subject.service === parent)
       : [];
   }
 
-  #isBlacklisted({ node, service, checkId }: Subject, status: Status): boolean {
+  isBlacklisted({ node, service, checkId }: Subject, status: Status): boolean {
     const { blacklist } = this.settings;
     if (blacklist.size === 0) return false;
     return [`nodes/${node}`, `services/${service}`, `checks/${checkId}`, `status/${status}`].some((entry) =>
@@ -239,13 +129,13 @@ export class Cluster {
         ([field, is]) => typeof is !== 'string' && !matches({ [field]: is }, member.subject, member.status),
       );
     return (
-      this.#isBlacklisted(subject, status) ||
+      this.isBlacklisted(subject, status) ||
       this.silences.some(({ match }) => matches(match, subject, status) && !spares(match))
     );
   }
 
   /** As a mute, maintenance lingers for a threshold after its check has gone. */
-  #isInMaintenance(subject: Subject, state: 'isSeenFailing' | 'isKnown' = 'isSeenFailing'): boolean {
+  isInMaintenance(subject: Subject, state: 'isSeenFailing' | 'isKnown' = 'isSeenFailing'): boolean {
     const services = ['', subject.service, parentOf(subject)];
     for (const check of this.checks.values()) {
       const other = check.subject;
@@ -260,12 +150,12 @@ export class Cluster {
     return isMaintenance(subject);
   }
 
-  #isMutedAlone(subject: Subject, status: Status, member?: Failure): boolean {
+  isMutedAlone(subject: Subject, status: Status, member?: Failure): boolean {
     const { keys } = this.settings;
     if (
       keys['checks/enabled'] === false ||
       this.#isHushed(subject, status, member) ||
-      this.#isInMaintenance(subject, 'isKnown')
+      this.isInMaintenance(subject, 'isKnown')
     )
       return true;
     if (this.#onlyCopies(subject, status)) return true;
@@ -275,7 +165,7 @@ export class Cluster {
       confirmed !== 'passing' &&
       source.node === subject.node &&
       matches(rule.source, source, confirmed);
-    if (rule && matches(rule.target, subject, status) && this.#all(inhibits).length > 0) return true;
+    if (rule && matches(rule.target, subject, status) && this.all(inhibits).length > 0) return true;
     return this.#parentChecks(subject).some((parent) => {
       const gravity = worse(parent.effective, parent.confirmed);
       if (isMaintenance(parent.subject) || RANK[gravity] < RANK[status]) return false;

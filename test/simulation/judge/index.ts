@@ -105,8 +105,8 @@ export class Judge {
         if (seen !== 'gone') check.report = cluster.reports;
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
-      truth.confirmService();
-      if (step[0] === 'stall') truth.glanceAtService();
+      truth.confirmAggregates();
+      if (step[0] === 'stall') truth.glanceAtAggregates();
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
     else if (step[0] === 'silence')
       cluster.silences.push({ match: step[1], endsAt: truth.now + step[2] * 1000 });
@@ -214,10 +214,14 @@ export class Judge {
       time(duty, this.#canBeMet(duty));
       return !isMet && !duty.gaveUp && !isAcknowledged(open.get(path)) && !truth.isMuted(duty.change);
     });
+    truth.recoveries.keepUntried((notifier) => this.#isOn(notifier));
     for (const { threads, isIncident } of truth.receivers.values()) {
       for (const thread of threads.values()) {
         let isOver = true;
         for (const { change } of thread.members.values()) isOver &&= change.alert.isOver;
+        // A rule for `passing` decides only who gets a message, and an incident is still closed.
+        for (const { change } of isIncident ? [] : thread.members.values())
+          isOver &&= !truth.recoveries.maySkip(change.alert, thread.place);
         const mayHaveMembers =
           isOver &&
           thread.isGroup &&
@@ -300,6 +304,13 @@ export class Judge {
         if (clearSince !== undefined && now > this.#deadline(clearSince, [place], notifier))
           throw new Breach('last word', `${key} was left open at ${place}`);
       }
+    }
+    for (const { alert, target, at } of truth.recoveries.owed) {
+      if (now > this.#deadline(at, [target.place], target.notifier))
+        throw new Breach(
+          'recovery',
+          `${target.place} was not told of the end of ${alert.check.subject.path}`,
+        );
     }
     for (const [path, { reminding }] of truth.open) {
       for (const { intervalMs, targets } of reminding?.profiles ?? []) {

@@ -17,6 +17,7 @@ export interface Item {
   kind: 'problem' | 'reminder' | 'recovery' | 'removed';
   status: Status;
   since: number;
+  isFlapping: boolean;
   /** The number of the report that its output is from. */
   report: number;
   /** When Tocsin decided to say it. */

@@ -9,6 +9,10 @@ const arrives = ({ fate }: Request) => fate === 'taken' || fate === 'lost';
 /** A 429 that is no reason yet to tell a fallback. It takes 90 s, which outlasts one retry. */
 const isPacing = ({ shutMs = Infinity }: Request) => shutMs <= 90_000;
 
+/** A notice of flapping says that it is one, and the steady failure that follows does not. */
+const isWordedAs = ({ alert, isNotice, isLoop }: Change, { isFlapping }: Item) =>
+  !alert.check.flapNotice || isFlapping === Boolean(isNotice || isLoop);
+
 export function judgeRequest(truth: Truth, request: Request): void {
   const receiver = truth.receiver(request.place);
   truth.order++;
@@ -65,7 +69,7 @@ function judgeFailure(truth: Truth, receiver: Receiver, request: Request, item: 
   const { place } = receiver;
   const told = receiver.told(path);
   const alike = (truth.changes.get(path) ?? []).filter(
-    (one) => one.status === status && one.from <= since && since <= one.at,
+    (one) => one.status === status && one.from <= since && since <= one.at && isWordedAs(one, item),
   );
   // Failures that began at one moment differ only in their output.
   const report = Math.max(...alike.flatMap((one) => (one.report <= item.report ? one.report : [])));
@@ -239,12 +243,14 @@ function noteReopening(truth: Truth, request: Request): void {
   }
 }
 
-function judgeClosing(truth: Truth, receiver: Receiver, request: Request, { path, since }: Item): void {
+function judgeClosing(truth: Truth, receiver: Receiver, request: Request, item: Item): void {
+  const { path, since } = item;
   const { place } = receiver;
   const thread = receiver.threads.get(request.key ?? path);
   if (request.reopens) noteReopening(truth, request);
+  const isRouted = !receiver.isIncident && truth.recoveries.judge(receiver, item, arrives(request));
   if (!thread) {
-    if (receiver.isIncident || receiver.doubts > 0 || !arrives(request)) return;
+    if (isRouted || receiver.isIncident || receiver.doubts > 0 || !arrives(request)) return;
     throw new Breach('once', `${place} was told of the end of ${path}, and knew of no failure`);
   }
   const failing = [...thread.members.values()].filter(

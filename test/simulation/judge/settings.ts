@@ -13,6 +13,24 @@ interface WrittenProfile {
   Group?: { By: string[] };
 }
 
+interface ServiceRule {
+  minHealthy?: number;
+  distinctTags?: boolean;
+  ignoredTags?: string[];
+}
+
+type Route = { match: Match; profile: string; continue?: boolean; during?: string };
+
+export interface FlapNotice {
+  changes: number;
+  overMs: number;
+}
+
+function flapNoticeOf(written: unknown): FlapNotice | undefined {
+  if (typeof written === 'string') return { changes: 3, overMs: parseInt(written) * 1000 };
+  return written ? { changes: written === true ? 5 : Number(written), overMs: 0 } : undefined;
+}
+
 export interface Target {
   notifier: string;
   place: string;
@@ -59,11 +77,16 @@ export class Settings {
   /** Such as `nodes/n1`. */
   readonly blacklist: ReadonlySet<string>;
   readonly mayGroup: boolean;
+  readonly mayRouteRecoveries: boolean;
+  readonly webRule: ServiceRule | undefined;
+  readonly flapNotice: FlapNotice | undefined;
   readonly #everyone: Profile;
   readonly #byFamily = new Map<string, Fields>();
 
   constructor(readonly keys: Keys) {
     this.thresholdMs = Number(keys['checks/change-threshold'] ?? 60) * 1000;
+    this.webRule = keys['services/web'] as ServiceRule | undefined;
+    this.flapNotice = flapNoticeOf(keys['checks/flap-notice']);
     const under = (prefix: string) =>
       Object.entries(keys).flatMap(([key, value]) =>
         key.startsWith(prefix) ? [[key.slice(prefix.length), value as Fields] as const] : [],
@@ -71,6 +94,9 @@ export class Settings {
     for (const [name, settings] of under('notifiers/')) this.notifiers.set(name, settings);
     for (const [name, settings] of this.notifiers) this.#byFamily.set(familyOf(name), settings);
     this.blacklist = new Set(under('checks/blacklist/').map(([entry]) => entry));
+    this.mayRouteRecoveries =
+      this.blacklist.has('status/passing') ||
+      ((keys.routes ?? []) as Route[]).some(({ match }) => match.status === 'passing');
     this.#everyone = this.#profile('', {});
     for (const [name, written] of under('notif-profiles/')) {
       const profile = this.#profile(name, written);
@@ -98,7 +124,6 @@ export class Settings {
     const usual = this.profiles.get('default') ?? this.#everyone;
     const chosen: Profile[] = [];
     const isOpen = isOfficeOpen && 'windows/office' in this.keys;
-    type Route = { match: Match; profile: string; continue?: boolean; during?: string };
     for (const route of (this.keys.routes ?? []) as Route[]) {
       if (!matches(route.match, subject, status) || (route.during && !isOpen)) continue;
       chosen.push(this.profiles.get(route.profile) ?? usual);
@@ -106,6 +131,17 @@ export class Settings {
     }
     const selected = this.keys[`notif-selection/services/${subject.service}`];
     return [...chosen, this.profiles.get(selected as string) ?? usual];
+  }
+
+  /** Who gets a recovery as a message, if a rule that names the status `passing` decides that. */
+  chooseForRecovery(subject: Subject, isOfficeOpen: boolean): Target[] | undefined {
+    if (this.blacklist.has('status/passing')) return [];
+    const isOpen = isOfficeOpen && 'windows/office' in this.keys;
+    const route = ((this.keys.routes ?? []) as Route[]).find(
+      ({ match, during }) => matches(match, subject, 'passing') && (!during || isOpen),
+    );
+    if (route?.match.status !== 'passing' || !this.profiles.has(route.profile)) return undefined;
+    return this.choose(subject, 'passing', isOfficeOpen).flatMap(({ targets }) => targets);
   }
 
   #profile(name: string, written: WrittenProfile): Profile {

@@ -2,8 +2,9 @@
 import type { Status } from '../history.js';
 import { Alert, correctedPlaces, type Change, type Duty } from './alert.js';
 import { RANK, type TrackedCheck, type Verdict } from './check.js';
-import { Cluster, WEB_HEALTH } from './cluster.js';
+import { Cluster } from './cluster.js';
 import { Receiver, type Thread } from './receivers.js';
+import { Recoveries } from './recoveries.js';
 import { OFFICE, type Profile, type Settings, type Target } from './settings.js';
 
 const MINUTE = 60_000;
@@ -16,6 +17,7 @@ export class Truth {
   readonly receivers = new Map<string, Receiver>();
   /** Duties whose change has been overtaken. The failure must still be told. */
   lateDuties: Duty[] = [];
+  readonly recoveries = new Recoveries(this);
   wallAhead = 0;
   /** Counts events, to tell the order of those that share a moment. */
   order = 1;
@@ -94,27 +96,35 @@ export class Truth {
     return hasChanged;
   }
 
-  /** What was overdue for a service counts before its members' news reaches it. */
-  confirmService(): void {
-    const { checks, causes, lacksInstances } = this.cluster;
-    const service = checks.get(WEB_HEALTH);
-    const hasChanged = service && this.confirm(service);
-    const alert = this.open.get(WEB_HEALTH);
-    const stillFails =
-      lacksInstances ||
-      causes.length === 0 ||
-      causes.some((path) => checks.get(path)?.effective !== 'passing');
-    if (alert && hasChanged && stillFails) this.review(alert);
-    else if (alert) this.route(alert);
+  /** What was overdue for a service or a node counts before its members' news reaches it. */
+  confirmAggregates(): void {
+    const { checks, aggregates, settings } = this.cluster;
+    for (const [path, { check, causes, lacksInstances }] of aggregates) {
+      const hasChanged = this.confirm(check);
+      const alert = this.open.get(path);
+      const stillFails =
+        lacksInstances ||
+        causes.length === 0 ||
+        causes.some((cause) => checks.get(cause)?.effective !== 'passing');
+      // Under `minHealthy`, other instances can end the trouble while its causes go on, but only after what was overdue.
+      const isOverdue =
+        alert &&
+        settings.webRule?.minHealthy !== undefined &&
+        (alert.isMuted || alert.acknowledgedUntil(settings) <= this.now);
+      if (alert && (hasChanged || isOverdue) && stillFails) this.review(alert);
+      else if (alert) this.route(alert);
+    }
   }
 
   /** After a stall a service takes in its members' news before their overdue changes, and may be muted in between. */
-  glanceAtService(): void {
-    const alert = this.open.get(WEB_HEALTH);
-    // With no threshold, an instance that fills a vacancy counts at once, so there is no moment in between.
-    if (!alert || (this.cluster.lacksInstances && this.cluster.settings.thresholdMs === 0)) return;
-    this.cluster.aggregate(this.now);
-    if (this.isMuted(alert.change)) alert.hiddenUntil = Infinity;
+  glanceAtAggregates(): void {
+    for (const [path, aggregate] of this.cluster.aggregates) {
+      const alert = this.open.get(path);
+      // With no threshold, an instance that fills a vacancy counts at once, so there is no moment in between.
+      if (!alert || (aggregate.lacksInstances && this.cluster.settings.thresholdMs === 0)) continue;
+      aggregate.follow(this.now);
+      if (this.isMuted(alert.change)) alert.hiddenUntil = Infinity;
+    }
   }
 
   settle(): void {
@@ -124,13 +134,12 @@ export class Truth {
     for (let isRestless = true; isRestless;) {
       isRestless = false;
       for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
-      const causes = cluster.causes.join();
-      cluster.aggregate(this.now);
       // A member that is no longer a cause may be excused.
-      if (cluster.causes.join() !== causes) isRestless = true;
+      if (cluster.aggregate(this.now)) isRestless = true;
       for (const check of cluster.checks.values()) if (this.confirm(check)) isRestless = true;
     }
     for (const alert of this.open.values()) this.review(alert);
+    this.recoveries.review();
     for (const check of cluster.checks.values()) {
       if (check.dependsOnNeighbours) check.formerOwners = cluster.owners(check.subject, 'critical');
     }
@@ -193,7 +202,7 @@ export class Truth {
   route(alert: Alert): Profile[] {
     const { cluster } = this;
     const { check, change } = alert;
-    const isOfficeOpen = this.#isOfficeOpen();
+    const isOfficeOpen = this.isOfficeOpen();
     const chosen = cluster
       .owners(check.subject, change.status)
       .flatMap((owner) => cluster.settings.choose(owner, change.status, isOfficeOpen));
@@ -217,7 +226,8 @@ export class Truth {
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
 
     const isMuted = (alert.isMuted = this.isMuted(change));
-    if (check.subject.path === WEB_HEALTH && alert.revealsNews(cluster, this.open, now)) this.#renew(alert);
+    const aggregate = cluster.aggregates.get(check.subject.path);
+    if (aggregate && alert.revealsNews(aggregate, cluster, this.open, now)) this.#renew(alert);
     if (isMuted && !this.hasReachedPerson(alert, 'for certain')) alert.escalatesFrom = undefined;
     if (isMuted && change.at === now && this.#hasCompany(alert))
       for (const { name, ackTimeoutMs } of chosen) if (ackTimeoutMs > 0) alert.doubtful.add(name);
@@ -228,6 +238,9 @@ export class Truth {
       alert.doubtAcknowledgement();
     if (alert.acknowledgedUntil(cluster.settings) <= now) this.#wake(alert);
     if (!alert.wasAnnounced) this.#joinAcknowledgedGroup(alert);
+    // A dead node concerns the owners of its services, whatever else was wrong with it before.
+    const showedDeath = alert.showsDeath;
+    alert.showsDeath = aggregate?.isOfDeadNode === true && change.status === 'critical';
 
     if (alert.announced !== change.status) {
       this.#retire(alert);
@@ -237,7 +250,7 @@ export class Truth {
       alert.announcedAtOrder = this.order;
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
       this.#letParentStandIn(alert);
-    } else if (!this.hasReachedPerson(alert)) {
+    } else if ((alert.showsDeath && !showedDeath) || !this.hasReachedPerson(alert)) {
       for (const profile of chosen) for (const target of profile.targets) this.owe(alert, 'reach', target);
     }
     if (alert.acknowledgedAt !== undefined || alert.mayBeAcknowledged)
@@ -263,12 +276,12 @@ export class Truth {
     const { cluster } = this;
     const [[former], [owner]] = [check.formerOwners, cluster.owners(check.subject, change.status)];
     if (!former || owner !== check.subject || former.service === owner.service) return;
-    const profiles = cluster.settings.choose(former, change.status, this.#isOfficeOpen());
+    const profiles = cluster.settings.choose(former, change.status, this.isOfficeOpen());
     for (const { place } of profiles.flatMap(({ targets }) => targets))
       for (const duty of duties.values()) duty.places.add(place);
   }
 
-  #isOfficeOpen(): boolean {
+  isOfficeOpen(): boolean {
     const minute = ((this.now + this.wallAhead) % DAY) / MINUTE;
     return minute >= OFFICE.from && minute < OFFICE.to;
   }
@@ -376,6 +389,7 @@ export class Truth {
       this.#retire(alert);
       this.#noteEndOfAcknowledgement(alert);
       alert.isOver = true;
+      this.recoveries.route(alert, verdict.from);
       return void this.open.delete(path);
     }
     if (!alert) {
@@ -386,8 +400,8 @@ export class Truth {
         alert.formerProfiles = [...last.profiles, ...last.formerProfiles];
     } else if (RANK[verdict.status] > RANK[before]) this.#wake(alert);
     else this.#noteEndOfAcknowledgement(alert);
-    // A steady failure is news after a crash loop.
-    if (alert.change?.isLoop) alert.announced = undefined;
+    // A steady failure is news after a crash loop or a notice of flapping.
+    if (alert.change?.isLoop || alert.change?.isNotice) alert.announced = undefined;
     alert.change = { ...verdict, at: this.now, alert, order: this.order++, report: check.report, wakings: 0 };
     this.changes.set(path, [...(this.changes.get(path) ?? []), alert.change]);
   }
