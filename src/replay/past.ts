@@ -52,7 +52,7 @@ const DOES: Partial<Record<SeenState, Input['does']>> = { absent: 'vanish', none
 
 export function checkOf({ origin: _origin, holdMs, output = '', ...names }: Traits, status: Status): Check {
   // Fields that are spelled out lie in the object itself, where they are quicker to read.
-  const { datacenter, node, serviceId, checkId, service, check: name, tags, labels } = names;
+  const { datacenter, node, serviceId, checkId, service, check: name, tags, labels, consul } = names;
   const usual = {
     datacenter,
     node,
@@ -62,6 +62,8 @@ export function checkOf({ origin: _origin, holdMs, output = '', ...names }: Trai
     check: name,
     tags,
     labels,
+    consul,
+    sender: undefined,
     status,
     output,
     notes: '',
@@ -156,7 +158,10 @@ export function pastOf(recording: Recording): Past {
   const past: Past = { timeline: new Timeline(), start: recording.since, silences: [], changes: 0, cut: 0 };
   const untracked = new Map(recording.checks.map((check) => [check.id, check]));
   const ofSilences: Track[] = [];
-  for (const [id, lines] of recording.tracks) {
+  // Each change looks its id up, and copies that lie side by side in memory are quicker to reach.
+  const ids = structuredClone(recording.tracks.map(([id]) => id));
+  for (const [index, [, lines]] of recording.tracks.entries()) {
+    const id = ids[index] ?? '';
     if (id.startsWith(SILENCE_TRACK)) ofSilences.push(parseTrack(lines));
     else addCheck(past, id, parseTrack(lines), untracked.get(id), recording);
     untracked.delete(id);

@@ -23,13 +23,16 @@ const NICENESS = 5;
 /**
  * A replay makes much short-lived garbage, and its two threads leave no core for a collector's helpers. Its first
  * records all last, from which V8 would wrongly conclude that later ones will. Left to itself, it
- * would also let the heap grow to four times what is in use.
+ * would also let the heap grow to four times what is in use. Nobody minds a pause here, and the middle tier of
+ * the compiler only delays the best code.
  */
-const HEAP_FLAGS = [
+const V8_FLAGS = [
   '--max-semi-space-size=64',
   '--single-threaded-gc',
   '--no-allocation-site-pretenuring',
   '--heap-growing-percent=100',
+  '--no-incremental-marking',
+  '--no-maglev',
 ];
 
 export interface Ask extends Span, Pick<Question, 'proposed' | 'limit' | 'focus'> {
@@ -46,7 +49,7 @@ const presentCheck = (record: CheckRecord): PresentCheck => ({
 
 function startProcess(hasProposal: boolean): { child: ChildProcess; reply: Promise<Reply> } {
   const child = fork(builtFile('src/replay/main.js'), hasProposal ? [WITH_PROPOSAL] : [], {
-    execArgv: HEAP_FLAGS,
+    execArgv: V8_FLAGS,
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
   });
