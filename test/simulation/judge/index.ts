@@ -105,7 +105,7 @@ export class Judge {
         if (seen !== 'gone') check.report = cluster.reports;
         check.see(seen, truth.now, cluster.settings.thresholdMs);
       }
-      truth.confirmAggregates();
+      truth.confirmAggregates(step[0] === 'stall');
       if (step[0] === 'stall') truth.glanceAtAggregates();
     } else if (step[0] === 'clock') truth.wallAhead += step[1] * 1000;
     else if (step[0] === 'silence')

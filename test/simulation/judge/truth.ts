@@ -97,7 +97,7 @@ export class Truth {
   }
 
   /** What was overdue for a service or a node counts before its members' news reaches it. */
-  confirmAggregates(): void {
+  confirmAggregates(hasStalled: boolean): void {
     const { checks, aggregates, settings } = this.cluster;
     for (const [path, { check, causes, lacksInstances }] of aggregates) {
       const hasChanged = this.confirm(check);
@@ -109,6 +109,7 @@ export class Truth {
       // Under `minHealthy`, other instances can end the trouble while its causes go on, but only after what was overdue.
       const isOverdue =
         alert &&
+        hasStalled &&
         settings.webRule?.minHealthy !== undefined &&
         (alert.isMuted || alert.acknowledgedUntil(settings) <= this.now);
       if (alert && (hasChanged || isOverdue) && stillFails) this.review(alert);
