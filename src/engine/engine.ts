@@ -36,6 +36,8 @@ export class Engine {
   readonly #planner = new JobPlanner();
   readonly #waiting: Request[] = [];
   #busy = false;
+  /** How many changes of several commits are under way. Between two of its commits, such a change is not among the waiting. */
+  #longChanges = 0;
   #lateArrivalsUpgraded = 0;
   readonly #replica: Replica;
   readonly #livePolicy: LivePolicy;
@@ -85,14 +87,19 @@ export class Engine {
     edits: readonly Edit[],
     { fences = [] as readonly Fence[], syncFirst = false, onCommit = () => {} } = {},
   ): Promise<boolean> {
-    const ordered =
-      edits.length > EDITS_PER_COMMIT ? inStormOrder(edits, this.table, this.policy.inhibitions) : edits;
-    for (let start = 0; start < ordered.length; start += EDITS_PER_COMMIT) {
-      const some = ordered.slice(start, start + EDITS_PER_COMMIT);
-      if (!(await this.#request(some, fences, syncFirst && start === 0))) return false;
-      onCommit();
+    const isLong = edits.length > EDITS_PER_COMMIT;
+    const ordered = isLong ? inStormOrder(edits, this.table, this.policy.inhibitions) : edits;
+    if (isLong) this.#longChanges++;
+    try {
+      for (let start = 0; start < ordered.length; start += EDITS_PER_COMMIT) {
+        const some = ordered.slice(start, start + EDITS_PER_COMMIT);
+        if (!(await this.#request(some, fences, syncFirst && start === 0))) return false;
+        onCommit();
+      }
+      return true;
+    } finally {
+      if (isLong) this.#longChanges--;
     }
-    return true;
   }
 
   #request(edits: readonly Edit[], fences: readonly Fence[], syncFirst: boolean): Promise<boolean> {
@@ -168,7 +175,7 @@ export class Engine {
     const writes = new Map(decide(this.table, edits, context).map((one) => [one.draft.id, outcomeOf(one)]));
     if (writes.size === 0) return 'unchanged';
     const { events, journal, keptSettings, reliesOn } = context;
-    const mayStart = isFresh && this.#waiting.length === 0 && planned.length > 0;
+    const mayStart = isFresh && this.#waiting.length + this.#longChanges === 0 && planned.length > 0;
     const headStart = mayStart ? this.starter?.claim(planned) : undefined;
     const result = await this.#replica.commit({
       writes,

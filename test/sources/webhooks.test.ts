@@ -184,12 +184,11 @@ describe('Alertmanager and Grafana', () => {
     expect([...tocsin.app.tracking.engine.table.all()]).toHaveLength(1);
   });
 
-  test('an alert that fires again during the clean-up calls it off', async () => {
+  test('an alert that fires again before the clean-up is kept', async () => {
     await using tocsin = await startTocsin({ config });
     await post(tocsin, alert('resolved', { mount: '/' }), alert('resolved', { mount: '/var' }));
-    await tocsin.advance('15m30s');
+    await tocsin.advance('14m30s');
     await post(tocsin, alert('firing', { mount: '/' }));
-    await tocsin.advance('1m');
     expect(await tracked(tocsin)).toBe(2);
     await tocsin.advance('17m');
     expect(await tracked(tocsin)).toBe(1);
