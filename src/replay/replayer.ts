@@ -30,7 +30,7 @@ const V8_FLAGS = [
   '--max-semi-space-size=64',
   '--single-threaded-gc',
   '--no-allocation-site-pretenuring',
-  '--heap-growing-percent=100',
+  '--heap-growing-percent=30',
   '--no-incremental-marking',
   '--no-maglev',
 ];
